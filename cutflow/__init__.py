@@ -1,0 +1,1 @@
+"""Effective t-J and spin Hamiltonians of Hubbard models."""

@@ -1,0 +1,1 @@
+"""Local operators, the reference ensemble, products and fermion signs."""

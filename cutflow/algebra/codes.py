@@ -1,0 +1,113 @@
+"""Whole arrays of operator strings, packed four bits a site with the first site lowest."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cache
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from cutflow.algebra import local
+
+BITS = 4
+#: The most sites a term may act on. Eight sites carry 10⁸ strings a support, more than any flow can hold.
+MAX_SITES = 8
+
+_STEP = 4 * MAX_SITES
+#: The changes of n↑ and n↓ as one additive integer, which is zero only if both are.
+CHARGE = local.UP_CHANGE + _STEP * local.DN_CHANGE
+
+
+def pack(ops: np.ndarray) -> np.ndarray:
+    """Codes of the strings in the rows of `ops`."""
+    codes = np.zeros(len(ops), np.int64)
+    for site in range(ops.shape[1]):
+        codes |= ops[:, site].astype(np.int64) << (BITS * site)
+    return codes
+
+
+def unpack(codes: np.ndarray, sites: int) -> np.ndarray:
+    """The strings with these codes, one a row."""
+    ops = np.empty((len(codes), sites), np.uint8, order="F")
+    for site in range(sites):
+        ops[:, site] = (codes >> (BITS * site)) & (local.COUNT - 1)
+    return ops
+
+
+class Ranking(NamedTuple):
+    """Numbers the strings that conserve charge and S^z and hold no identity, in the order of their codes."""
+
+    low_bits: int
+    high: np.ndarray
+    low: np.ndarray
+    codes: np.ndarray
+
+    def rank(self, codes: np.ndarray) -> np.ndarray:
+        return self.high[codes >> self.low_bits] + self.low[codes & ((1 << self.low_bits) - 1)]
+
+
+def _halves(sites: int) -> tuple[np.ndarray, np.ndarray]:
+    codes = np.arange(local.COUNT**sites)
+    ops = unpack(codes, sites)
+    proper = (ops != local.ONE).all(axis=1)
+    return codes[proper], CHARGE[ops[proper]].sum(axis=1)
+
+
+@cache
+def ranking(sites: int) -> Ranking:
+    """The ranking of strings of this length, by one look-up table for each half of the string."""
+    low_sites = sites // 2
+    low_codes, low_charge = _halves(low_sites)
+    low, high = np.zeros(local.COUNT**low_sites, np.int64), np.zeros(local.COUNT ** (sites - low_sites), np.int64)
+    partners = {int(charge): low_codes[low_charge == charge] for charge in np.unique(low_charge)}
+    for group in partners.values():
+        low[group] = np.arange(len(group))
+    blocks, total = [], 0
+    for code, charge in zip(*_halves(sites - low_sites), strict=True):
+        blocks.append(partners.get(-int(charge), low_codes[:0]) | (code << (BITS * low_sites)))
+        high[code] = total
+        total += len(blocks[-1])
+    return Ranking(BITS * low_sites, high, low, np.concatenate(blocks))
+
+
+@cache
+def census(sites: int) -> dict[int, int]:
+    """How many conserving strings of this length change D by each amount, without listing them."""
+    counts = Counter({(0, 0): 1})
+    for _ in range(sites):
+        longer: Counter[tuple[int, int]] = Counter()
+        for (charge, q), count in counts.items():
+            for op in range(1, local.COUNT):
+                longer[charge + int(CHARGE[op]), q + int(local.D_CHANGE[op])] += count
+        counts = longer
+    return {q: count for (charge, q), count in counts.items() if charge == 0}
+
+
+def transform(
+    ops: np.ndarray,
+    mapping: local.LocalMap = local.IDENTITY,
+    *,
+    order: Sequence[int] | None = None,
+    gauge: Sequence[int] | None = None,
+    reverse: bool = False,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Images of the strings `ops` under a symmetry, and their signs.
+
+    Every operator goes through `mapping`; the one at position i moves to position `order[i]`, and takes the
+    sign `gauge[i]` if it is odd. `reverse` turns the product round first, as Hermitian conjugation does.
+    """
+    sites = ops.shape[1]
+    order = range(sites) if order is None else order
+    odd = local.ODD[ops]
+    flips = np.zeros(len(ops), bool)
+    for i, j in combinations(range(sites), 2):
+        if (order[i] > order[j]) != reverse:
+            flips ^= odd[:, i] & odd[:, j]
+    images = np.empty_like(ops)
+    for i in range(sites):
+        images[:, order[i]] = mapping.image[ops[:, i]]
+        flips ^= (mapping.sign < 0)[ops[:, i]]
+        if gauge is not None and gauge[i] < 0:
+            flips ^= odd[:, i]
+    return images, np.where(flips, np.int8(-1), np.int8(1))

@@ -1,0 +1,36 @@
+"""Products of local operators on any sortable sites, one term at a time.
+
+This is the plain statement of the algebra, against which the compiled kernels are tested.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import combinations, product
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from cutflow.algebra import local
+
+#: Factors (site, operator) that multiply in the order written.
+Factors = tuple[tuple[Any, int], ...]
+
+
+def normal_order(factors: Iterable[tuple[Any, int]], doping: float = 0.0) -> dict[Factors, float]:
+    """Expand a product into terms with sorted, distinct sites and no identity. Sites may repeat."""
+    factors = tuple(factors)
+    odd_sites = [site for site, op in factors if local.ODD[op]]
+    sign = (-1) ** sum(first > second for first, second in combinations(odd_sites, 2))
+    table = local.structure(doping)
+    on_site: dict[Any, np.ndarray] = defaultdict(lambda: np.eye(local.COUNT)[local.ONE])
+    for site, op in factors:
+        on_site[site] = on_site[site] @ table[:, op]
+    choices = [
+        [(site, int(op), float(on_site[site][op])) for op in np.flatnonzero(np.abs(on_site[site]) > 1e-15)]
+        for site in sorted(on_site)
+    ]
+    return {
+        tuple((site, op) for site, op, _ in picks if op != local.ONE): sign * prod(w for _, _, w in picks)
+        for picks in product(*choices)
+    }

@@ -1,0 +1,99 @@
+"""Compiling kernels, with a disk cache that is safe on shared file systems.
+
+numba's own cache goes stale when a function in another module changes, mixes up entries when processes with
+different processors or closures start at once, and fails where nothing is writable. Here each kernel has a
+directory of its own, named after the processor and after every source file that the kernel can reach.
+"""
+
+import contextlib
+import hashlib
+import os
+import re
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.registry import cpu_target
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_IMPORT = re.compile(r"^\s*from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@cache
+def _sources_digest(module: str, file: str) -> bytes:
+    """A hash of a module and of all that it imports, directly or not, from its own package."""
+    package = module.partition(".")[0]
+    root = Path(file).parents[module.count(".")]
+    digest, seen, pending = hashlib.sha256(), set(), [module]
+    while pending:
+        name = pending.pop()
+        path = root / f"{name.replace('.', '/')}.py"
+        if name in seen or name.partition(".")[0] != package or not path.is_file():
+            continue
+        seen.add(name)
+        text = path.read_text(encoding="utf-8")
+        digest.update(text.encode())
+        for parent, names in _IMPORT.findall(text):
+            pending += [parent, *(f"{parent}.{child}" for child in re.findall(r"\w+", names))]
+    return digest.digest()
+
+
+@cache
+def _cache_root() -> Path | None:
+    """The first writable place for compiled code; without one, kernels compile anew in each process."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for place in (os.environ.get("NUMBA_CACHE_DIR"), home):
+        if place and not place.startswith("~"):
+            with contextlib.suppress(OSError):
+                root = Path(place) / "cutflow"
+                root.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=root).close()
+                return root
+    return None
+
+
+class _Cache(FunctionCache):
+    """A cache whose failure, from a damaged entry or a full disk, costs a compilation and nothing else."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(*arguments)
+
+
+def _cache_for(function: Callable[..., Any], root: Path) -> _Cache:
+    closure = [cell.cell_contents for cell in function.__closure__ or ()]
+    identity = repr((numba.__version__, cpu_target.target_context.codegen().magic_tuple(), closure))
+    sources = _sources_digest(function.__module__, function.__code__.co_filename)
+    saved = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(root / hashlib.sha256(sources + identity.encode()).hexdigest()[:24])
+    try:
+        return _Cache(function)
+    finally:
+        numba.config.CACHE_DIR = saved
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL, so plain threads run it in parallel."""
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    if (root := _cache_root()) is not None:
+        with contextlib.suppress(OSError, RuntimeError):
+            compiled._cache = _cache_for(function, root)
+    return cast(Function, compiled)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call. It may not allocate, which spares it reference counting."""
+    return cast(Function, numba.njit(error_model="numpy", _nrt=False, forceinline=True)(function))

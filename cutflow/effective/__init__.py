@@ -1,0 +1,1 @@
+"""An effective Hamiltonian and what is read from it."""

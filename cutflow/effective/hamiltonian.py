@@ -1,0 +1,76 @@
+"""A Hamiltonian on the infinite lattice that conserves the number of double occupancies."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from cutflow.algebra import local
+from cutflow.model.hubbard import Model
+from cutflow.model.lattice import Shape, Site
+from cutflow.model.terms import Terms
+
+
+class Block(NamedTuple):
+    """The terms on one support: Σ_i values[i] Π_s (operator ops[i, s] on sites[s]), the first site leftmost."""
+
+    sites: Shape
+    ops: np.ndarray
+    values: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Hamiltonian:
+    """The end of a flow at U = 1: `coefficients` has one entry for each orbit of `terms`.
+
+    The local operators are `algebra.local.matrices(model.doping)`. What is left of the off-diagonal terms is
+    no part of this Hamiltonian.
+    """
+
+    model: Model
+    terms: Terms
+    coefficients: np.ndarray
+
+    @cached_property
+    def diagonal(self) -> np.ndarray:
+        """The coefficients, with zeros for the off-diagonal orbits."""
+        return np.where(self.terms.off_diagonal, 0.0, self.coefficients)
+
+    def coefficient(self, factors: Iterable[tuple[Site, int]]) -> float:
+        """The coefficient of a product on distinct sites in the form with U n↑n↓; 0 if there is no such term."""
+        factors = tuple(factors)
+        orbit, sign = self.terms.find(factors)
+        charge = 0.5 if [op for _, op in factors] == [local.N] else 0.0
+        return (sign * float(self.diagonal[orbit]) if sign else 0.0) + charge
+
+    def blocks(self) -> Iterator[Block]:
+        """Every non-zero term of one cell, adjoints and symmetry images included, in the form with U n↑n↓.
+
+        The sum over all translations is the Hamiltonian. The block without sites is the constant of a cell.
+        A support may come twice.
+        """
+        for sites, ops, orbit, sign in self.terms.blocks():
+            values = sign * self.diagonal[orbit]
+            if values.any():
+                yield Block(sites, ops[values != 0], values[values != 0])
+        # The flow carries the interaction as (U/2) D; this is the rest of U n↑n↓.
+        for b in range(len(self.model.lattice.sites)):
+            yield Block(((0, 0, b),), np.array([[local.N]], np.uint8), np.array([0.5]))
+
+    @cached_property
+    def extensions(self) -> np.ndarray:
+        """For each orbit the most steps between two of its sites; −1 for the constant."""
+        steps, shapes = self.model.backbone.steps, self.terms.shapes
+        used, which = np.unique(self.terms.orbit_shape, return_inverse=True)
+        spans = [max((steps(*pair) for pair in combinations(shapes[s], 2)), default=len(shapes[s]) - 1) for s in used]
+        return np.array(spans)[which]
+
+    def weights(self) -> dict[int, float]:
+        """For each extension d, the sum a site of the squared coefficients, in U²."""
+        squares = self.terms.multiplicity * self.diagonal**2 / len(self.model.lattice.sites)
+        return {
+            int(d): float(squares[self.extensions == d].sum()) for d in np.unique(self.extensions) if 0 <= d < np.inf
+        }

@@ -1,0 +1,31 @@
+"""Terms as text, such as `adag_up(0,0) a_up(1,1) sz(1,0)`."""
+
+import re
+
+from cutflow.algebra import local
+from cutflow.algebra.products import Factors
+from cutflow.errors import InputError, choice
+from cutflow.model.lattice import Lattice
+
+_FACTOR = re.compile(r"[\s*]*([^\s()*]+)\s*\(([^()]*)\)[\s*]*")
+
+
+def write_term(lattice: Lattice, factors: Factors) -> str:
+    words = [f"{local.NAMES[op]}({','.join(map(str, lattice.write_site(site)))})" for site, op in factors]
+    return " ".join(words) or "1"
+
+
+def read_term(lattice: Lattice, text: str) -> Factors:
+    """The factors of a term on distinct sites, in the order written."""
+    if text.strip() == "1":
+        return ()
+    found = _FACTOR.findall(text)
+    if not found or _FACTOR.sub("", text) or not all(re.fullmatch(r"\s*[-+]?\d+\s*", x) for _, site in found for x in site.split(",")):
+        raise InputError(f"cannot read the term {text!r}; write operators with their sites, like 'sz(0,0) sz(1,0)'")
+    factors = tuple(
+        (lattice.read_site([int(x) for x in site.split(",")]), local.NAMES.index(choice("operator", name, local.NAMES[1:])))
+        for name, site in found
+    )
+    if len({site for site, _ in factors}) < len(factors):
+        raise InputError(f"the term {text!r} names a site twice; a term has one operator a site")
+    return factors

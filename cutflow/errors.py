@@ -1,0 +1,52 @@
+"""The two kinds of failure that a user sees, and helpers that word them."""
+
+import difflib
+import sys
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class CutflowError(Exception):
+    """A failure whose message names its cause. The command line exits with status 1."""
+
+
+class InputError(CutflowError, ValueError):
+    """Bad input. The command line exits with status 2."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one as a suggestion."""
+    names = {choice.lower(): choice for choice in known}
+    close = difflib.get_close_matches(str(name).lower(), names, n=1)
+    hint = f"did you mean '{names[close[0]]}'?" if close else f"choose from {', '.join(names.values())}"
+    return InputError(f"unknown {kind} {name!r}; {hint}")
+
+
+def choice(kind: str, name: object, known: Iterable[str]) -> str:
+    """The member of `known` that `name` spells, in any letter case."""
+    names = {option.lower(): option for option in known}
+    if isinstance(name, str) and name.strip().lower() in names:
+        return names[name.strip().lower()]
+    raise unknown(kind, name, names.values())
+
+
+def real(what: str, value: object) -> float:
+    """`value` as a finite float."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= sys.float_info.max:
+        raise InputError(f"{what} must be a finite real number, not {value!r}")
+    return float(value)
+
+
+def whole(what: str, value: object, low: int, high: int) -> int:
+    """`value` as an integer from `low` to `high`; 4.0 counts as 4."""
+    integral = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not isinstance(value, Real) or not integral or value < low or high < value:
+        raise InputError(f"{what} must be a whole number from {low} to {high}, not {value!r}")
+    return int(float(value))
+
+
+def listed(what: str, value: object) -> list:
+    """`value` as a list, if it is a sequence other than text."""
+    if isinstance(value, str | bytes | dict) or not isinstance(value, Iterable):
+        raise InputError(f"{what} must be a list, not {value!r}")
+    return list(value)

@@ -1,0 +1,1 @@
+"""Building the bilinear system, its right-hand side, and integrating it."""

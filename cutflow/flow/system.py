@@ -1,0 +1,85 @@
+"""The plan of a bilinear system: its terms, its independent rows, and how they fall into shards."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cutflow.flow.closure import of_kinds
+from cutflow.flow.invariants import Reduction, no_reduction, reduction
+from cutflow.flow.products import PAIR_SHIFT, count_products, new_join
+from cutflow.flow.rows import RowMaker
+from cutflow.flow.shards import Shard, lay_out
+from cutflow.flow.tables import Tables
+from cutflow.model.hubbard import Model
+from cutflow.model.terms import Terms, hubbard_coefficients
+from cutflow.model.truncation import Truncation
+
+#: Products a shard, before merging. Small systems get many shards for the threads, large ones few files.
+SHARD_PRODUCTS = (200_000, 3_000_000)
+_SHARDS_WANTED = 96
+_ROWS_A_TASK = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Shard s holds the rows `reduction.rows[bounds[s]:bounds[s + 1]]`. `passive` orbits are never factors."""
+
+    model: Model
+    terms: Terms
+    reduction: Reduction
+    bounds: np.ndarray
+    passive: np.ndarray
+
+    @property
+    def shard_count(self) -> int:
+        return len(self.bounds) - 1
+
+    @cached_property
+    def tables(self) -> Tables:
+        return Tables(self.terms, self.model.doping)
+
+    @cached_property
+    def hubbard(self) -> np.ndarray:
+        """The states of the interaction at U = 1 and of the hopping at t = 1."""
+        return np.array(hubbard_coefficients(self.model, self.terms))[:, self.reduction.rows]
+
+    def shard(self, index: int) -> Shard:
+        """Generate one shard. Shards are independent of each other."""
+        tables, (rows, expansion, column, scale) = self.tables, self.reduction
+        maker = RowMaker(tables, tables.lookup._replace(column=column, scale=scale * ~self.passive))
+        first, last = self.bounds[index : index + 2]
+        parts = (
+            (np.diff(part.start), part.pair >> PAIR_SHIFT, part.pair & ((1 << PAIR_SHIFT) - 1), part.factor)
+            for shape, orbits in tables.by_shape(rows[first:last])
+            for part in maker.rows(tables.placements(shape), orbits)
+        )
+        return lay_out(parts, first, expansion.shape[0])
+
+
+def _product_counts(tables: Tables, each: Callable[..., Iterable[Any]]) -> np.ndarray:
+    def count(task: tuple[int, np.ndarray]) -> np.ndarray:
+        targets = np.ascontiguousarray(tables.terms.orbit_ops[task[1]])
+        return count_products(tables.factorings, tables.placements(task[0]), targets, new_join(tables.half_size))
+
+    tasks = [
+        (shape, orbits[first : first + _ROWS_A_TASK])
+        for shape, orbits in tables.by_shape(np.arange(tables.terms.count))
+        for first in range(0, len(orbits), _ROWS_A_TASK)
+    ]
+    return np.concatenate(list(each(count, tasks)))
+
+
+def make_plan(
+    model: Model, truncation: Truncation, tables: Tables, *, reduce: bool, each: Callable[..., Iterable[Any]] = map
+) -> Plan:
+    """Plan the system of a closed set of terms; with `reduce`, of only the rows independent under SU(2) or SO(4)."""
+    terms, products = tables.terms, _product_counts(tables, each)
+    # The more symmetric a term, the fewer images it has and the more of its products merge.
+    reduced = reduction(model, terms, products * terms.multiplicity) if reduce else no_reduction(terms.count)
+    work = np.cumsum(products[reduced.rows])
+    size = int(np.clip(work[-1] // _SHARDS_WANTED, *SHARD_PRODUCTS))
+    bounds = np.unique([0, *np.searchsorted(work, np.arange(size, work[-1], size)), len(work)])
+    return Plan(model, terms, reduced, bounds, of_kinds(model, terms, truncation.passive))

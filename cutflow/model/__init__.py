@@ -1,0 +1,1 @@
+"""Lattice, hoppings, truncation, the symmetries that they leave, and the terms."""

@@ -1,0 +1,1 @@
+"""The stages, what is cached, and where work runs."""

@@ -1,0 +1,1 @@
+"""HDF5 formats, cache keys and atomic writes."""
