@@ -1,1 +1,55 @@
-"""Effective t-J and spin Hamiltonians of Hubbard models."""
+"""Effective t-J and spin Hamiltonians of Hubbard models, by a self-similar continuous unitary transformation.
+
+The names in `__all__`, as docs/api.md describes them, are the whole public API. Every submodule is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from cutflow._version import __version__
+from cutflow.errors import CutflowError, InputError
+
+if TYPE_CHECKING:
+    from cutflow.export.finite import FiniteHamiltonian
+    from cutflow.inputs.config import load_config
+    from cutflow.model.hubbard import Model
+    from cutflow.model.lattice import Lattice
+    from cutflow.model.truncation import Truncation
+    from cutflow.pipeline.api import Pipeline, derive
+    from cutflow.pipeline.hamiltonian import EffectiveHamiltonian
+
+__all__ = [
+    "CutflowError",
+    "EffectiveHamiltonian",
+    "FiniteHamiltonian",
+    "InputError",
+    "Lattice",
+    "Model",
+    "Pipeline",
+    "Truncation",
+    "__version__",
+    "derive",
+    "load_config",
+]
+
+# These load on first use, so that `cutflow --help` imports no numerical library.
+_HOMES = {
+    "EffectiveHamiltonian": "pipeline.hamiltonian",
+    "FiniteHamiltonian": "export.finite",
+    "Lattice": "model.lattice",
+    "Model": "model.hubbard",
+    "Pipeline": "pipeline.api",
+    "Truncation": "model.truncation",
+    "derive": "pipeline.api",
+    "load_config": "inputs.config",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cutflow' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"cutflow.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

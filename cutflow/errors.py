@@ -1,9 +1,11 @@
 """The two kinds of failure that a user sees, and helpers that word them."""
 
 import difflib
+import importlib
 import sys
 from collections.abc import Iterable
 from numbers import Integral, Real
+from types import ModuleType
 
 
 class CutflowError(Exception):
@@ -50,3 +52,14 @@ def listed(what: str, value: object) -> list:
     if isinstance(value, str | bytes | dict) or not isinstance(value, Iterable):
         raise InputError(f"{what} must be a list, not {value!r}")
     return list(value)
+
+
+def optional(module: str, extra: str) -> ModuleType:
+    """Import a library that comes with one of the package's extras."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise CutflowError(
+            f"this needs {module}, which cannot be imported ({error}); "
+            f"install cutflow with its extra '{extra}': pip install '.[{extra}]' in a clone"
+        ) from error

@@ -59,7 +59,10 @@ def ranking(sites: int) -> Ranking:
     """The ranking of strings of this length, by one look-up table for each half of the string."""
     low_sites = sites // 2
     low_codes, low_charge = _halves(low_sites)
-    low, high = np.zeros(local.COUNT**low_sites, np.int64), np.zeros(local.COUNT ** (sites - low_sites), np.int64)
+    low, high = (
+        np.zeros(local.COUNT**low_sites, np.int64),
+        np.zeros(local.COUNT ** (sites - low_sites), np.int64),
+    )
     partners = {int(charge): low_codes[low_charge == charge] for charge in np.unique(low_charge)}
     for group in partners.values():
         low[group] = np.arange(len(group))
@@ -72,16 +75,16 @@ def ranking(sites: int) -> Ranking:
 
 
 @cache
-def census(sites: int) -> dict[int, int]:
-    """How many conserving strings of this length change D by each amount, without listing them."""
-    counts = Counter({(0, 0): 1})
-    for _ in range(sites):
-        longer: Counter[tuple[int, int]] = Counter()
-        for (charge, q), count in counts.items():
-            for op in range(1, local.COUNT):
-                longer[charge + int(CHARGE[op]), q + int(local.D_CHANGE[op])] += count
-        counts = longer
-    return {q: count for (charge, q), count in counts.items() if charge == 0}
+def census(sites: int) -> Counter[tuple[int, int, int]]:
+    """How many strings of this length change n↑, n↓ and D by each amount, without listing them."""
+    if not sites:
+        return Counter({(0, 0, 0): 1})
+    counts: Counter[tuple[int, int, int]] = Counter()
+    steps = np.array([local.UP_CHANGE, local.DN_CHANGE, local.D_CHANGE]).T[1:].tolist()
+    for (up, dn, q), count in census(sites - 1).items():
+        for more_up, more_dn, more_q in steps:
+            counts[up + more_up, dn + more_dn, q + more_q] += count
+    return counts
 
 
 def transform(

@@ -4,20 +4,21 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cutflow.algebra import local
+from cutflow.algebra.products import Factors
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Shape, Site
+from cutflow.model.lattice import Site
 from cutflow.model.terms import Terms
 
 
 class Block(NamedTuple):
     """The terms on one support: Σ_i values[i] Π_s (operator ops[i, s] on sites[s]), the first site leftmost."""
 
-    sites: Shape
+    sites: tuple[Any, ...]
     ops: np.ndarray
     values: np.ndarray
 
@@ -65,12 +66,34 @@ class Hamiltonian:
         """For each orbit the most steps between two of its sites; −1 for the constant."""
         steps, shapes = self.model.backbone.steps, self.terms.shapes
         used, which = np.unique(self.terms.orbit_shape, return_inverse=True)
-        spans = [max((steps(*pair) for pair in combinations(shapes[s], 2)), default=len(shapes[s]) - 1) for s in used]
+        spans = [
+            max((steps(*pair) for pair in combinations(shapes[s], 2)), default=len(shapes[s]) - 1)
+            for s in used
+        ]
         return np.array(spans)[which]
+
+    def largest(self, count: int | None) -> list[tuple[Factors, float, int, int]]:
+        """Representative, coefficient, extension and images a cell of the largest orbits, as in `blocks`."""
+        charge = (((0, 0, 0), local.N),)
+        own, sign = self.terms.find(charge)
+        order = np.argsort(-np.abs(self.diagonal), kind="stable")
+        order = order[(self.diagonal[order] != 0) & ((order != own) | (not sign))][:count]
+        found: list[tuple[Factors, float, int, int]] = [
+            (charge, self.coefficient(charge), 0, len(self.model.lattice.sites))
+        ]
+        for orbit in order:
+            extension, images = (
+                int(np.clip(self.extensions[orbit], 0, 1e6)),
+                int(self.terms.multiplicity[orbit]),
+            )
+            found.append((self.terms.factors(orbit), float(self.diagonal[orbit]), extension, images))
+        return sorted(found, key=lambda entry: -abs(entry[1]))[:count]
 
     def weights(self) -> dict[int, float]:
         """For each extension d, the sum a site of the squared coefficients, in U²."""
         squares = self.terms.multiplicity * self.diagonal**2 / len(self.model.lattice.sites)
         return {
-            int(d): float(squares[self.extensions == d].sum()) for d in np.unique(self.extensions) if 0 <= d < np.inf
+            int(d): float(squares[self.extensions == d].sum())
+            for d in np.unique(self.extensions)
+            if 0 <= d < np.inf
         }

@@ -20,10 +20,19 @@ def read_term(lattice: Lattice, text: str) -> Factors:
     if text.strip() == "1":
         return ()
     found = _FACTOR.findall(text)
-    if not found or _FACTOR.sub("", text) or not all(re.fullmatch(r"\s*[-+]?\d+\s*", x) for _, site in found for x in site.split(",")):
-        raise InputError(f"cannot read the term {text!r}; write operators with their sites, like 'sz(0,0) sz(1,0)'")
+    if (
+        not found
+        or _FACTOR.sub("", text)
+        or not all(re.fullmatch(r"\s*[-+]?\d+\s*", x) for _, site in found for x in site.split(","))
+    ):
+        raise InputError(
+            f"cannot read the term {text!r}; write operators with their sites, like 'sz(0,0) sz(1,0)'"
+        )
     factors = tuple(
-        (lattice.read_site([int(x) for x in site.split(",")]), local.NAMES.index(choice("operator", name, local.NAMES[1:])))
+        (
+            lattice.read_site([int(x) for x in site.split(",")]),
+            local.NAMES.index(choice("operator", name, local.NAMES[1:])),
+        )
         for name, site in found
     )
     if len({site for site, _ in factors}) < len(factors):

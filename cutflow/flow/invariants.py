@@ -36,7 +36,9 @@ class Reduction(NamedTuple):
 
 
 def no_reduction(count: int) -> Reduction:
-    return Reduction(np.arange(count), sparse.eye_array(count, format="csr"), np.arange(count), np.ones(count))
+    return Reduction(
+        np.arange(count), sparse.eye_array(count, format="csr"), np.arange(count), np.ones(count)
+    )
 
 
 def _constraints(model: Model, terms: Terms, shape: int) -> Iterator[sparse.csr_array]:

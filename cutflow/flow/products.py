@@ -45,8 +45,9 @@ class Products(NamedTuple):
     factor: np.ndarray
 
 
-def new_join(size: int) -> Join:
-    first, second = (Half(*np.zeros((3, size), np.int64), np.zeros(size)) for _ in range(2))  # type: ignore[call-arg]
+def new_join(ways: Factorings, most_sites: int) -> Join:
+    size = int(np.diff(ways.start).max()) ** ((most_sites + 1) // 2)
+    first, second = (Half(a, b, c, np.zeros(size)) for a, b, c in np.zeros((2, 3, size), np.int64))
     return Join(first, second, np.full(2 * CHARGE_RANGE, -1, np.int32), np.zeros(size, np.int32))
 
 
@@ -76,7 +77,9 @@ def _extend(half: Half, size: int, ways: Factorings, role: int, site: int, shift
 
 
 @inner
-def _fill(join: Join, ways: Factorings, masks: tuple[int, int, int], target: np.ndarray) -> tuple[int, int, int]:
+def _fill(
+    join: Join, ways: Factorings, masks: tuple[int, int, int], target: np.ndarray
+) -> tuple[int, int, int]:
     """List both halves for one placement. Returns their sizes, and the mask of the target's odd operators."""
     left, right, own = masks
     for half in (join.first, join.second):
@@ -97,7 +100,12 @@ def _fill(join: Join, ways: Factorings, masks: tuple[int, int, int], target: np.
                     first = _extend(join.first, first, ways, role, site, shifts)
                 else:
                     second = _extend(join.second, second, ways, role, site, shifts)
-            site, in_left, in_right, in_target = site + 1, in_left + has_left, in_right + has_right, in_target + has_op
+            site, in_left, in_right, in_target = (
+                site + 1,
+                in_left + has_left,
+                in_right + has_right,
+                in_target + has_op,
+            )
     return first, second, target_odd
 
 
@@ -145,7 +153,13 @@ def _masks(where: Placements, index: int) -> tuple[int, int, int]:
 
 @inner
 def list_products(
-    ways: Factorings, lookup: Lookup, where: Placements, group: int, target: np.ndarray, join: Join, out: Products
+    ways: Factorings,
+    lookup: Lookup,
+    where: Placements,
+    group: int,
+    target: np.ndarray,
+    join: Join,
+    out: Products,
 ) -> int:
     """Write one group's products to `out`, as far as they fit, and return their number."""
     found, change, head = 0, _d_change(ways, target), join.head
@@ -158,7 +172,10 @@ def list_products(
             for a in range(first):
                 b = head[CHARGE_RANGE + q_left * D_UNIT - join.first.charge[a]]
                 while b >= 0:
-                    codes, odd = join.first.codes[a] | join.second.codes[b], join.first.odd[a] | join.second.odd[b]
+                    codes, odd = (
+                        join.first.codes[a] | join.second.codes[b],
+                        join.first.odd[a] | join.second.odd[b],
+                    )
                     j, left = _variable(lookup, where.left[index], codes & _CODE)
                     k, right = _variable(lookup, where.right[index], (codes >> _RIGHT_SHIFT) & _CODE)
                     factor = (2 * q_left - change) * _fermion_sign(odd, odd ^ target_odd) * left * right

@@ -41,7 +41,12 @@ def new_scratch(join: Join, size: int) -> Scratch:
 @inner
 def _merge(scratch: Scratch, count: int) -> int:
     """Add up the first `count` products by pair, drop those that cancel, and return how many are left."""
-    pair, factor, largest, slots = scratch.products.pair, scratch.products.factor, scratch.largest, scratch.slots
+    pair, factor, largest, slots = (
+        scratch.products.pair,
+        scratch.products.factor,
+        scratch.largest,
+        scratch.slots,
+    )
     bits = 1
     while 1 << bits < 2 * count:
         bits += 1
@@ -54,7 +59,12 @@ def _merge(scratch: Scratch, count: int) -> int:
             slot = (slot + 1) & mask
         at = slots[slot]
         if at < 0:
-            slots[slot], pair[distinct], factor[distinct], largest[distinct] = distinct, pair[i], factor[i], abs(factor[i])
+            slots[slot], pair[distinct], factor[distinct], largest[distinct] = (
+                distinct,
+                pair[i],
+                factor[i],
+                abs(factor[i]),
+            )
             distinct += 1
         else:
             factor[at] += factor[i]
@@ -68,7 +78,13 @@ def _merge(scratch: Scratch, count: int) -> int:
 
 @kernel
 def _fill_rows(
-    ways: Factorings, lookup: Lookup, where: Placements, targets: np.ndarray, scratch: Scratch, out: Rows, enough: int
+    ways: Factorings,
+    lookup: Lookup,
+    where: Placements,
+    targets: np.ndarray,
+    scratch: Scratch,
+    out: Rows,
+    enough: int,
 ) -> tuple[int, int]:
     """Write the targets' rows, each up to the group that brings it to `enough` terms.
 
@@ -94,15 +110,19 @@ class RowMaker:
 
     def __init__(self, tables: Tables, lookup: Lookup) -> None:
         self._tables, self._lookup = tables, lookup
-        self._scratch = new_scratch(new_join(tables.half_size), 1 << 12)
+        self._scratch = new_scratch(new_join(tables.factorings, tables.most_sites), 1 << 12)
         self._room = 1 << 18
 
     def rows(self, where: Placements, orbits: np.ndarray, *, enough: int = 1 << 62) -> Iterator[Rows]:
         """The rows of orbits that share the shape of `where`, some at a time."""
         targets = np.ascontiguousarray(self._tables.terms.orbit_ops[orbits])
         while len(targets):
-            out = Rows(np.zeros(len(targets) + 1, np.int64), np.empty(self._room, np.int64), np.empty(self._room))
-            done, needed = _fill_rows(self._tables.factorings, self._lookup, where, targets, self._scratch, out, enough)
+            out = Rows(
+                np.zeros(len(targets) + 1, np.int64), np.empty(self._room, np.int64), np.empty(self._room)
+            )
+            done, needed = _fill_rows(
+                self._tables.factorings, self._lookup, where, targets, self._scratch, out, enough
+            )
             if needed >= len(self._scratch.largest):
                 self._scratch = new_scratch(self._scratch.join, 2 * needed)
             elif done < min(8, len(targets)):

@@ -1,5 +1,6 @@
 """The plan of a bilinear system: its terms, its independent rows, and how they fall into shards."""
 
+import hashlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,10 +18,12 @@ from cutflow.model.hubbard import Model
 from cutflow.model.terms import Terms, hubbard_coefficients
 from cutflow.model.truncation import Truncation
 
-#: Products a shard, before merging. Small systems get many shards for the threads, large ones few files.
-SHARD_PRODUCTS = (200_000, 3_000_000)
-_SHARDS_WANTED = 96
 _ROWS_A_TASK = 512
+
+
+def shard_products(total: int) -> int:
+    """Products a shard, before merging: enough shards for many threads, each worth a file and small in memory."""
+    return min(max(total // 96, 200_000), 2_000_000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,17 +41,20 @@ class Plan:
         return len(self.bounds) - 1
 
     @cached_property
-    def tables(self) -> Tables:
-        return Tables(self.terms, self.model.doping)
+    def fingerprint(self) -> str:
+        """Names the choice of rows and variables, so that no shard or checkpoint meets a plan it was not made for."""
+        rows, _, column, scale = self.reduction
+        parts = (rows, column, self.bounds, np.rint(scale * 1e6))
+        return hashlib.sha256(np.concatenate(parts).astype("<i8").tobytes()).hexdigest()[:8]
 
     @cached_property
     def hubbard(self) -> np.ndarray:
         """The states of the interaction at U = 1 and of the hopping at t = 1."""
         return np.array(hubbard_coefficients(self.model, self.terms))[:, self.reduction.rows]
 
-    def shard(self, index: int) -> Shard:
+    def shard(self, tables: Tables, index: int) -> Shard:
         """Generate one shard. Shards are independent of each other."""
-        tables, (rows, expansion, column, scale) = self.tables, self.reduction
+        rows, expansion, column, scale = self.reduction
         maker = RowMaker(tables, tables.lookup._replace(column=column, scale=scale * ~self.passive))
         first, last = self.bounds[index : index + 2]
         parts = (
@@ -62,7 +68,12 @@ class Plan:
 def _product_counts(tables: Tables, each: Callable[..., Iterable[Any]]) -> np.ndarray:
     def count(task: tuple[int, np.ndarray]) -> np.ndarray:
         targets = np.ascontiguousarray(tables.terms.orbit_ops[task[1]])
-        return count_products(tables.factorings, tables.placements(task[0]), targets, new_join(tables.half_size))
+        return count_products(
+            tables.factorings,
+            tables.placements(task[0]),
+            targets,
+            new_join(tables.factorings, tables.most_sites),
+        )
 
     tasks = [
         (shape, orbits[first : first + _ROWS_A_TASK])
@@ -73,13 +84,18 @@ def _product_counts(tables: Tables, each: Callable[..., Iterable[Any]]) -> np.nd
 
 
 def make_plan(
-    model: Model, truncation: Truncation, tables: Tables, *, reduce: bool, each: Callable[..., Iterable[Any]] = map
+    model: Model,
+    truncation: Truncation,
+    tables: Tables,
+    *,
+    reduce: bool,
+    each: Callable[..., Iterable[Any]] = map,
 ) -> Plan:
     """Plan the system of a closed set of terms; with `reduce`, of only the rows independent under SU(2) or SO(4)."""
     terms, products = tables.terms, _product_counts(tables, each)
     # The more symmetric a term, the fewer images it has and the more of its products merge.
     reduced = reduction(model, terms, products * terms.multiplicity) if reduce else no_reduction(terms.count)
     work = np.cumsum(products[reduced.rows])
-    size = int(np.clip(work[-1] // _SHARDS_WANTED, *SHARD_PRODUCTS))
+    size = shard_products(int(work[-1]))
     bounds = np.unique([0, *np.searchsorted(work, np.arange(size, work[-1], size)), len(work)])
     return Plan(model, terms, reduced, bounds, of_kinds(model, terms, truncation.passive))

@@ -38,7 +38,9 @@ def _by_bond(lattice: Lattice, bonds: object) -> dict[Shape, float]:
         if bond[0] == bond[1]:
             raise InputError(f"the bond {entry!r} joins a site to itself")
         if found.setdefault(bond, value) != value:
-            raise InputError(f"the bond {entry!r} is given twice, up to a translation, with different hoppings")
+            raise InputError(
+                f"the bond {entry!r} is given twice, up to a translation, with different hoppings"
+            )
     return found
 
 
@@ -93,10 +95,14 @@ class Model:
         shortest = min(lengths.values()) * (1 + TOLERANCE)
         t = max(abs(given[bond]) for bond, length in lengths.items() if length <= shortest)
         if max(map(abs, given.values())) > 1e6 * t:
-            raise InputError("a hopping is more than 10⁶ times that of the shortest bond; set the latter to 0")
+            raise InputError(
+                "a hopping is more than 10⁶ times that of the shortest bond; set the latter to 0"
+            )
         values = {
             "lattice": lattice,
-            "hopping_sign": choice("hopping_sign", "plus" if hopping_sign is None else hopping_sign, CONVENTIONS),
+            "hopping_sign": choice(
+                "hopping_sign", "plus" if hopping_sign is None else hopping_sign, CONVENTIONS
+            ),
             "doping": float(doping) + 0.0,
             "ratios": tuple((bond, float(f"{given[bond] / t:.13g}")) for bond in sorted(lengths)),
             "t": t,
@@ -104,7 +110,9 @@ class Model:
         for name, value in values.items():
             object.__setattr__(self, name, value)
         if len({op.images[0][2] for op in self.symmetries}) < len(lattice.sites):
-            raise InputError("the sites of the cell are not equivalent under any symmetry of lattice and hoppings")
+            raise InputError(
+                "the sites of the cell are not equivalent under any symmetry of lattice and hoppings"
+            )
 
     @property
     def convention(self) -> str:
@@ -130,7 +138,9 @@ class Model:
         """The part of the lattice's space group that keeps every hopping."""
         hops = self.amplitudes
         return tuple(
-            op for op in self.lattice.symmetries if all(hops.get(op.shape(bond)) == hops[bond] for bond in hops)
+            op
+            for op in self.lattice.symmetries
+            if all(hops.get(op.shape(bond)) == hops[bond] for bond in hops)
         )
 
     @cached_property
@@ -146,7 +156,9 @@ class Model:
         while lengths:
             edge, known = min(lengths.values()) * (1 + TOLERANCE), Graph(chosen)
             shell = [bond for bond, length in lengths.items() if length <= edge]
-            chosen += [bond for bond in shell if abs(self.amplitudes[bond]) >= 1 or known.steps(*bond) == math.inf]
+            chosen += [
+                bond for bond in shell if abs(self.amplitudes[bond]) >= 1 or known.steps(*bond) == math.inf
+            ]
             lengths = {bond: length for bond, length in lengths.items() if length > edge}
         return Graph(chosen)
 
@@ -187,7 +199,11 @@ class Model:
         """The model as plain data, with hoppings in units of t."""
         write = self.lattice.write_site
         return {
-            "lattice": {"name": self.lattice.name, "vectors": self.lattice.vectors, "sites": self.lattice.sites},
+            "lattice": {
+                "name": self.lattice.name,
+                "vectors": self.lattice.vectors,
+                "sites": self.lattice.sites,
+            },
             "bonds": [[write(first), write(second), ratio] for (first, second), ratio in self.ratios],
             "hopping_sign": self.hopping_sign,
             "doping": self.doping,

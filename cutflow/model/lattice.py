@@ -47,9 +47,17 @@ class SpaceOp(NamedTuple):
     def shape(self, sites: Iterable[Site]) -> Shape:
         return shape_of(map(self, sites))
 
+    def order(self, sites: Iterable[Site]) -> tuple[int, ...]:
+        """Where each site's image stands among the sorted images."""
+        images = list(map(self, sites))
+        return tuple(map(sorted(images).index, images))
+
 
 def _points(what: str, rows: object, most: int) -> tuple[tuple[float, float], ...]:
-    points = [[real(f"a coordinate in {what}", x) for x in listed(f"each of {what}", row)] for row in listed(what, rows)]
+    points = [
+        [real(f"a coordinate in {what}", x) for x in listed(f"each of {what}", row)]
+        for row in listed(what, rows)
+    ]
     if not 1 <= len(points) <= most or any(len(point) not in (1, 2) for point in points):
         raise InputError(f"{what} must be 1 to {most} lists of one or two Cartesian coordinates")
     return tuple((point[0], point[1] if len(point) == 2 else 0.0) for point in points)

@@ -26,27 +26,29 @@ def shape_classes(supports: Supports) -> list[dict[Shape, SpaceOp]]:
     return classes
 
 
-def _order(op: SpaceOp, shape: Shape) -> tuple[int, ...]:
-    images = [op(site) for site in shape]
-    return tuple(sorted(images).index(image) for image in images)
-
-
-def _images(model: Model, shape: Shape, ops: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _images(
+    model: Model, shape: Shape, ops: np.ndarray, particle_hole: bool
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The strings under each generator of the symmetries that keep this support."""
     yield codes.transform(ops, local.ADJOINT, reverse=True)
     yield codes.transform(ops, local.SPIN_FLIP)
-    if model.particle_hole:
+    if particle_hole:
         yield codes.transform(ops, local.PARTICLE_HOLE, gauge=[model.sublattice_sign(site) for site in shape])
-    for order in {_order(op, shape) for op in model.symmetries if op.shape(shape) == shape}:
+    for order in {op.order(shape) for op in model.symmetries if op.shape(shape) == shape}:
         if order != tuple(sorted(order)):
             yield codes.transform(ops, order=order)
 
 
-def _orbits_on(model: Model, shape: Shape) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def orbits_on(
+    model: Model, shape: Shape, *, particle_hole: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Strings, orbit numbers and signs of the terms on one support that symmetry does not forbid."""
     ranking = codes.ranking(len(shape))
     ops = codes.unpack(ranking.codes, len(shape))
-    moves = [(ranking.rank(codes.pack(images)), signs) for images, signs in _images(model, shape, ops)]
+    moves = [
+        (ranking.rank(codes.pack(images)), signs)
+        for images, signs in _images(model, shape, ops, particle_hole)
+    ]
     root, sign = np.arange(len(ops)), np.ones(len(ops), np.int8)
     settled = False
     while not settled:
@@ -70,9 +72,9 @@ def admitted_terms(supports: Supports) -> Terms:
     count = 0
     for images in shape_classes(supports):
         first = next(iter(images))
-        ops, numbers, signs = _orbits_on(supports.model, first)
+        ops, numbers, signs = orbits_on(supports.model, first, particle_hole=supports.model.particle_hole)
         for shape, op in images.items():
-            moved, flips = codes.transform(ops, order=None if shape == first else _order(op, first))
+            moved, flips = codes.transform(ops, order=None if shape == first else op.order(first))
             packed = codes.pack(moved).astype(np.uint32)
             order = np.argsort(packed)
             shapes.append(shape)

@@ -1,0 +1,3 @@
+from cutflow.cli.main import main
+
+main()

@@ -1,0 +1,133 @@
+"""The commands and their options. Their bodies load on use, so that `--help` is quick."""
+
+import importlib
+from typing import Any
+
+import click
+
+from cutflow._version import __version__
+from cutflow.cli import options
+
+
+def _run(module: str, body: str, flags: dict[str, Any]) -> int:
+    from cutflow.cli.request import Request
+
+    return getattr(importlib.import_module(f"cutflow.cli.{module}"), body)(Request(flags))
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="cutflow")
+def cli() -> None:
+    """Effective t-J and spin Hamiltonians of Hubbard models, by a continuous unitary transformation.
+
+    Each command builds the earlier stages that it lacks, and reuses what is cached.
+    """
+
+
+@cli.command()
+@options.together(options.system, options.output)
+@click.option("--dry-run", is_flag=True, help="Only estimate operators, terms, disk and memory.")
+def generate(**flags: Any) -> int:
+    """Derive the flow equations of a truncation."""
+    return _run("systems", "generate", flags)
+
+
+@cli.command()
+@options.together(options.system, options.points, options.units, options.output)
+def solve(**flags: Any) -> int:
+    """Integrate the flow over a grid, and print the main couplings.
+
+    The default grid is 0.1:1.6.
+    """
+    return _run("points", "solve", flags)
+
+
+@cli.command()
+@options.together(options.system, options.points, options.units, options.output)
+@click.option("--largest", type=click.IntRange(1), metavar="N", help="List the N largest terms instead.")
+@click.option(
+    "--term", metavar="TERM", multiple=True, help="List this term instead, such as 'sz(0,0) sz(1,0)'."
+)
+@click.option(
+    "--weights", is_flag=True, help="List the sum of squared coefficients for each extension instead."
+)
+@click.option("--flow", is_flag=True, help="List the off-diagonality along the flow instead.")
+@click.option("--definitions", is_flag=True, help="List the terms behind each name instead.")
+def couplings(**flags: Any) -> int:
+    """Print the named couplings, or any terms.
+
+    The default grid is what has been solved.
+    """
+    return _run("points", "couplings", flags)
+
+
+@cli.command()
+@options.together(options.system, options.points, options.units, options.output, options.depth)
+@click.option(
+    "--k", metavar="KX,KY", multiple=True, help="List each depth at this momentum, in units of π. Repeatable."
+)
+@click.option("--dispersion", is_flag=True, help="List each depth along the path round the Brillouin zone.")
+@click.option("--corners", is_flag=True, help="Take only the corners of that path, which is quicker.")
+def gap(**flags: Any) -> int:
+    """Estimate the apparent charge gap, which tells whether the couplings can be trusted.
+
+    The default grid is what has been solved.
+    """
+    return _run("gaps", "gap", flags)
+
+
+@cli.command()
+@options.together(options.system, options.output)
+@click.option("--order", type=int, metavar="N", help="[default: as far as the truncation is exact]")
+@click.option(
+    "--pade", is_flag=True, help="List Padé and Dlog-Padé approximants of J1/(4t²/U) over a grid instead."
+)
+@click.option("--wu", metavar="GRID", help="The W/U for --pade.")
+@click.option("--ut", metavar="GRID", help="The U/t for --pade.")
+def series(**flags: Any) -> int:
+    """Expand the named couplings in t/U: the coefficients of tⁿ/Uⁿ⁻¹."""
+    return _run("systems", "series", flags)
+
+
+@cli.command()
+@options.together(options.system, options.points, options.depth)
+@click.option("-o", "--output", metavar="DIR", default="report", show_default=True)
+def report(**flags: Any) -> int:
+    """Draw figures and tables of what is solved, with one HTML page."""
+    return _run("files", "report", flags)
+
+
+@cli.command()
+@options.together(options.system, options.points, options.units)
+@click.option("--sector", metavar="spin|t-J|full", default="spin", show_default=True)
+@click.option("--size", metavar="LxW", help="Cells along each lattice vector: 4x4, or 10 in one dimension.")
+@click.option(
+    "--boundary",
+    metavar="B[,B]",
+    default="periodic",
+    show_default=True,
+    help="periodic or open, or one a direction.",
+)
+@click.option(
+    "--cutoff", type=float, metavar="X", default=0.0, help="Drop spin multiplets of terms below this size."
+)
+@click.option("--particles", type=int, metavar="N", help="The number of electrons, for sparse and quspin.")
+@click.option("--sz", type=float, metavar="X", help="The total S^z, for sparse and quspin.")
+@click.option(
+    "--to",
+    metavar="TARGET",
+    default="json",
+    show_default=True,
+    help="json, sparse, quspin, tenpy, openfermion, text or latex.",
+)
+@click.option("-o", "--output", metavar="PATH", help="[default: standard output]")
+def export(**flags: Any) -> int:
+    """Write the Hamiltonian of one point for another program, or for a paper."""
+    return _run("files", "export", flags)
+
+
+@cli.command()
+@options.together(options.cache, options.output)
+def status(**flags: Any) -> int:
+    """List what is cached, its size, and what is partial, stale or damaged."""
+    return _run("systems", "status", flags)

@@ -1,0 +1,76 @@
+"""The gap command."""
+
+import logging
+import math
+
+from cutflow.cli.output import show
+from cutflow.cli.request import Request
+from cutflow.cli.verdicts import exit_status, warn
+from cutflow.errors import InputError
+from cutflow.inputs.grid import parse_momentum
+from cutflow.model import brillouin
+from cutflow.pipeline.api import Pipeline
+from cutflow.pipeline.hamiltonian import EffectiveHamiltonian
+from cutflow.pipeline.rows import closing_points, dispersion_rows, gap_row
+from cutflow.pipeline.solved import gap_depth
+from cutflow.tables import Row
+
+log = logging.getLogger("cutflow")
+
+_LABELS = {
+    "gap": "the gap",
+    "gap_extrapolated": "its extrapolation in 1/n",
+    "gap_extrapolated_sqrt": "in 1/√n",
+}
+
+
+def _summary(
+    request: Request, pipeline: Pipeline, points: list[EffectiveHamiltonian], depth: int
+) -> list[Row]:
+    gaps = pipeline.gaps(wu=[point.wu for point in points], depth=depth, corners=request.values["corners"])
+    verdicts, rows = warn(points), []
+    for point in points:
+        units, weights = request.units(point), point.unchecked().weights()
+        extended = point.scale(units) * math.sqrt(weights[max(weights)])
+        rows.append(
+            gap_row(point, gaps.get(point.wu), depth, units)
+            | {"most_extended": extended, "verdict": verdicts[point]}
+        )
+    if len(points) > 1:
+        closings = closing_points([gap_row(point, gaps.get(point.wu), depth, "U") for point in points])
+        parts = (
+            f"{_LABELS[name]} " + (f"at W/U = {wu:.3f}" if wu else "not on this grid")
+            for name, wu in closings.items()
+        )
+        log.info("%s, depth %d, closing: %s", pipeline.truncation.name, depth, "; ".join(parts))
+        rows = [row | {f"{name}_closes_wu": wu for name, wu in closings.items()} for row in rows]
+    return rows
+
+
+def gap(request: Request) -> int:
+    model, given = request.model, request.values
+    depth = gap_depth(model, given.get("depth"))
+    momenta = [parse_momentum(model, k) for k in given.get("k", ())]
+    if given["dispersion"]:
+        route = (brillouin.corners if given["corners"] else brillouin.path)(model.lattice, model.symmetries)
+        momenta = route + [k for k in momenta if k not in route]
+    elif momenta and given["corners"]:
+        raise InputError("--corners and --k both choose the momenta; give one of them")
+    rows, everything = [], []
+    for pipeline in request.pipelines:
+        points = pipeline.solve(wu=request.grid_for(pipeline))
+        everything += points
+        if momenta:
+            found = pipeline.dispersions(wu=[point.wu for point in points], depth=depth, k=momenta)
+            rows += [
+                row
+                for point in points
+                for row in dispersion_rows(point, found.get(point.wu, []), request.units(point))
+            ]
+            warn(points)
+        else:
+            rows += _summary(request, pipeline, points, depth)
+    heading = request.heading() + "; k in π; the gap keeps falling with depth"
+    hidden = ["ut", *(f"{name}_closes_wu" for name in _LABELS)]
+    show([row | request.labels for row in rows], request.format, heading, hide=hidden)
+    return exit_status(everything)

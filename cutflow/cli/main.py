@@ -1,0 +1,93 @@
+"""The entry point: signals, messages and exit status."""
+
+import contextlib
+import io
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from types import FrameType
+
+import click
+
+from cutflow.cli.commands import cli
+from cutflow.errors import CutflowError, InputError
+
+_INTERRUPTED = "interrupted; finished work is kept, and the same command continues from it"
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        text = "warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
+        # Through tqdm, if it is loaded, so that a progress bar is not torn.
+        (sys.modules["tqdm"].tqdm.write if "tqdm" in sys.modules else print)(text, file=sys.stderr)
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"error: {' '.join(message.split())}", file=sys.stderr)
+    return status
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line and return its exit status: 0 done, 2 bad input, 1 anything else."""
+    log, handler = logging.getLogger("cutflow"), _Messages()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        status = cli.main(arguments, prog_name="cutflow", standalone_mode=False) or 0
+        sys.stdout.flush()
+        return status
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.ClickException as error:
+        return _fail(error.format_message(), 2)
+    except click.Abort:
+        raise KeyboardInterrupt from None
+    except CutflowError as error:
+        return _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        return _fail("out of memory; give a --memory that this machine has, or take a smaller job", 1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        return _fail(str(error), 1)
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+def main() -> None:
+    signalled = []
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        signalled.append(number)
+        raise KeyboardInterrupt
+
+    def unraisable(event: "sys.UnraisableHookArgs") -> None:
+        # An interrupt that lands in a destructor or in a callback from C cannot unwind the stack.
+        if issubclass(event.exc_type, KeyboardInterrupt):
+            leave()
+        sys.__unraisablehook__(event)
+
+    def leave() -> None:
+        with contextlib.suppress(OSError):
+            _fail(_INTERRUPTED, 1)
+            sys.stdout.flush()
+        os._exit(1)  # Threads that are deep in a kernel would hold up an ordinary exit.
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
+    sys.unraisablehook = unraisable
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        status = run()
+    except BaseException:
+        if signalled:  # Libraries turn an interrupt into errors of their own.
+            leave()
+        raise
+    sys.exit(status)

@@ -1,0 +1,115 @@
+"""What the flags and the config, taken together, ask for."""
+
+from functools import cached_property
+from typing import Any
+
+from cutflow.cli.options import FORMATS
+from cutflow.errors import InputError, choice, real
+from cutflow.inputs.config import Config, load_config
+from cutflow.inputs.grid import parse_grid, points
+from cutflow.model.hubbard import Model
+from cutflow.model.truncation import Truncation
+from cutflow.pipeline import survey
+from cutflow.pipeline.api import Pipeline
+from cutflow.pipeline.hamiltonian import UNITS, EffectiveHamiltonian, Units
+
+_PIPELINE_OPTIONS = (
+    *("symmetry", "accuracy", "stop", "ell_max", "data_dir", "read_from"),
+    *("threads", "memory", "scheduler", "checkpoint_every"),
+)
+
+
+def _merged(defaults: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    """Flags win, also over the config's other ways of saying the same thing."""
+    overruled = set()
+    if flags.keys() & {"wu", "ut"}:
+        overruled |= {"wu", "ut"} | (
+            {"t"} if "u" in flags else {"u"} if "t" in flags.keys() | defaults.keys() else set()
+        )
+    elif "u" in flags and "t" in flags.keys() | defaults.keys():
+        overruled |= {"wu", "ut"}
+    if flags.keys() & {"t", "u"}:
+        overruled.add("units")
+    return {key: value for key, value in defaults.items() if key not in overruled} | flags
+
+
+class Request:
+    """Everything is checked on construction, before any work starts."""
+
+    def __init__(self, flags: dict[str, Any]) -> None:
+        flags = {key: value for key, value in flags.items() if value is not None and value != ()}
+        self._config = load_config(flags["config"]) if "config" in flags else Config(Model(), None, {})
+        self.model = self._config.model
+        self.values = _merged(self._config.run, flags)
+        self.format = choice("format", self.values.get("format", "table"), FORMATS)
+        self._t, self._u = self._physical()
+        self._named_unit = choice("units", self.values["units"], UNITS) if "units" in self.values else None
+        wu, ut = self.values.get("wu"), self.values.get("ut")
+        if self._t and self._u:
+            ut = [u / self._t for u in self._u]
+        #: The W/U asked for; None leaves the choice to the command.
+        self.grid = None if wu is None and ut is None else points(self.model, wu, ut)
+
+    def _physical(self) -> tuple[float | None, list[float]]:
+        t = real("t", self.values["t"]) if "t" in self.values else None
+        u = parse_grid("U", self.values["u"]) if "u" in self.values else []
+        if (t is not None and t <= 0) or 0 in u:
+            raise InputError("t and U must be positive; the sign of a hopping belongs in the config")
+        gridded = self.values.keys() & {"wu", "ut"}
+        if gridded and u and (t or len(u) > 1):
+            raise InputError("t and U already set the points; leave out one of them, or the grid")
+        if u and not t and not gridded:
+            if self.model.t == 1:
+                raise InputError("U alone does not set a point; add --t in the same unit, or a grid")
+            t = self.model.t
+        return t, u
+
+    def pipeline(self, truncation: Truncation | str | None = None) -> Pipeline:
+        return Pipeline(
+            self.model,
+            truncation,
+            **{key: self.values[key] for key in _PIPELINE_OPTIONS if key in self.values},
+        )
+
+    @cached_property
+    def pipelines(self) -> list[Pipeline]:
+        chosen: list[Any] = list(self.values.get("scheme", ())) or [self._config.truncation]
+        if chosen == [None]:
+            chosen = survey.cached_truncations(self.pipeline("nn")) or [None]
+        found = {pipeline.truncation.name: pipeline for pipeline in map(self.pipeline, chosen)}
+        return list(found.values())
+
+    def grid_for(self, pipeline: Pipeline) -> list[float] | None:
+        """The grid asked for; else the points that are solved, for this scheme or any other; else the default."""
+        return (
+            self.grid
+            or pipeline.solved()
+            or sorted({wu for other in self.pipelines for wu in other.solved()})
+            or None
+        )
+
+    def units(self, point: EffectiveHamiltonian) -> Units:
+        if self._named_unit or not (self._t or self._u):
+            return self._named_unit or "U"
+        if not self._t:
+            return self._u[0]
+        if not point.wu:
+            raise InputError("at W/U = 0 a finite t means an infinite U; leave out that point, or --t")
+        return float(f"{self._t * point.scale('t'):.13g}")
+
+    @property
+    def unit_name(self) -> str:
+        return self._named_unit or ("input" if self._t or self._u else "U")
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """The columns by which every row states its conventions."""
+        return {"units": self.unit_name, "hopping_sign": self.model.hopping_sign}
+
+    def heading(self, *, units: bool = True) -> str:
+        doping = f", doping {self.model.doping:g}" if self.model.doping else ""
+        unit = {"J0": "4t²/U", "input": "the unit of your t and U"}.get(self.unit_name, self.unit_name)
+        return (
+            f"{self.model.lattice.name} lattice{doping}; {self.model.convention} (hopping_sign = {self.model.hopping_sign})"
+            + f"; energies in {unit}" * units
+        )

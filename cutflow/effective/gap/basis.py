@@ -1,0 +1,87 @@
+"""The operators among which the doublon's energy is sought.
+
+An operator that annihilates ρ₀ has norm zero and never feeds back. What is left is one doublon creator, here
+kept in cell (0, 0), times spin operators on other sites. These strings are orthogonal.
+"""
+
+from collections.abc import Iterator
+from functools import cache, lru_cache
+
+import numpy as np
+
+from cutflow.algebra import local
+from cutflow.errors import InputError
+from cutflow.model.hubbard import Model
+
+MAX_DEPTH = 14
+MAX_ELEMENTS = 1_000_000
+#: The default depth is the largest up to 7 whose basis stays below this, and so answers in seconds.
+DEFAULT_ELEMENTS = 6000
+
+#: Tr(o†o ρ₀) of the local operators that occur.
+NORMS = {
+    local.ONE: 1,
+    local.SZ: 1,
+    local.SPLUS: 0.5,
+    local.SMINUS: 0.5,
+    local.BDAG_UP: 0.5,
+    local.BDAG_DN: 0.5,
+}
+
+#: Entries (cell x, cell y, site, operator): the doublon first, then the spins in order.
+Element = tuple[tuple[int, int, int, int], ...]
+
+
+@cache
+def _products(left: int, right: int) -> list[int]:
+    return [op for op in NORMS if local.structure()[left, right, op]]
+
+
+def _hops(model: Model, element: Element) -> Iterator[Element]:
+    """The strings in [T₀, element], with T₀ the doublon's hopping along the backbone."""
+    (_, _, here, doublon), *spins = element
+    for x, y, there in model.backbone.neighbours((0, 0, here)):
+        moved = {(u - x, v - y, b): op for u, v, b, op in spins}
+        met = moved.pop((0, 0, there), local.ONE)
+        others = [(*site, op) for site, op in moved.items()]
+        for create, destroy in ((local.BDAG_UP, local.B_UP), (local.BDAG_DN, local.B_DN)):
+            for arrived in _products(create, met):
+                for behind in _products(destroy, doublon):
+                    trail = others if behind == local.ONE else [*others, (-x, -y, here, behind)]
+                    yield ((0, 0, there, arrived), *sorted(trail))
+
+
+@lru_cache(maxsize=MAX_DEPTH)
+def _layers(model: Model, depth: int) -> tuple[list[Element], ...]:
+    """The elements that are new at each depth."""
+    if depth == 1:
+        return ([((0, 0, b, local.BDAG_UP),) for b in range(len(model.lattice.sites))],)
+    layers = _layers(model, depth - 1)
+    if (size := _next_size(layers)) > MAX_ELEMENTS:
+        raise InputError(
+            f"the basis of depth {depth} would have about {size:,} elements; the limit is {MAX_ELEMENTS:,}, "
+            f"so take depth {depth - 1} at most"
+        )
+    fresh = dict.fromkeys(new for element in layers[-1] for new in _hops(model, element))
+    for element in (old for layer in layers for old in layer):
+        fresh.pop(element, None)
+    return (*layers, list(fresh))
+
+
+def _next_size(layers: tuple[list[Element], ...]) -> int:
+    sizes = np.cumsum([1, *map(len, layers)])
+    return int(sizes[-1] ** 2 // sizes[-2])
+
+
+def default_depth(model: Model) -> int:
+    depth = 1
+    while depth < 7 and _next_size(_layers(model, depth)) < DEFAULT_ELEMENTS:
+        depth += 1
+    return depth
+
+
+def basis(model: Model, depth: int) -> np.ndarray:
+    """The elements of a depth, as an array (element, entry, 4) in which identities pad the short ones."""
+    elements = [element for layer in _layers(model, depth) for element in layer]
+    pad = ((0, 0, 0, local.ONE),) * depth
+    return np.array([(element + pad)[:depth] for element in elements], np.int16)

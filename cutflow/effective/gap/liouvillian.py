@@ -1,0 +1,141 @@
+"""The matrix of [H, ·] in a basis, and its lowest eigenvalue at any momentum.
+
+It is kept as Σ_hop e^{ik·hop} M_hop, so one build serves all momenta, and with a column of values for each
+Hamiltonian, so it serves several W/U. Only one row of each point-group orbit is stored: multiplying it with
+the images of a vector, one a lane, gives the others.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+from cutflow.algebra.codes import MAX_SITES
+from cutflow.compiled.lanes import aligned
+from cutflow.effective.gap.action import Window, element_keys, make_action, make_space
+from cutflow.effective.gap.basis import basis
+from cutflow.effective.gap.kernels import LANES, Action, Entries, Work, build_rows, multiply
+from cutflow.errors import CutflowError
+from cutflow.model.brillouin import Momentum
+from cutflow.model.hubbard import Model
+from cutflow.model.lattice import SpaceOp
+from cutflow.model.terms import Terms
+
+#: ARPACK's tolerance is relative, and the eigenvalue passes through zero; so the matrix is shifted. The
+#: residual is then about 2·10⁻⁶ U, and the eigenvalue's error of the order of its square.
+_SHIFT, _TOLERANCE = 2.0, 1e-6
+_DENSE = 120
+_ROWS_A_BLOCK = 512
+
+
+def _moved(op: SpaceOp, sites: np.ndarray) -> np.ndarray:
+    """The images of lists of sites, each translated so that its first site lies in cell (0, 0)."""
+    images = np.array(op.images)[sites[..., 2]]
+    images[..., :2] += sites[..., :2] @ np.array(op.axes)
+    images[..., :2] -= images[..., :1, :2]
+    return images
+
+
+class Liouvillian:
+    """[H, ·] for Hamiltonians with these terms, on one doublon or, with `hole`, one hole."""
+
+    def __init__(self, model: Model, terms: Terms, depth: int, *, hole: bool) -> None:
+        lattice, elements = model.lattice, basis(model, depth)
+        span = max(int(np.ptp(np.array(shape)[:, :2], axis=0).max()) for shape in terms.shapes if shape)
+        window = Window(int(np.abs(elements[..., :2]).max()) + span, lattice.dimension, len(lattice.sites))
+        self.size = len(elements)
+        self._space = space = make_space(elements, window)
+        self._action, ends = make_action(terms, window, hole=hole)
+
+        keys = element_keys(space.random, space.sites, space.ops)
+        order, images = np.argsort(keys), []
+        group = list(model.symmetries)
+        group += group[:1] * (-len(group) % LANES)
+        for op in group:
+            sites = window.number(_moved(op, elements[..., :3])) * (space.ops != 0)
+            images.append(order[np.searchsorted(keys[order], element_keys(space.random, sites, space.ops))])
+        self._rows = np.flatnonzero(np.min(images, axis=0) == np.arange(self.size))
+        self._images = np.ascontiguousarray(np.reshape(images, (-1, LANES, self.size)).transpose(0, 2, 1))
+        hops = [
+            [lattice.position(op(end)) - lattice.position(op(start)) for op in group] for start, end in ends
+        ]
+        self._hops = np.reshape(hops, (len(ends), -1, LANES, 2)).transpose(1, 0, 2, 3)
+        self._blocks: list[Entries] = []
+
+    def _build(self, action: Action, first: int, rows: np.ndarray, room: int) -> Entries:
+        space = self._space
+        parts = 1 << MAX_SITES
+        work = Work(
+            np.zeros(len(space.random), np.uint8),
+            np.zeros(self.size, np.int32),
+            np.zeros(parts, np.int64),
+            np.zeros(parts),
+        )
+        while True:
+            run_row, run_hop, run_end = np.zeros((3, len(rows) * (action.hop[-1] + 1)), np.uint32)
+            out = Entries(
+                run_row,
+                run_hop,
+                run_end,
+                np.zeros(room, np.uint32),
+                np.zeros((room, action.coefficients.shape[1])),
+            )
+            runs, end = build_rows(space, action, work, rows, out)
+            if end < room:
+                runs_of = (part[:runs].copy() for part in (run_row + np.uint32(first), run_hop, run_end))
+                return Entries._make([*runs_of, out.column[:end].copy(), out.values[:end].T.copy()])
+            room *= 2
+
+    def estimate_entries(self) -> int:
+        """About how many entries are stored, from a sample of the rows."""
+        sample = np.ascontiguousarray(self._rows[:: max(1, len(self._rows) // 64)])
+        return len(self._build(self._action, 0, sample, 1 << 16).column) * len(self._rows) // len(sample)
+
+    def build(self, coefficients: np.ndarray, each: Callable[..., Iterable[Any]] = map) -> None:
+        """Build the matrices of the Hamiltonians in the rows of `coefficients`, in place of any earlier ones."""
+        self._blocks, action = [], self._action._replace(coefficients=np.array(coefficients.T, order="C"))
+        room = 2 * _ROWS_A_BLOCK * (self.estimate_entries() // len(self._rows) + 1)
+
+        def block(first: int) -> Entries:
+            return self._build(action, first, self._rows[first : first + _ROWS_A_BLOCK], room)
+
+        self._blocks = list(each(block, range(0, len(self._rows), _ROWS_A_BLOCK)))
+
+    def operator(self, point: int, k: Momentum) -> LinearOperator:
+        """The Hermitian matrix at k, as a real symmetric one: on real and imaginary parts, unless it is real."""
+        phases = np.pi * self._hops @ k
+        cosine, sine = np.ascontiguousarray(np.cos(phases)), np.ascontiguousarray(np.sin(phases))
+        parts = 1 if np.abs(sine).max() < 1e-9 else 2
+        blocks = [block._replace(values=block.values[point]) for block in self._blocks]
+        lanes, targets = aligned(self.size, LANES), self._images[:, self._rows]
+
+        def apply(vector: np.ndarray) -> np.ndarray:
+            result = np.empty((parts, self.size))
+            for chunk, images in enumerate(self._images):
+                out = np.zeros((2, 2, len(self._rows), LANES))
+                for part, values in enumerate(vector.reshape(parts, self.size)):
+                    np.take(values, images, out=lanes, mode="clip")
+                    for block in blocks:
+                        multiply(block, cosine[chunk], sine[chunk], lanes, out[part])
+                result[:, targets[chunk]] = (out[0, 0] - out[1, 1], out[0, 1] + out[1, 0])[:parts]
+            return result.ravel()
+
+        return LinearOperator((parts * self.size,) * 2, matvec=apply, dtype=float)
+
+    def lowest(self, point: int, k: Momentum) -> float:
+        """E_k, in units of U."""
+        matrix = self.operator(point, k)
+        size = matrix.shape[0]
+        if size <= _DENSE:
+            return float(np.linalg.eigvalsh(matrix @ np.eye(size))[0])
+        shifted = LinearOperator(matrix.shape, matvec=lambda x: matrix @ x + _SHIFT * x, dtype=float)
+        # A random start has weight in every symmetry sector, and the lowest state is not always symmetric.
+        start = np.random.default_rng(0).normal(size=size)
+        try:
+            (value,) = eigsh(
+                shifted, 1, which="SA", v0=start, ncv=24, tol=_TOLERANCE, return_eigenvectors=False
+            )
+        except ArpackError as error:
+            raise CutflowError(f"the eigensolver failed at k = {k}: {error}") from error
+        return float(value) - _SHIFT

@@ -1,0 +1,1 @@
+"""An effective Hamiltonian on a finite lattice, in the forms of other programs."""

@@ -1,0 +1,29 @@
+"""An operator in the elementary operators that other programs know."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from cutflow.algebra import local
+from cutflow.export.blocks import change_of_basis, rewritten
+from cutflow.export.placing import Operator
+
+UP, DOWN = 0, 1
+_LETTERS = ("", "+", "-", "n")
+
+
+def in_basis(operator: Operator, table: np.ndarray) -> Operator:
+    return Operator.of(operator.sites, operator.sector, rewritten(operator.blocks, table), operator.constant)
+
+
+def fermion_strings(operator: Operator) -> Iterator[tuple[float, list[tuple[str, int, int]]]]:
+    """Terms as products of (letter, site, spin), the letter "+" for c†, "-" for c or "n"; the constant first."""
+    up, down = ([np.eye(4), c.T, c, c.T @ c] for c in (local.C_UP, local.C_DN))
+    plain = in_basis(
+        operator, change_of_basis(local.matrices(), np.array([a @ b for a, b in product(up, down)]))
+    )
+    letters = [[(x, spin) for spin, x in enumerate(pair) if x] for pair in product(_LETTERS, repeat=2)]
+    yield plain.constant, []
+    for value, sites, ops in plain.terms():
+        yield value, [(x, site, spin) for site, op in zip(sites, ops, strict=True) for x, spin in letters[op]]

@@ -1,0 +1,138 @@
+"""Integrating the flow: each point takes its own steps, and the points share passes over the terms.
+
+The method is Dormand and Prince's 8(5,3) pair with an integrating factor: within a step the off-diagonal
+coefficients are measured relative to their present exponential decay. That makes the late flow nearly constant,
+and moves the stiff part of its spectrum towards zero.
+"""
+
+import math
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.integrate import DOP853
+
+from cutflow.flow.rhs import LANES, RightHandSide
+from cutflow.flow.state import CONVERGED, DIVERGED, NOT_CONVERGED, RUNNING, FlowState, Precision
+from cutflow.flow.system import Plan
+
+#: The error estimate of a step is this many times `accuracy`; the final error is then some 30 times below it.
+_STEP_TOLERANCE = 3.0
+#: The relative error of a step in the off-diagonal part. An absolute bound alone would let the steps grow to
+#: the stability limit, where the off-diagonality stays on a false floor.
+_RELATIVE_TOLERANCE = 1e-2
+_LARGEST_EXPONENT = 12.0
+_BLOW_UP = 1e4
+_SMALLEST_STEP = 1e-9
+
+Steps = Generator[np.ndarray, np.ndarray, None]
+
+
+class Flow:
+    """The flow of one point with hopping t at U = 1. `now` is where it stands after its last whole step."""
+
+    def __init__(self, plan: Plan, t: float, precision: Precision, resume: FlowState | None = None) -> None:
+        self._plan, self._precision = plan, precision
+        self._off = plan.terms.off_diagonal
+        self._weights = plan.terms.multiplicity * self._off / len(plan.model.lattice.sites)
+        self._size = 1 + t * plan.model.bandwidth
+        # Far beyond the model's validity the couplings are of order t, no longer of order 4t²/U.
+        self._error = precision.accuracy * min(4 * t * t, t)
+        self._stop = self._error if precision.stop is None else precision.stop
+        start = plan.hubbard[0] + t * plan.hubbard[1]
+        self._initial = self._off_diagonality(start)
+        self.now = resume or FlowState(start, 0.2 / self._size, (0.0,), (self._initial,))
+
+    def _off_diagonality(self, state: np.ndarray) -> float:
+        return float(self._weights @ self._plan.reduction.coefficients(state) ** 2)
+
+    @property
+    def progress(self) -> float:
+        """How far the flow has come, from 0 to 1."""
+        if self.now.status != RUNNING or self.now.off_diagonality[-1] <= self._stop:
+            return 1.0
+        fallen = math.log(self._initial / min(self.now.off_diagonality))
+        needed = math.log(self._initial / max(self._stop, 1e-300))
+        return min(1.0, max(fallen / needed, self.now.ell[-1] / self._precision.ell_max))
+
+    def _decay_rate(self, state: np.ndarray, slope: np.ndarray) -> float:
+        """−d ln|h|/dℓ of the off-diagonal coefficients, or 0 while they grow."""
+        values, slopes = map(self._plan.reduction.coefficients, (state, slope))
+        return max(0.0, -float((self._weights * values) @ slopes) / max(self.now.off_diagonality[-1], 1e-300))
+
+    def _error_norm(self, error: np.ndarray, off_diagonality: float) -> float:
+        """A step's error over what is allowed. An off-diagonal error counts by its effect on the end point."""
+        coefficients = self._plan.reduction.coefficients(error)
+        off, size = np.sqrt(self._weights @ coefficients**2), np.sqrt(max(off_diagonality, 1e-300))
+        absolute = np.maximum(np.abs(coefficients[~self._off]).max(), off * size / 4)
+        return np.maximum(absolute / (_STEP_TOLERANCE * self._error), off / size / _RELATIVE_TOLERANCE)
+
+    def _verdict(self) -> str:
+        now = self.now
+        if now.off_diagonality[-1] <= self._stop:
+            return CONVERGED
+        if np.abs(now.state).max() > _BLOW_UP * self._size or now.step * self._size < _SMALLEST_STEP:
+            return DIVERGED
+        return NOT_CONVERGED if now.ell[-1] >= self._precision.ell_max else RUNNING
+
+    def steps(self) -> Steps:
+        """Run to the end: yields the states whose derivative it needs, and is sent those derivatives."""
+        off_rows = self._off[self._plan.reduction.rows]
+        slope = yield self.now.state
+        while (status := self._verdict()) == RUNNING:
+            now = self.now
+            ell = min(now.ell[-1] + now.step, self._precision.ell_max)
+            step = ell - now.ell[-1]
+            shift = min(self._decay_rate(now.state, slope), _LARGEST_EXPONENT / step) * off_rows
+            stages = np.empty((DOP853.n_stages + 1, len(slope)))
+            stages[0] = slope + shift * now.state
+            for i, (weights, node) in enumerate(
+                zip([*DOP853.A[1:], DOP853.B], [*DOP853.C[1:], 1], strict=True), 1
+            ):
+                decay = np.exp(-shift * node * step)
+                trial = (now.state + step * weights[:i] @ stages[:i]) * decay
+                trial_slope = yield trial
+                stages[i] = (trial_slope + shift * trial) / decay
+            reached = self._off_diagonality(trial)
+            fifth, third = (
+                self._error_norm(step * e @ stages * decay, reached) for e in (DOP853.E5, DOP853.E3)
+            )
+            error = fifth * (fifth / np.hypot(fifth, third / 10)) if fifth else 0.0
+            growth = np.clip(0.9 * (error + 1e-30) ** -0.125, 0.2, 3.0) if np.isfinite(error) else 0.2
+            now = replace(now, step=float(step * growth), evaluations=now.evaluations + DOP853.n_stages)
+            if error <= 1:
+                slope = trial_slope
+                now = replace(
+                    now, state=trial, ell=(*now.ell, ell), off_diagonality=(*now.off_diagonality, reached)
+                )
+            self.now = now
+        state, rate = self.now.state, self._decay_rate(self.now.state, slope)
+        if status == CONVERGED and rate * self._precision.ell_max > 1:
+            # The diagonal coefficients still move in proportion to the off-diagonality: add what is to come.
+            state = state + slope * ~off_rows / (2 * rate)
+        self.now = replace(self.now, state=state, status=status, evaluations=self.now.evaluations + 1)
+
+
+def advance(flows: Iterable[Flow], rhs: RightHandSide) -> Iterator[list[Flow]]:
+    """Run the flows, a lane each, giving a finished flow's lane to the next. Yields those that end in each pass.
+
+    No arithmetic mixes lanes, so a point's result does not depend on its neighbours, even if they overflow.
+    """
+    waiting = iter(flows)
+    lanes: list[tuple[Flow, Steps, np.ndarray]] = []
+    while True:
+        while len(lanes) < LANES and (flow := next(waiting, None)) is not None:
+            steps = flow.steps()
+            lanes.append((flow, steps, next(steps)))
+        if not lanes:
+            return
+        busy, lanes, finished = lanes, [], []
+        with np.errstate(all="ignore"):
+            for (flow, steps, _), slope in zip(
+                busy, rhs(np.array([state for *_, state in busy])), strict=True
+            ):
+                try:
+                    lanes.append((flow, steps, steps.send(slope)))
+                except StopIteration:
+                    finished.append(flow)
+        yield finished

@@ -1,0 +1,54 @@
+"""The expansion of the flow's end point in powers of t/U, from the generated equations.
+
+Order n obeys h_n′ = −2 h_n + s_n if off-diagonal and h_n′ = s_n if not, where the source s_n is bilinear in the
+orders from 1 to n − 1. Each is solved by collocation on Chebyshev nodes, which crowd at small ℓ.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cutflow.flow.rhs import RightHandSide
+from cutflow.flow.system import Plan
+
+_NODES = 56
+_ELL_MAX = 30.0
+_CROWDING = 4.0
+
+
+def _derivative() -> np.ndarray:
+    """The matrix of d/dℓ on the nodes, the first of which is ℓ = 0."""
+    u = (1 - np.cos(np.pi * np.arange(_NODES) / (_NODES - 1))) / 2
+    weights = (-1.0) ** np.arange(_NODES) * np.r_[2, np.ones(_NODES - 2), 2]
+    matrix = np.outer(weights, 1 / weights) / (u[:, None] - u + np.eye(_NODES))
+    matrix -= np.diag(matrix.sum(axis=1))
+    stretch = _ELL_MAX * _CROWDING * np.exp(_CROWDING * u) / np.expm1(_CROWDING)
+    return matrix / stretch[:, None]
+
+
+def _source(orders: list[np.ndarray], rhs: RightHandSide) -> np.ndarray:
+    """Σ B(h_a, h_b) over a + b = n, where rhs(h) = B(h, h) and `orders` holds the orders from 1 to n − 1."""
+    source = rhs(orders[len(orders) // 2]) if len(orders) % 2 else np.zeros_like(orders[0])
+    for low, high in zip(orders[: len(orders) // 2], orders[::-1], strict=False):
+        if high.any() and low.any():
+            # Parts of equal size keep the rounding error of the difference small.
+            balance = np.abs(high).max() / np.abs(low).max()
+            source += (rhs(balance * low + high) - rhs(balance * low - high)) / (2 * balance)
+    return source
+
+
+def expand(plan: Plan, rhs: RightHandSide, order: int) -> Iterator[np.ndarray]:
+    """Every orbit's coefficient of tⁿ/Uⁿ⁻¹ at the end of the flow, for n from 0 to `order`."""
+    off = plan.terms.off_diagonal[plan.reduction.rows]
+    derivative = _derivative()
+    yield plan.reduction.coefficients(plan.hubbard[0])
+    orders: list[np.ndarray] = []
+    for _ in range(order):
+        source = _source(orders, rhs) if orders else np.zeros((_NODES, len(off)))
+        source[0] = 0.0 if orders else plan.hubbard[1]
+        for rows, rate in ((off, 2.0), (~off, 0.0)):
+            equations = derivative + rate * np.eye(_NODES)
+            equations[0] = np.eye(_NODES)[0]
+            source[:, rows] = np.linalg.solve(equations, source[:, rows])
+        orders.append(source)
+        yield plan.reduction.coefficients(source[-1] * ~off)

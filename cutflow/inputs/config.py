@@ -1,0 +1,136 @@
+"""Config files: a model, a truncation and run defaults."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cutflow.errors import InputError, choice, unknown
+from cutflow.inputs.schemes import config_path, scheme_files
+from cutflow.inputs.text import plain, read_text
+from cutflow.inputs.wannier import read_wannier
+from cutflow.model.hubbard import Model
+from cutflow.model.lattice import Lattice
+from cutflow.model.truncation import Truncation
+
+MAX_BYTES = 1 << 20
+KEYS = {
+    "model": ("lattice", "hopping", "bonds", "wannier", "wannier_shells", "hopping_sign", "doping"),
+    "truncation": ("scheme", "order", "clusters", "max_sites", "keep", "passive", "lattice", "name"),
+    "run": (
+        *("wu", "ut", "t", "u", "units", "format", "symmetry", "accuracy", "stop", "ell_max", "depth"),
+        *("data_dir", "threads", "memory", "checkpoint_every"),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Config:
+    """A config file's content. `truncation` is None if it has none; `run` holds its defaults for options."""
+
+    model: Model
+    truncation: Truncation | None
+    run: dict[str, Any]
+
+
+def _table(where: str, table: object, known: Iterable[str]) -> dict[str, Any]:
+    """A table with its keys in their canonical spelling, all of them known."""
+    if not isinstance(table, dict):
+        raise InputError(f"{where} must be a table of keys and values")
+    found: dict[str, Any] = {}
+    for written, value in table.items():
+        key = re.sub(r"[-\s]+", "_", written.strip().lower())
+        if key not in known:
+            if home := next((name for name, keys in KEYS.items() if key in keys), None):
+                raise InputError(f"the key '{written}' does not belong in {where}; put it under [{home}]")
+            raise unknown(f"key in {where}:", written, known)
+        if key in found:
+            raise InputError(f"the key '{key}' comes twice in {where}")
+        found[key] = value
+    return found
+
+
+def _texts(value: object) -> Iterable[str]:
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list):
+        return [text for item in value for text in _texts(item)]
+    return [value] if isinstance(value, str) else []
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    content, guessed = read_text(path, "config", MAX_BYTES)
+    try:
+        try:
+            document = tomllib.loads(content)
+        except tomllib.TOMLDecodeError:
+            document = tomllib.loads(plain(content))
+    except (ValueError, RecursionError) as error:
+        at = re.search(r"line (\d+)", str(error))
+        line = content.split("\n")[int(at[1]) - 1].strip()[:80] if at else ""
+        raise InputError(f"{path} is not valid TOML: {error}{f': {line!r}' * bool(line)}") from error
+    if guessed and (doubtful := [text for text in _texts(document) if not text.isascii()]):
+        raise InputError(
+            f"{path} is in a legacy code page, so {doubtful[0]!r} is ambiguous; save it as UTF-8"
+        )
+    # [1,0, -0,3] is valid TOML, but four hoppings where two were meant.
+    if re.search(r"(?im)^\s*hopping\s*=\s*\[\s*(-?\d+,\d+\s*,\s+)+-?\d+,\d+\s*\]", content):
+        raise InputError(f"{path} seems to have decimal commas in its hopping; write 0.3, with a point")
+    return document
+
+
+def _model(table: dict[str, Any], folder: Path) -> Model:
+    if isinstance(table.get("lattice"), dict):
+        lattice = _table("the lattice", table["lattice"], ("vectors", "sites", "name"))
+        if "vectors" not in lattice:
+            raise InputError("a lattice of your own needs its vectors")
+        table["lattice"] = Lattice(**lattice)
+    if "wannier" not in table and "wannier_shells" not in table:
+        return Model(**table)
+    if not isinstance(table.get("wannier"), str) or not {"wannier_shells", "lattice"} <= set(table):
+        raise InputError(
+            "Wannier90 hoppings need wannier (the file), wannier_shells (where to cut) and lattice"
+        )
+    if "hopping" in table or "bonds" in table:
+        raise InputError("give the hoppings by a Wannier90 file or in the config, not both")
+    file = folder / Path(table.pop("wannier")).expanduser()
+    return read_wannier(file, shells=table.pop("wannier_shells"), **table)
+
+
+def _truncation(table: dict[str, Any], stem: str) -> Truncation:
+    if "scheme" in table:
+        base = scheme(table.pop("scheme"))
+        if "order" in table or "clusters" in table:
+            raise InputError("a truncation takes one of scheme, order and clusters")
+        table = base.describe() | ({"name": stem} if table else {}) | table
+    elif "clusters" in table or "keep" in table or "passive" in table:
+        table = {"name": stem} | table
+    return Truncation(**table)
+
+
+def load_config(path: str | os.PathLike) -> Config:
+    """Read a TOML config, or the built-in example of that name. See docs/models.md."""
+    file = config_path(Path(path))
+    document = _parse(file)
+    try:
+        sections = _table("the top level", document, KEYS)
+        model, truncation, run = (_table(f"[{name}]", sections.get(name, {}), KEYS[name]) for name in KEYS)
+        if "data_dir" in run:
+            run["data_dir"] = file.parent / Path(str(run["data_dir"])).expanduser()
+        return Config(
+            _model(model, file.parent), _truncation(truncation, file.stem) if truncation else None, run
+        )
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from error
+
+
+def scheme(name: object) -> Truncation:
+    """A built-in truncation: a file of `configs/`, or "order-N", or "order-N-sites-M"."""
+    if found := re.fullmatch(r"order-(\d{1,4})(?:-sites-(\d{1,4}))?", str(name).strip().lower()):
+        return Truncation(order=int(found[1]), max_sites=int(found[2]) if found[2] else None)
+    files = scheme_files()
+    name = choice("scheme", name.replace("_", "-") if isinstance(name, str) else name, [*files, "order-4"])
+    return Truncation(**_parse(files[name])["truncation"], name=name)

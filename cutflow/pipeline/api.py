@@ -1,0 +1,212 @@
+"""The entry points of the Python API.
+
+Stages that need numba are imported only when something has to be calculated, so that reading the cache is quick.
+"""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cutflow.effective.gap.summary import Gap
+from cutflow.effective.names import named_couplings
+from cutflow.errors import CutflowError, InputError, choice, whole
+from cutflow.flow.state import Precision
+from cutflow.inputs.config import scheme
+from cutflow.inputs.grid import Grid, parse_momentum, points
+from cutflow.model.hubbard import Model
+from cutflow.model.lattice import built_in_lattice
+from cutflow.model.truncation import MAX_ORDER, Truncation
+from cutflow.pipeline.hamiltonian import EffectiveHamiltonian
+from cutflow.pipeline.job import SYMMETRIES, Job
+from cutflow.pipeline.resources import Resources, parse_size
+from cutflow.pipeline.solved import DispersionPoint, Solved, gap_depth, stored_terms
+from cutflow.store import results
+from cutflow.store.cache import Cache
+
+
+class SystemSize(NamedTuple):
+    """`operators` counts orbits under the discrete symmetries; `bilinear_terms` and `disk` what is stored."""
+
+    operators: int
+    equations: int
+    bilinear_terms: int
+    disk: int
+
+
+class Forecast(NamedTuple):
+    """Estimates, good to a factor of about two. `refusal` says why the system does not fit here, if so."""
+
+    operators: int
+    bilinear_terms: int
+    disk: int
+    memory: int
+    refusal: str | None
+
+
+class Series(NamedTuple):
+    """A coupling is Σ coefficients[n] tⁿ/Uⁿ⁻¹, without truncation error at least through `exact_order`."""
+
+    coefficients: tuple[float, ...]
+    exact_order: int
+
+
+class Pipeline:
+    """The stages for one model and truncation. Each builds what it lacks and reuses what is cached.
+
+    Args:
+        model: by default the paper's.
+        truncation: a `Truncation` or the name of a scheme; by default "plaquette", or "order-4" on other lattices.
+        symmetry: "full" evaluates only the equations that are independent under SU(2) or SO(4), "paper" all.
+        accuracy: the error aimed at in every coefficient, in units of 4t²/U.
+        stop: the residual off-diagonality, in U², at which a flow has converged; by default accuracy × 4t².
+        ell_max: the ℓU at which a flow is given up.
+        data_dir: the cache; by default $CUTFLOW_DATA, or else ./data.
+        read_from: further caches, which are only read.
+        threads: by default the cores that affinity and Slurm allow.
+        memory: bytes, or text like "4G"; by default 80% of what the machine and Slurm allow.
+        scheduler: the address of a Dask scheduler whose workers see `data_dir`.
+        checkpoint_every: seconds between checkpoints.
+    """
+
+    def __init__(
+        self,
+        model: Model | None = None,
+        truncation: Truncation | str | None = None,
+        *,
+        symmetry: str = "full",
+        accuracy: float = Precision.accuracy,
+        stop: float | None = None,
+        ell_max: float = Precision.ell_max,
+        data_dir: str | os.PathLike | None = None,
+        read_from: Iterable[str | os.PathLike] = (),
+        threads: int | None = None,
+        memory: int | str | None = None,
+        scheduler: str | None = None,
+        checkpoint_every: float = Resources.checkpoint_every,
+    ) -> None:
+        self.model = Model() if model is None else model
+        if not isinstance(self.model, Model):
+            raise InputError(f"the model must be a cutflow.Model, such as Model('chain'), not {model!r}")
+        if truncation is None:
+            truncation = "plaquette" if self.model.lattice == built_in_lattice("square") else "order-4"
+        self.truncation = truncation if isinstance(truncation, Truncation) else scheme(truncation)
+        self._job = Job(
+            self.model,
+            self.truncation,
+            choice("symmetry", symmetry, SYMMETRIES),
+            Precision(accuracy, stop, ell_max),
+            Cache.at(
+                data_dir, (read_from,) if isinstance(read_from, str | os.PathLike) else tuple(read_from)
+            ),
+            Resources(threads, None if memory is None else parse_size(memory), scheduler, checkpoint_every),
+        )
+        self._solved = Solved(self._job)
+
+    @property
+    def exact_order(self) -> int:
+        """The order in t/U through which the spin model has no truncation error."""
+        return self._job.supports.exact_order
+
+    def estimate(self) -> Forecast:
+        """The size of the system, without building it."""
+        from cutflow.pipeline import generating
+
+        size = generating.forecast(self._job)
+        return Forecast(
+            size.operators, size.bilinear_terms, size.disk, size.memory, generating.refusal(self._job, size)
+        )
+
+    def generate(self) -> SystemSize:
+        """Derive and store the closed bilinear system."""
+        from cutflow.pipeline import generating
+
+        plan, shards = generating.generate(self._job)
+        terms, disk = (
+            sum(shard.attributes[name] for shard in shards) for name in ("bilinear_terms", "bytes")
+        )
+        return SystemSize(plan.terms.count, len(plan.reduction.rows), terms, disk)
+
+    def solved(self) -> list[float]:
+        """The W/U that are in the cache."""
+        return results.stored_points(self._job.results)
+
+    def solve(self, *, wu: Grid | None = None, ut: Grid | None = None) -> list[EffectiveHamiltonian]:
+        """The effective Hamiltonians over a grid of W/U or of U/t: a number, numbers, or text like "0.1:1.6"."""
+        grid = points(self.model, wu, ut)
+        ends = {x: results.read_point(self._job.results, x) for x in grid}
+        if missing := [x for x, end in ends.items() if end is None]:
+            from cutflow.pipeline import solving
+
+            solving.solve(self._job, missing)
+            ends |= {x: results.read_point(self._job.results, x) for x in missing}
+        if not all(ends.values()):
+            raise CutflowError(f"points that were just solved are missing from {self._job.results.path}")
+        return [EffectiveHamiltonian(self._solved, x, end) for x, end in ends.items() if end]
+
+    def _converged(self, wu: Grid | None, ut: Grid | None) -> list[float]:
+        return [point.wu for point in self.solve(wu=wu, ut=ut) if point.converged]
+
+    def gaps(
+        self,
+        *,
+        wu: Grid | None = None,
+        ut: Grid | None = None,
+        depth: int | None = None,
+        corners: bool = False,
+    ) -> dict[float, Gap]:
+        """The apparent gap by W/U, for the points that converge; with `corners`, from the path's corners only."""
+        depth, grid = gap_depth(self.model, depth), self._converged(wu, ut)
+        return dict(zip(grid, self._solved.gaps(grid, depth, corners=corners), strict=True))
+
+    def dispersions(
+        self,
+        *,
+        wu: Grid | None = None,
+        ut: Grid | None = None,
+        depth: int | None = None,
+        k: Iterable[Sequence[float] | str] | None = None,
+    ) -> dict[float, list[DispersionPoint]]:
+        """`EffectiveHamiltonian.dispersion` by W/U, for the points that converge."""
+        momenta = None if k is None else [parse_momentum(self.model, each) for each in k]
+        depth, grid = gap_depth(self.model, depth), self._converged(wu, ut)
+        return dict(zip(grid, self._solved.dispersions(grid, depth, momenta), strict=True))
+
+    def series(self, order: int | None = None) -> dict[str, Series]:
+        """The t/U expansion of each named coupling, by default as far as the spin model is exact."""
+        job = self._job
+        order = self.exact_order if order is None else whole("order", order, 1, MAX_ORDER)
+        if (coefficients := results.read_series(job.series, order)) is None:
+            from cutflow.pipeline import solving
+
+            coefficients = solving.series(job, order)
+        # What is this far below the largest coefficient of its order is rounding error.
+        noise = 1e-12 * np.abs(coefficients).max(axis=1)
+        found = {}
+        for coupling in named_couplings(self.model, stored_terms(job, job.series)):
+            values = coupling.value(coefficients)
+            values[np.abs(values) < noise] = 0.0
+            found[coupling.name] = Series(tuple(values.tolist()), coupling.exact_order(job.supports))
+        return found
+
+
+def derive(
+    model: Model | None = None,
+    truncation: Truncation | str | None = None,
+    *,
+    wu: float | None = None,
+    ut: float | None = None,
+    **options: Any,
+) -> EffectiveHamiltonian:
+    """The effective Hamiltonian at one W/U or U/t. `options` are those of `Pipeline`.
+
+    Raises `CutflowError` if the flow does not converge.
+    """
+    pipeline = Pipeline(model, truncation, **options)
+    if len(points(pipeline.model, wu, ut)) != 1:
+        raise InputError("derive takes one value of wu or of ut; for a grid use Pipeline.solve")
+    (hamiltonian,) = pipeline.solve(wu=wu, ut=ut)
+    if not hamiltonian.converged:
+        raise CutflowError(hamiltonian.verdict().reason)
+    return hamiltonian

@@ -1,0 +1,116 @@
+"""The stage that makes a bilinear system, or the missing parts of one, and loads it."""
+
+import logging
+import shutil
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import Any
+
+from cutflow.errors import CutflowError, InputError
+from cutflow.flow.closure import reached_terms
+from cutflow.flow.estimate import Estimate, estimate
+from cutflow.flow.rhs import RightHandSide, right_hand_side
+from cutflow.flow.system import Plan, make_plan
+from cutflow.flow.tables import Tables
+from cutflow.model.orbits import admitted_terms
+from cutflow.pipeline import workers
+from cutflow.pipeline.job import Job
+from cutflow.pipeline.resources import INTERPRETER_BYTES, format_size
+from cutflow.store import systems
+from cutflow.store.container import Artifact
+
+log = logging.getLogger("cutflow")
+
+#: Bytes that a solve holds besides the shards: for each term of H, and for each orbit in eight lanes' stages.
+_PLAN_BYTES, _STAGE_BYTES = 16, 2000
+
+
+def forecast(job: Job) -> Estimate:
+    return estimate(job.supports, reduce=job.symmetry == "full")
+
+
+def refusal(job: Job, size: Estimate) -> str | None:
+    """Why the system cannot be made here, with the numbers; None if it fits."""
+    place = next(path for path in (job.system.path, *job.system.path.parents) if path.is_dir())
+    stored = sum(path.stat().st_size for path in job.system.path.glob("shard-*.h5"))
+    free, memory = shutil.disk_usage(place).free + stored, job.resources.memory_limit
+    if size.memory <= memory and size.disk <= free:
+        return None
+    return (
+        f"'{job.name}' does not fit: about {size.operators:,} operators and {size.bilinear_terms:,} terms need "
+        f"{format_size(size.disk)} of disk ({format_size(free)} free) and {format_size(size.memory)} of memory "
+        f"({format_size(memory)} allowed); lower the order or max_sites, or change --memory or --data-dir"
+    )
+
+
+def _admit(job: Job) -> Estimate:
+    size = forecast(job)
+    if reason := refusal(job, size):
+        raise InputError(reason)
+    job.system.prepare()
+    return size
+
+
+def obtain_plan(job: Job) -> Plan:
+    if (plan := systems.read_plan(job.system, job.model)) is not None:
+        return plan
+    size = _admit(job)
+    log.info("%s: planning the system of about %s terms", job.name, f"{size.bilinear_terms:,}")
+    with workers.threads(job.resources.thread_count) as each:
+        terms = reached_terms(job.model, job.truncation, admitted_terms(job.supports))
+        tables = Tables(terms, job.model.doping)
+        plan = make_plan(job.model, job.truncation, tables, reduce=job.symmetry == "full", each=each)
+    systems.write_plan(job.system, plan)
+    return plan
+
+
+def _make_shard(job: Job, plan: Plan, tables: Tables, index: int) -> None:
+    if systems.check_shard(job.system, plan, index) is None:  # Another job may have made it meanwhile.
+        systems.write_shard(job.system, plan, index, plan.shard(tables, index))
+
+
+@lru_cache(maxsize=1)
+def _worker_plan(job: Job) -> tuple[Plan, Tables]:
+    plan = obtain_plan(job)
+    return plan, Tables(plan.terms, job.model.doping)
+
+
+def _shard_task(job: Job, index: int) -> None:
+    _make_shard(job, *_worker_plan(job), index)
+
+
+def _make_shards(job: Job, plan: Plan, missing: list[int]) -> None:
+    size, description = _admit(job), f"generate {job.name}"
+    log.info("%s: generating %d of %d shards", job.name, len(missing), plan.shard_count)
+    if job.resources.scheduler:
+        return workers.on_cluster(job, description, _shard_task, missing)
+    spare = max(0, job.resources.memory_limit - size.memory - INTERPRETER_BYTES)
+    count = min(job.resources.thread_count, 1 + spare // max(size.memory_a_thread, 1))
+    tables = Tables(plan.terms, job.model.doping)
+    with workers.threads(count) as each, workers.progress(description, len(missing)) as bar:
+        for _ in each(lambda index: _make_shard(job, plan, tables, index), missing):
+            bar.update()
+
+
+def generate(job: Job) -> tuple[Plan, list[Artifact]]:
+    """The plan and the verified shards, after making what is missing or damaged."""
+    plan = obtain_plan(job)
+    shards = [systems.check_shard(job.system, plan, index) for index in range(plan.shard_count)]
+    if missing := [index for index, shard in enumerate(shards) if shard is None]:
+        _make_shards(job, plan, missing)
+        shards = [shard or systems.check_shard(job.system, plan, index) for index, shard in enumerate(shards)]
+    if None in shards:
+        raise CutflowError(
+            f"shards that were just written are missing from {job.system.path}; run the command again"
+        )
+    return plan, list(filter(None, shards))
+
+
+def load(job: Job, plan: Plan, shards: list[Artifact], each: Callable[..., Iterable[Any]]) -> RightHandSide:
+    """The right-hand side, with as many shards in memory as the job may hold."""
+    in_use = 2 * job.resources.thread_count * max(shard.attributes["bytes"] for shard in shards)
+    fixed = INTERPRETER_BYTES + _PLAN_BYTES * len(plan.terms.code) + _STAGE_BYTES * plan.terms.count + in_use
+    stored = systems.StoredShards(shards, job.resources.memory_limit - fixed)
+    if stored.streamed:
+        log.info("%s: streaming %d of %d shards from disk", job.name, stored.streamed, len(stored))
+    return right_hand_side(plan.reduction.expansion, stored, each)

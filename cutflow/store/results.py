@@ -1,0 +1,129 @@
+"""The formats of results: terms, solved points, checkpoints, gap energies and series. See docs/formats.md."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cutflow.algebra import local
+from cutflow.effective.gap.summary import Energies
+from cutflow.flow.state import FlowState
+from cutflow.model.brillouin import Momentum, momentum
+from cutflow.model.terms import Terms
+from cutflow.store.cache import Folder
+from cutflow.store.container import Artifact
+from cutflow.store.keys import digest
+
+TERMS = "terms.h5"
+
+
+def pack_terms(terms: Terms) -> dict[str, np.ndarray]:
+    return {
+        "sites": np.array([site for shape in terms.shapes for site in shape], np.int32),
+        "shape_start": np.cumsum([0, *map(len, terms.shapes)]),
+        "term_start": terms.start,
+        "code": terms.code,
+        "orbit": terms.orbit,
+        "sign": terms.sign,
+    }
+
+
+def unpack_terms(arrays: Mapping[str, np.ndarray]) -> Terms:
+    shapes = tuple(
+        tuple(map(tuple, part.tolist())) for part in np.split(arrays["sites"], arrays["shape_start"][1:-1])
+    )
+    return Terms(shapes, arrays["term_start"], arrays["code"], arrays["orbit"], arrays["sign"])
+
+
+def write_terms(folder: Folder, terms: Terms, doping: float) -> None:
+    operators = {
+        "operator_names": np.array(local.NAMES, "S"),
+        "operator_matrices": local.matrices(doping),
+        "operator_odd": local.ODD,
+        "off_diagonal": terms.off_diagonal,
+    }
+    folder.write(TERMS, {"operators": terms.count}, pack_terms(terms) | operators, compress=True)
+
+
+def read_terms(folder: Folder) -> Terms | None:
+    artifact = folder.read(TERMS)
+    return artifact and unpack_terms(artifact.arrays)
+
+
+def _pack_flow(flow: FlowState, state_name: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    attributes = {"status": flow.status, "step": flow.step, "evaluations": flow.evaluations}
+    return attributes, {state_name: flow.state, "ell": flow.ell, "off_diagonality": flow.off_diagonality}
+
+
+def _unpack_flow(artifact: Artifact, state_name: str) -> FlowState:
+    _, attributes, arrays = artifact
+    history = tuple(arrays["ell"].tolist()), tuple(arrays["off_diagonality"].tolist())
+    return FlowState(
+        arrays[state_name], attributes["step"], *history, attributes["evaluations"], attributes["status"]
+    )
+
+
+def write_point(folder: Folder, wu: float, t: float, end: FlowState, couplings: Mapping[str, float]) -> None:
+    """Store the end of a flow, whose `state` holds the coefficients of all orbits."""
+    attributes, arrays = _pack_flow(end, "coefficients")
+    named = {"coupling_names": np.array(list(couplings), "S"), "coupling_values": list(couplings.values())}
+    folder.write(
+        f"point-{wu!r}.h5", attributes | {"wu": wu, "t": t, "converged": end.converged}, arrays | named
+    )
+
+
+def read_point(folder: Folder, wu: float) -> FlowState | None:
+    artifact = folder.read(f"point-{wu!r}.h5")
+    return artifact and _unpack_flow(artifact, "coefficients")
+
+
+def stored_points(folder: Folder) -> list[float]:
+    found = []
+    for name in folder.names("point-*.h5"):
+        try:
+            found.append(float(name.removeprefix("point-").removesuffix(".h5")))
+        except ValueError:
+            continue
+    return sorted(found)
+
+
+def checkpoint_name(wu: float, fingerprint: str) -> str:
+    return f"checkpoint-{wu!r}-{fingerprint}.h5"
+
+
+def write_checkpoint(folder: Folder, wu: float, fingerprint: str, flow: FlowState) -> None:
+    folder.write(checkpoint_name(wu, fingerprint), *_pack_flow(flow, "state"))
+
+
+def read_checkpoint(folder: Folder, wu: float, fingerprint: str) -> FlowState | None:
+    artifact = folder.read(checkpoint_name(wu, fingerprint))
+    return artifact and _unpack_flow(artifact, "state")
+
+
+def write_energies(
+    folder: Folder, wu: float, particle: str, depth: int, energies: Mapping[Momentum, float]
+) -> None:
+    name = f"gap-{wu!r}/{particle}-{depth}-{digest(sorted(energies))[:10]}.h5"
+    arrays = {"k": list(energies), "energy": list(energies.values())}
+    folder.write(name, {"wu": wu, "particle": particle, "depth": depth}, arrays)
+
+
+def read_energies(folder: Folder, wu: float) -> Energies:
+    """All that is known of a point's dispersions."""
+    artifacts = filter(None, map(folder.read, folder.names(f"gap-{wu!r}/*.h5")))
+    return {
+        (attributes["particle"], attributes["depth"], momentum(k)): float(energy)
+        for _, attributes, arrays in artifacts
+        for k, energy in zip(arrays["k"], arrays["energy"], strict=True)
+    }
+
+
+def write_series(folder: Folder, coefficients: np.ndarray) -> None:
+    folder.write(f"order-{len(coefficients) - 1:02}.h5", {}, {"coefficients": coefficients}, compress=True)
+
+
+def read_series(folder: Folder, order: int) -> np.ndarray | None:
+    """The coefficients (order, orbit) up to `order`, from any series that is long enough."""
+    long_enough = (name for name in folder.names("order-[0-9][0-9].h5") if name >= f"order-{order:02}.h5")
+    artifact = next(filter(None, map(folder.read, long_enough)), None)
+    return artifact and artifact.arrays["coefficients"][: order + 1]

@@ -1,0 +1,81 @@
+"""The formats of a bilinear system: its plan and its shards. See docs/formats.md."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cutflow.flow.invariants import Reduction
+from cutflow.flow.shards import Shard
+from cutflow.flow.system import Plan
+from cutflow.model.hubbard import Model
+from cutflow.store import container
+from cutflow.store.cache import Folder
+from cutflow.store.container import Artifact
+from cutflow.store.results import pack_terms, unpack_terms
+
+PLAN = "plan.h5"
+
+
+def write_plan(folder: Folder, plan: Plan) -> None:
+    rows, expansion, column, scale = plan.reduction
+    arrays = {
+        **{"rows": rows, "column": column, "scale": scale, "bounds": plan.bounds, "passive": plan.passive},
+        **{
+            "expansion_data": expansion.data,
+            "expansion_indices": expansion.indices,
+            "expansion_indptr": expansion.indptr,
+        },
+    }
+    attributes = {"operators": plan.terms.count, "shards": plan.shard_count, "fingerprint": plan.fingerprint}
+    folder.write(PLAN, attributes, pack_terms(plan.terms) | arrays, compress=True)
+
+
+def read_plan(folder: Folder, model: Model) -> Plan | None:
+    if (artifact := folder.read(PLAN)) is None:
+        return None
+    arrays = artifact.arrays
+    parts = arrays["expansion_data"], arrays["expansion_indices"], arrays["expansion_indptr"]
+    expansion = sparse.csr_array(parts, shape=(len(parts[2]) - 1, len(arrays["rows"])))
+    reduction = Reduction(arrays["rows"], expansion, arrays["column"], arrays["scale"])
+    return Plan(model, unpack_terms(arrays), reduction, arrays["bounds"], arrays["passive"])
+
+
+def _shard_name(plan: Plan, index: int) -> str:
+    return f"shard-{plan.fingerprint}-{index:05}.h5"
+
+
+def write_shard(folder: Folder, plan: Plan, index: int, shard: Shard) -> None:
+    folder.write(
+        _shard_name(plan, index),
+        {"bilinear_terms": len(shard.offsets), "bytes": shard.nbytes},
+        shard._asdict(),
+    )
+
+
+def check_shard(folder: Folder, plan: Plan, index: int) -> Artifact | None:
+    """The attributes of a shard, if it is there and sound."""
+    return folder.read(_shard_name(plan, index), arrays=False)
+
+
+class StoredShards(Sequence[Shard]):
+    """The shards of a system: in memory as far as `budget` bytes go, the rest streamed from disk."""
+
+    def __init__(self, shards: Sequence[Artifact], budget: int) -> None:
+        sizes = np.cumsum([shard.attributes["bytes"] for shard in shards])
+        self._resident = [
+            Shard(**container.read(shard.path).arrays) for shard in shards[: np.sum(sizes <= budget)]
+        ]
+        self._streamed = [container.Mapped(shard.path) for shard in shards[len(self._resident) :]]
+
+    @property
+    def streamed(self) -> int:
+        return len(self._streamed)
+
+    def __len__(self) -> int:
+        return len(self._resident) + len(self._streamed)
+
+    def __getitem__(self, index: Any) -> Any:
+        beyond = index - len(self._resident)
+        return self._resident[index] if beyond < 0 else Shard(**self._streamed[beyond].arrays())
