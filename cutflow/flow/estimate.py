@@ -44,11 +44,12 @@ def _independent(sites: int, pseudo_spin: bool) -> int:
 def _mean_products(supports: Supports, sites: int, rng: np.random.Generator) -> float:
     """The products of a row on this many sites, averaged over some supports and strings."""
     ops = rng.integers(1, local.COUNT, (4000, sites), dtype=np.uint8)
-    ops = ops[(codes.CHARGE[ops].sum(axis=1) == 0) & (np.abs(local.D_CHANGE[ops].sum(axis=1)) <= 2)][:32]
+    ops = ops[(codes.CHARGE[ops].sum(axis=1) == 0) & (np.abs(local.D_CHANGE[ops].sum(axis=1)) <= 2)]
+    ops = ops[: 32 if sites <= 6 else 3]  # Rows on more sites are slow to count.
     targets = [shape for shape in supports.shapes if len(shape) == sites]
     ways, classes = factorings(supports.model.doping), np.zeros(len(supports.shapes), np.int64)
     join = new_join(ways, len(supports.shapes[-1]))
-    picks = rng.permutation(len(targets))[: int(np.clip(4000 // len(supports.shapes), 1, 8))]
+    picks = rng.permutation(len(targets))[: int(np.clip(4000 // len(supports.shapes), 2, 8 if sites <= 6 else 2))]
     where = (placements(targets[pick], supports.shapes, classes) for pick in picks)
     return float(np.mean([count_products(ways, each, ops, join) for each in where]))
 
@@ -58,10 +59,12 @@ def estimate(supports: Supports, *, reduce: bool) -> Estimate:
     shapes = Counter(map(len, supports.shapes))
     images = len(model.symmetries) * (8 if model.particle_hole else 4)
     strings = sum(count * _strings(sites) for sites, count in shapes.items())
+    # Spin flip and particle-hole conjugation are among the rotations that leave a singlet alone.
+    row_images = 2 * len(model.symmetries) if reduce else images
     products = 0.0
     for sites in sorted(shapes)[-3:]:  # The rows on fewer sites are too few to matter.
         rows = _independent(sites, model.particle_hole) if reduce else _strings(sites)
-        products += shapes[sites] * rows / images * _mean_products(supports, sites, rng) if sites else 0.0
+        products += shapes[sites] * rows / row_images * _mean_products(supports, sites, rng) if sites else 0.0
     a_thread = _SHARD_BYTES * int(min(products, shard_products(int(products))))
     memory = _TABLE_BYTES * strings + max(_ORBIT_BYTES * _strings(max(shapes)), a_thread)
     terms = int(_MERGED * products)

@@ -23,6 +23,8 @@ log = logging.getLogger("cutflow")
 
 #: Bytes that a solve holds besides the shards: for each term of H, and for each orbit in eight lanes' stages.
 _PLAN_BYTES, _STAGE_BYTES = 16, 2000
+#: A smaller system takes less time for a pass than it takes to wake threads.
+_THREADED_TERMS = 1_500_000
 
 
 def forecast(job: Job) -> Estimate:
@@ -113,4 +115,5 @@ def load(job: Job, plan: Plan, shards: list[Artifact], each: Callable[..., Itera
     stored = systems.StoredShards(shards, job.resources.memory_limit - fixed)
     if stored.streamed:
         log.info("%s: streaming %d of %d shards from disk", job.name, stored.streamed, len(stored))
-    return right_hand_side(plan.reduction.expansion, stored, each)
+    large = sum(shard.attributes["bilinear_terms"] for shard in shards) >= _THREADED_TERMS
+    return right_hand_side(plan.reduction.expansion, stored, each if large else map)

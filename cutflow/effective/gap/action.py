@@ -89,15 +89,17 @@ def _groups(terms: Terms, hole: bool) -> Iterator[_Group]:
         ops, flips = codes.transform(ops[few], local.PARTICLE_HOLE if hole else local.IDENTITY)
         orbit, sign = orbit[few], sign[few] * flips
         charges = (~local.SPIN[ops]).sum(axis=1)
+        kinds = (_CREATORS, _DESTROYERS, (local.N, local.D))
+        creates, destroys, counts = (np.isin(ops, kind) for kind in kinds)
         for i, site in enumerate(shape):
             placed = translate(shape, -site[0], -site[1])
             picks: list[tuple[tuple[int, Site] | None, bool, int, np.ndarray]] = [
                 (None, True, 1, charges == 0),
-                (None, False, 1, (charges == 1) & np.isin(ops[:, i], (local.N, local.D))),
+                (None, False, 1, (charges == 1) & counts[:, i]),
             ]
             for j in range(len(shape)):
                 # The creator goes to the left, so that the destroyer meets the doublon without a sign.
-                hops = np.isin(ops[:, i], _DESTROYERS) & np.isin(ops[:, j], _CREATORS)
+                hops = destroys[:, i] & creates[:, j]
                 picks.append(((site[2], placed[j]), False, 1 if j < i else -1, hops))
             for move, spin, order, mask in picks:
                 if mask.any():

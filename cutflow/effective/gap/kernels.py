@@ -199,3 +199,20 @@ def multiply(rows: Entries, cosine: np.ndarray, sine: np.ndarray, x: np.ndarray,
             entry += np.uint64(1)
         store(real, row, multiply_add(total, load(cosine, hop, LANES), load(real, row, LANES)))
         store(imaginary, row, multiply_add(total, load(sine, hop, LANES), load(imaginary, row, LANES)))
+
+
+@kernel
+def gather(vector: np.ndarray, images: np.ndarray, lanes: np.ndarray) -> None:
+    """lanes = vector[images]"""
+    for element in range(len(images)):
+        for lane in range(LANES):
+            lanes[element, lane] = vector[images[element, lane]]
+
+
+@kernel
+def scatter(lanes: np.ndarray, images: np.ndarray, vectors: np.ndarray) -> None:
+    """vectors[:, images] = lanes"""
+    for part in range(len(vectors)):
+        for row in range(len(images)):
+            for lane in range(LANES):
+                vectors[part, images[row, lane]] = lanes[part, row, lane]

@@ -15,11 +15,11 @@ from cutflow.algebra.codes import MAX_SITES
 from cutflow.compiled.lanes import aligned
 from cutflow.effective.gap.action import Window, element_keys, make_action, make_space
 from cutflow.effective.gap.basis import basis
-from cutflow.effective.gap.kernels import LANES, Action, Entries, Work, build_rows, multiply
+from cutflow.effective.gap.kernels import LANES, Action, Entries, Work, build_rows, gather, multiply, scatter
 from cutflow.errors import CutflowError
 from cutflow.model.brillouin import Momentum
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import SpaceOp
+from cutflow.model.lattice import Lattice, SpaceOp
 from cutflow.model.terms import Terms
 
 #: ARPACK's tolerance is relative, and the eigenvalue passes through zero; so the matrix is shifted. The
@@ -35,6 +35,13 @@ def _moved(op: SpaceOp, sites: np.ndarray) -> np.ndarray:
     images[..., :2] += sites[..., :2] @ np.array(op.axes)
     images[..., :2] -= images[..., :1, :2]
     return images
+
+
+def _inverts(lattice: Lattice, op: SpaceOp) -> bool:
+    """Whether an operation turns every vector between two sites round."""
+    sites = [(x, y, b) for x in (0, 1) for y in range(lattice.dimension) for b in range(len(lattice.sites))]
+    centres = np.array([lattice.position(site) + lattice.position(op(site)) for site in sites])
+    return bool(np.ptp(centres, axis=0).max() < 1e-9)
 
 
 class Liouvillian:
@@ -56,11 +63,13 @@ class Liouvillian:
             sites = window.number(_moved(op, elements[..., :3])) * (space.ops != 0)
             images.append(order[np.searchsorted(keys[order], element_keys(space.random, sites, space.ops))])
         self._rows = np.flatnonzero(np.min(images, axis=0) == np.arange(self.size))
-        self._images = np.ascontiguousarray(np.reshape(images, (-1, LANES, self.size)).transpose(0, 2, 1))
+        self._images = np.ascontiguousarray(np.reshape(images, (-1, LANES, self.size)).transpose(0, 2, 1), np.uint32)
         hops = [
             [lattice.position(op(end)) - lattice.position(op(start)) for op in group] for start, end in ends
         ]
         self._hops = np.reshape(hops, (len(ends), -1, LANES, 2)).transpose(1, 0, 2, 3)
+        inverted = (image for op, image in zip(group, images, strict=True) if _inverts(lattice, op))
+        self._inversion = next(inverted, None)
         self._blocks: list[Entries] = []
 
     def _build(self, action: Action, first: int, rows: np.ndarray, room: int) -> Entries:
@@ -103,25 +112,34 @@ class Liouvillian:
         self._blocks = list(each(block, range(0, len(self._rows), _ROWS_A_BLOCK)))
 
     def operator(self, point: int, k: Momentum) -> LinearOperator:
-        """The Hermitian matrix at k, as a real symmetric one: on real and imaginary parts, unless it is real."""
+        """A real symmetric matrix with the spectrum of the Hermitian one at k, which is C + iS.
+
+        With an inversion P among the symmetries that is C − PS. Without, it acts on real and imaginary parts.
+        """
         phases = np.pi * self._hops @ k
         cosine, sine = np.ascontiguousarray(np.cos(phases)), np.ascontiguousarray(np.sin(phases))
-        parts = 1 if np.abs(sine).max() < 1e-9 else 2
         blocks = [block._replace(values=block.values[point]) for block in self._blocks]
-        lanes, targets = aligned(self.size, LANES), self._images[:, self._rows]
+        lanes, targets = aligned(self.size, LANES), np.ascontiguousarray(self._images[:, self._rows])
+
+        def parts(vector: np.ndarray) -> np.ndarray:
+            """C and S times a real vector."""
+            result = np.empty((2, self.size))
+            for chunk, images in enumerate(self._images):
+                out = np.zeros((2, len(self._rows), LANES))
+                gather(vector, images, lanes)
+                for block in blocks:
+                    multiply(block, cosine[chunk], sine[chunk], lanes, out)
+                scatter(out, targets[chunk], result)
+            return result
 
         def apply(vector: np.ndarray) -> np.ndarray:
-            result = np.empty((parts, self.size))
-            for chunk, images in enumerate(self._images):
-                out = np.zeros((2, 2, len(self._rows), LANES))
-                for part, values in enumerate(vector.reshape(parts, self.size)):
-                    np.take(values, images, out=lanes, mode="clip")
-                    for block in blocks:
-                        multiply(block, cosine[chunk], sine[chunk], lanes, out[part])
-                result[:, targets[chunk]] = (out[0, 0] - out[1, 1], out[0, 1] + out[1, 0])[:parts]
-            return result.ravel()
+            found = [parts(part) for part in np.ascontiguousarray(vector, float).reshape(-1, self.size)]
+            if self._inversion is not None:
+                return found[0][0] - found[0][1][self._inversion]
+            return np.concatenate([found[0][0] - found[1][1], found[0][1] + found[1][0]])
 
-        return LinearOperator((parts * self.size,) * 2, matvec=apply, dtype=float)
+        size = self.size * (2 if self._inversion is None else 1)
+        return LinearOperator((size, size), matvec=apply, dtype=float)
 
     def lowest(self, point: int, k: Momentum) -> float:
         """E_k, in units of U."""
