@@ -8,6 +8,7 @@ from pathlib import Path
 import h5py
 import numba
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks.baseline import Baseline
 from benchmarks.limits import limits
@@ -47,7 +48,12 @@ def stages(name: str, threads: int, folder: Path) -> Run:
         for path in folder.glob("results/*/point-*.h5"):
             path.unlink()
         run = command("solve", *common, *options)
-        record(stage, run, "results", f"{min(evaluations(folder))} to {max(evaluations(folder))} right-hand sides a point")
+        record(
+            stage,
+            run,
+            "results",
+            f"{min(evaluations(folder))} to {max(evaluations(folder))} right-hand sides a point",
+        )
         return run
 
     run = command("generate", *common)
@@ -66,9 +72,15 @@ def worst_error(found: dict[str, float], exact: dict[str, float], wu: float) -> 
     return max(abs(found[name] - exact[name]) for name in exact) / (wu**2 / 16)
 
 
-def compare(name: str, folder: Path, ours: dict[int, Run]) -> None:
-    """The same eight points by the baseline, and one right-hand side against the machine's limits."""
-    exact = {point.wu: point.couplings() for point in Pipeline(truncation=name, data_dir=folder, accuracy=1e-9).solve(wu=EIGHT)}
+def compare(name: str, folder: Path, ours: dict[int, Run], loosest: float) -> float:
+    """The same eight points by the baseline, and one right-hand side against the machine's limits.
+
+    The search for the baseline's tolerance starts at `loosest`, and the one found is returned.
+    """
+    exact = {
+        point.wu: point.couplings()
+        for point in Pipeline(truncation=name, data_dir=folder, accuracy=1e-9).solve(wu=EIGHT)
+    }
     baseline = Baseline(name)
     names, start = named_couplings(Model(), baseline.terms), np.ones(baseline.terms.count)
     baseline.rhs(start)
@@ -77,11 +89,15 @@ def compare(name: str, folder: Path, ours: dict[int, Run]) -> None:
         begin = time.perf_counter()
         end, count = baseline.solve(wu, tolerance)
         seconds = time.perf_counter() - begin
-        return seconds, count, worst_error({each.name: float(each.value(end)) for each in names}, exact[wu], wu)
+        return (
+            seconds,
+            count,
+            worst_error({each.name: float(each.value(end)) for each in names}, exact[wu], wu),
+        )
 
     # The baseline gets the loosest tolerance, in steps of √10, with which it meets the accuracy at every point.
     numba.set_num_threads(max(THREADS))
-    for tolerance in 10.0 ** np.arange(-7, -12, -0.5):
+    for tolerance in loosest / 10.0 ** np.arange(0, 5, 0.5):
         runs = []
         for wu in EIGHT:
             runs.append(solve(wu, tolerance))
@@ -97,14 +113,20 @@ def compare(name: str, folder: Path, ours: dict[int, Run]) -> None:
         {"method": "cutflow, whole command", "seconds a point": f"{own.seconds / 8:.3g}", "worst error / J0": f"{error:.1e}"},
     ]  # fmt: skip
     ratio = seconds.sum() / own.seconds
-    table(f"{name}, eight points: {ratio:.1f} times the baseline, which took {counts.mean():.0f} right-hand sides a point", rows)
+    table(
+        f"{name}, eight points: {ratio:.1f} times the baseline, which took {counts.mean():.0f} right-hand sides a point",
+        rows,
+    )
 
     plan, stored = generating.generate(Pipeline(truncation=name, data_dir=folder)._job)
     shards, rows = list(StoredShards(stored, 1 << 62)), []
     for threads in THREADS:
         numba.set_num_threads(threads)
         with workers.threads(threads) as each:
-            rhs, states = right_hand_side(plan.reduction.expansion, shards, each), np.ones((8, len(plan.reduction.rows)))
+            rhs, states = (
+                right_hand_side(plan.reduction.expansion, shards, each, threads),
+                np.ones((8, len(plan.reduction.rows))),
+            )
             one, eight = (median_seconds(lambda n=n, rhs=rhs, states=states: rhs(states[:n])) for n in (1, 8))
         times = (median_seconds(lambda: baseline.rhs(start)), one, eight, *limits(shards, threads))
         labels = ("baseline", "1 lane", "8 lanes", "streaming", "multiply-adds")
@@ -112,13 +134,17 @@ def compare(name: str, folder: Path, ours: dict[int, Run]) -> None:
         rows[-1]["8 lanes / limit"] = f"{eight / max(times[3:]):.1f}"
         rows[-1]["terms × lanes a second"] = f"{8 * sum(len(shard.offsets) for shard in shards) / eight:.2g}"
     table(f"{name}, milliseconds for one right-hand side", rows)
+    return float(tolerance)
 
 
 def start_up(folder: Path) -> None:
     common = ("gap", "--wu", 0.5, "--depth", 3, "--data-dir")
     cold = command(*common, folder / "cold", NUMBA_CACHE_DIR=str(folder / "compiled"))
     warm = command(*common, folder / "warm", NUMBA_CACHE_DIR=str(folder / "compiled"))
-    times = {"--help": command("--help").seconds, "compiling generate, solve and gap": cold.seconds - warm.seconds}
+    times = {
+        "--help": command("--help").seconds,
+        "compiling generate, solve and gap": cold.seconds - warm.seconds,
+    }
     table("Start-up", [{"what": what, "seconds": f"{seconds:.2f}"} for what, seconds in times.items()])
     command("gap", "--wu", "0.1:0.9", "--depth", 3, "--data-dir", folder / "compiled once")
     command("solve", "--wu", "1.1,1.2", "--data-dir", folder / "compiled once")
@@ -129,10 +155,13 @@ def main() -> None:
     parser.add_argument("schemes", nargs="*", default=["four-site", "double-plaquette"])
     with tempfile.TemporaryDirectory() as scratch:
         start_up(Path(scratch))
+        tolerance = 1e-7
         for name in parser.parse_args().schemes:
             folders = {threads: Path(scratch) / f"{name}-{threads}" for threads in THREADS}
             ours = {threads: stages(name, threads, folder) for threads, folder in folders.items()}
-            compare(name, folders[max(THREADS)], ours)
+            # Idle BLAS threads spin, and would slow the baseline down.
+            with threadpool_limits(1, user_api="blas"):
+                tolerance = compare(name, folders[max(THREADS)], ours, tolerance)
 
 
 main()

@@ -15,7 +15,14 @@ _CHAINS = 6
 @numba.njit(nogil=True)
 def _multiply_adds(count: int, cell: np.ndarray) -> None:
     x = load(cell, 0, 8)
-    a, b, c, d, e, f = splat(1.0, 8), splat(2.0, 8), splat(3.0, 8), splat(4.0, 8), splat(5.0, 8), splat(6.0, 8)
+    a, b, c, d, e, f = (
+        splat(1.0, 8),
+        splat(2.0, 8),
+        splat(3.0, 8),
+        splat(4.0, 8),
+        splat(5.0, 8),
+        splat(6.0, 8),
+    )
     for _ in range(count // _CHAINS):
         a, b, c = multiply_add(a, x, x), multiply_add(b, x, x), multiply_add(c, x, x)
         d, e, f = multiply_add(d, x, x), multiply_add(e, x, x), multiply_add(f, x, x)

@@ -4,8 +4,9 @@ import difflib
 import importlib
 import sys
 from collections.abc import Iterable
-from numbers import Integral, Real
+from numbers import Real
 from types import ModuleType
+from typing import Any
 
 
 class CutflowError(Exception):
@@ -32,19 +33,29 @@ def choice(kind: str, name: object, known: Iterable[str]) -> str:
     raise unknown(kind, name, names.values())
 
 
-def real(what: str, value: object) -> float:
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def real(what: str, value: Any) -> float:
     """`value` as a finite float."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= sys.float_info.max:
+    if not _is_number(value) or not abs(value) <= sys.float_info.max:
         raise InputError(f"{what} must be a finite real number, not {value!r}")
     return float(value)
 
 
-def whole(what: str, value: object, low: int, high: int) -> int:
+def whole(what: str, value: Any, low: int, high: int) -> int:
     """`value` as an integer from `low` to `high`; 4.0 counts as 4."""
-    integral = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    if isinstance(value, bool) or not isinstance(value, Real) or not integral or value < low or high < value:
+    if not _is_number(value) or not low <= value <= high or value % 1:
         raise InputError(f"{what} must be a whole number from {low} to {high}, not {value!r}")
-    return int(float(value))
+    return int(value)
+
+
+def label(what: str, value: object) -> str:
+    """A name that a user chose, fit to be shown on one line."""
+    if not str(value).strip() or not str(value).isprintable() or len(str(value)) > 200:
+        raise InputError(f"{what} must be 1 to 200 printable characters, not {value!r}")
+    return str(value)
 
 
 def listed(what: str, value: object) -> list:

@@ -45,12 +45,8 @@ def solve(**flags: Any) -> int:
 @cli.command()
 @options.together(options.system, options.points, options.units, options.output)
 @click.option("--largest", type=click.IntRange(1), metavar="N", help="List the N largest terms instead.")
-@click.option(
-    "--term", metavar="TERM", multiple=True, help="List this term instead, such as 'sz(0,0) sz(1,0)'."
-)
-@click.option(
-    "--weights", is_flag=True, help="List the sum of squared coefficients for each extension instead."
-)
+@click.option("--term", metavar="TERM", multiple=True, help="List this term instead, such as 'sz(0,0) sz(1,0)'.")
+@click.option("--weights", is_flag=True, help="List the sum of squared coefficients for each extension instead.")
 @click.option("--flow", is_flag=True, help="List the off-diagonality along the flow instead.")
 @click.option("--definitions", is_flag=True, help="List the terms behind each name instead.")
 def couplings(**flags: Any) -> int:
@@ -79,9 +75,7 @@ def gap(**flags: Any) -> int:
 @cli.command()
 @options.together(options.system, options.output)
 @click.option("--order", type=int, metavar="N", help="[default: as far as the truncation is exact]")
-@click.option(
-    "--pade", is_flag=True, help="List Padé and Dlog-Padé approximants of J1/(4t²/U) over a grid instead."
-)
+@click.option("--pade", is_flag=True, help="List Padé and Dlog-Padé approximants of J1/(4t²/U) over a grid instead.")
 @click.option("--wu", metavar="GRID", help="The W/U for --pade.")
 @click.option("--ut", metavar="GRID", help="The U/t for --pade.")
 def series(**flags: Any) -> int:
@@ -108,9 +102,7 @@ def report(**flags: Any) -> int:
     show_default=True,
     help="periodic or open, or one a direction.",
 )
-@click.option(
-    "--cutoff", type=float, metavar="X", default=0.0, help="Drop spin multiplets of terms below this size."
-)
+@click.option("--cutoff", type=float, metavar="X", default=0.0, help="Drop spin multiplets of terms below this size.")
 @click.option("--particles", type=int, metavar="N", help="The number of electrons, for sparse and quspin.")
 @click.option("--sz", type=float, metavar="X", help="The total S^z, for sparse and quspin.")
 @click.option(

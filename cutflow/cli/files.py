@@ -48,9 +48,7 @@ def _destination(path: str | None, target: str) -> contextlib.AbstractContextMan
 def export(request: Request) -> int:
     given = request.values
     target, sector = choice("target", given["to"], (*TARGETS, *_READABLE)), sector_name(given["sector"])
-    ends = [
-        choice("boundary", word, ("periodic", "open")) == "periodic" for word in given["boundary"].split(",")
-    ]
+    ends = [choice("boundary", word, ("periodic", "open")) == "periodic" for word in given["boundary"].split(",")]
     periodic = ends if len(ends) > 1 else ends[0]
     if target in _READABLE:
         if given.keys() & {"size", "particles", "sz"}:
@@ -81,8 +79,7 @@ def report(request: Request) -> int:
 
     folder = prepare_folder(request.values["output"])
     studies = [
-        study(pipeline, request.grid_for(pipeline), request.values.get("depth"))
-        for pipeline in request.pipelines
+        study(pipeline, request.grid_for(pipeline), request.values.get("depth")) for pipeline in request.pipelines
     ]
     points = [point for each in studies for point in each.points]
     warn(points)

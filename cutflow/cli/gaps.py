@@ -24,23 +24,19 @@ _LABELS = {
 }
 
 
-def _summary(
-    request: Request, pipeline: Pipeline, points: list[EffectiveHamiltonian], depth: int
-) -> list[Row]:
+def _summary(request: Request, pipeline: Pipeline, points: list[EffectiveHamiltonian], depth: int) -> list[Row]:
     gaps = pipeline.gaps(wu=[point.wu for point in points], depth=depth, corners=request.values["corners"])
     verdicts, rows = warn(points), []
     for point in points:
         units, weights = request.units(point), point.unchecked().weights()
         extended = point.scale(units) * math.sqrt(weights[max(weights)])
         rows.append(
-            gap_row(point, gaps.get(point.wu), depth, units)
-            | {"most_extended": extended, "verdict": verdicts[point]}
+            gap_row(point, gaps.get(point.wu), depth, units) | {"most_extended": extended, "verdict": verdicts[point]}
         )
     if len(points) > 1:
         closings = closing_points([gap_row(point, gaps.get(point.wu), depth, "U") for point in points])
         parts = (
-            f"{_LABELS[name]} " + (f"at W/U = {wu:.3f}" if wu else "not on this grid")
-            for name, wu in closings.items()
+            f"{_LABELS[name]} " + (f"at W/U = {wu:.3f}" if wu else "not on this grid") for name, wu in closings.items()
         )
         log.info("%s, depth %d, closing: %s", pipeline.truncation.name, depth, "; ".join(parts))
         rows = [row | {f"{name}_closes_wu": wu for name, wu in closings.items()} for row in rows]
@@ -63,9 +59,7 @@ def gap(request: Request) -> int:
         if momenta:
             found = pipeline.dispersions(wu=[point.wu for point in points], depth=depth, k=momenta)
             rows += [
-                row
-                for point in points
-                for row in dispersion_rows(point, found.get(point.wu, []), request.units(point))
+                row for point in points for row in dispersion_rows(point, found.get(point.wu, []), request.units(point))
             ]
             warn(points)
         else:

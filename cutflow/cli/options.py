@@ -20,9 +20,7 @@ def together(*decorators: Decorator) -> Decorator:
 
 
 cache = together(
-    click.option(
-        "--config", metavar="FILE", help="A model, a truncation and run defaults; or a built-in example."
-    ),
+    click.option("--config", metavar="FILE", help="A model, a truncation and run defaults; or a built-in example."),
     click.option("--data-dir", metavar="DIR", help="The cache. [default: $CUTFLOW_DATA, else ./data]"),
     click.option("--read-from", metavar="DIR", multiple=True, help="A further cache, which is only read."),
 )
@@ -35,38 +33,26 @@ system = together(
         "[default: the config's, else all in the cache, else plaquette]",
     ),
     cache,
-    click.option(
-        "--symmetry", metavar="full|paper", help="full adds SU(2) or SO(4); same results. [default: full]"
-    ),
+    click.option("--symmetry", metavar="full|paper", help="full adds SU(2) or SO(4); same results. [default: full]"),
     click.option("--threads", type=int, metavar="N", help="[default: what affinity and Slurm allow]"),
-    click.option(
-        "--memory", metavar="SIZE", help="Such as 4G. A system that does not fit is streamed from disk."
-    ),
+    click.option("--memory", metavar="SIZE", help="Such as 4G. A system that does not fit is streamed from disk."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler."),
 )
 points = together(
     click.option("--wu", metavar="GRID", help="W/U: 0.7, or 0.5,0.8, or 0.1:1.6, or 0.1:1.6:0.05."),
     click.option("--ut", metavar="GRID", help="U/t, written like --wu; ranges step by 1."),
-    click.option(
-        "--t", type=float, metavar="X", help="The hopping in your own unit, which results then have."
-    ),
+    click.option("--t", type=float, metavar="X", help="The hopping in your own unit, which results then have."),
     click.option("--u", metavar="X", help="U in your own unit. With --t it sets the point."),
-    click.option(
-        "--accuracy", type=float, metavar="X", help="Of every coefficient, in 4t²/U. [default: 1e-6]"
-    ),
+    click.option("--accuracy", type=float, metavar="X", help="Of every coefficient, in 4t²/U. [default: 1e-6]"),
     click.option(
         "--stop",
         type=float,
         metavar="X",
         help="Off-diagonality, in U², that ends a flow. [default: accuracy × 4t²]",
     ),
-    click.option(
-        "--ell-max", type=float, metavar="X", help="The ℓU at which a flow is given up. [default: 200]"
-    ),
+    click.option("--ell-max", type=float, metavar="X", help="The ℓU at which a flow is given up. [default: 200]"),
     click.option("--checkpoint-every", type=float, metavar="SECONDS", help="[default: 60]"),
 )
 units = click.option("--units", metavar="U|t|J0", help="J0 is 4t²/U. [default: U]")
 output = click.option("--format", metavar="|".join(FORMATS), help="[default: table]")
-depth = click.option(
-    "--depth", type=int, metavar="N", help="The largest basis. [default: 5 on the square lattice]"
-)
+depth = click.option("--depth", type=int, metavar="N", help="The largest basis. [default: 5 on the square lattice]")

@@ -21,9 +21,7 @@ def _panels(widths: dict[str, int], keys: Sequence[str]) -> list[list[str]]:
     return panels
 
 
-def print_table(
-    rows: Sequence[Row], heading: str, *, keys: Sequence[str] = (), hide: Sequence[str] = ()
-) -> None:
+def print_table(rows: Sequence[Row], heading: str, *, keys: Sequence[str] = (), hide: Sequence[str] = ()) -> None:
     names = [name for name in columns_of(rows) if name not in hide]
     cells = {name: [name, *(cell(row.get(name)) for row in rows)] for name in names}
     widths = {name: max(map(len, column)) for name, column in cells.items()}
@@ -32,15 +30,11 @@ def print_table(
     for number, panel in enumerate(_panels(widths, keys) if rows else []):
         print(end="\n" * bool(number))
         for line in range(len(rows) + 1):
-            words = (
-                (str.ljust if name in text else str.rjust)(cells[name][line], widths[name]) for name in panel
-            )
+            words = ((str.ljust if name in text else str.rjust)(cells[name][line], widths[name]) for name in panel)
             print("  ".join(words).rstrip())
 
 
-def show(
-    rows: Sequence[Row], form: str, heading: str, *, keys: Sequence[str] = (), hide: Sequence[str] = ()
-) -> None:
+def show(rows: Sequence[Row], form: str, heading: str, *, keys: Sequence[str] = (), hide: Sequence[str] = ()) -> None:
     """`keys` are repeated where a table has to be split; `hide` are columns that its heading makes needless."""
     if form == "table":
         print_table(rows, heading, keys=keys, hide=("units", "hopping_sign", *hide))
@@ -49,7 +43,6 @@ def show(
     else:
         # JSON has neither infinity nor NaN.
         finite = (
-            {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
-            for row in rows
+            {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()} for row in rows
         )
         print("[" + ",\n ".join(map(json.dumps, finite)) + "]")

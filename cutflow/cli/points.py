@@ -74,12 +74,10 @@ def _listings(request: Request) -> dict[str, Callable[[EffectiveHamiltonian], li
     given, units = request.values, request.units
     return {
         "largest": lambda point: [
-            point_row(point) | term._asdict()
-            for term in point.unchecked().terms(given["largest"], units=units(point))
+            point_row(point) | term._asdict() for term in point.unchecked().terms(given["largest"], units=units(point))
         ],
         "term": lambda point: [
-            point_row(point)
-            | {"term": term, "coefficient": point.unchecked().coefficient(term, units=units(point))}
+            point_row(point) | {"term": term, "coefficient": point.unchecked().coefficient(term, units=units(point))}
             for term in given["term"]
         ],
         "weights": lambda point: weight_rows(point, units(point)),

@@ -82,10 +82,7 @@ class Request:
     def grid_for(self, pipeline: Pipeline) -> list[float] | None:
         """The grid asked for; else the points that are solved, for this scheme or any other; else the default."""
         return (
-            self.grid
-            or pipeline.solved()
-            or sorted({wu for other in self.pipelines for wu in other.solved()})
-            or None
+            self.grid or pipeline.solved() or sorted({wu for other in self.pipelines for wu in other.solved()}) or None
         )
 
     def units(self, point: EffectiveHamiltonian) -> Units:
@@ -107,9 +104,5 @@ class Request:
         return {"units": self.unit_name, "hopping_sign": self.model.hopping_sign}
 
     def heading(self, *, units: bool = True) -> str:
-        doping = f", doping {self.model.doping:g}" if self.model.doping else ""
         unit = {"J0": "4t²/U", "input": "the unit of your t and U"}.get(self.unit_name, self.unit_name)
-        return (
-            f"{self.model.lattice.name} lattice{doping}; {self.model.convention} (hopping_sign = {self.model.hopping_sign})"
-            + f"; energies in {unit}" * units
-        )
+        return str(self.model) + f"; energies in {unit}" * units

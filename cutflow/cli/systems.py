@@ -18,10 +18,7 @@ log = logging.getLogger("cutflow")
 
 def _show_sizes(rows: list[Row], request: Request, heading: str) -> None:
     if request.format == "table":
-        rows = [
-            {k: format_size(v) if k in ("disk", "memory", "bytes") else v for k, v in row.items()}
-            for row in rows
-        ]
+        rows = [{k: format_size(v) if k in ("disk", "memory", "bytes") else v for k, v in row.items()} for row in rows]
     show(rows, request.format, heading)
 
 
@@ -34,9 +31,7 @@ def generate(request: Request) -> int:
             if refusal:
                 log.warning("%s", refusal)
         rows.append({"scheme": pipeline.truncation.name, **sizes, "hopping_sign": request.model.hopping_sign})
-    _show_sizes(
-        rows, request, request.heading(units=False) + "; estimates, good to a factor of about two" * dry
-    )
+    _show_sizes(rows, request, request.heading(units=False) + "; estimates, good to a factor of about two" * dry)
     return 0
 
 
@@ -68,9 +63,7 @@ def series(request: Request) -> int:
     if request.values["pade"]:
         heading += "; J1 in 4t²/U"
     else:
-        heading += (
-            "; coefficients of tⁿ/Uⁿ⁻¹, zeros left out; 'exact' is NO where the truncation may alter one"
-        )
+        heading += "; coefficients of tⁿ/Uⁿ⁻¹, zeros left out; 'exact' is NO where the truncation may alter one"
         rows = [row for row in rows if row["coefficient"] or request.format != "table"]
     show([row | {"hopping_sign": request.model.hopping_sign} for row in rows], request.format, heading)
     return 0

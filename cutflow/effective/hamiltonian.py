@@ -66,10 +66,7 @@ class Hamiltonian:
         """For each orbit the most steps between two of its sites; −1 for the constant."""
         steps, shapes = self.model.backbone.steps, self.terms.shapes
         used, which = np.unique(self.terms.orbit_shape, return_inverse=True)
-        spans = [
-            max((steps(*pair) for pair in combinations(shapes[s], 2)), default=len(shapes[s]) - 1)
-            for s in used
-        ]
+        spans = [max((steps(*pair) for pair in combinations(shapes[s], 2)), default=len(shapes[s]) - 1) for s in used]
         return np.array(spans)[which]
 
     def largest(self, count: int | None) -> list[tuple[Factors, float, int, int]]:
@@ -93,7 +90,5 @@ class Hamiltonian:
         """For each extension d, the sum a site of the squared coefficients, in U²."""
         squares = self.terms.multiplicity * self.diagonal**2 / len(self.model.lattice.sites)
         return {
-            int(d): float(squares[self.extensions == d].sum())
-            for d in np.unique(self.extensions)
-            if 0 <= d < np.inf
+            int(d): float(squares[self.extensions == d].sum()) for d in np.unique(self.extensions) if 0 <= d < np.inf
         }

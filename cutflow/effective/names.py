@@ -75,8 +75,7 @@ def pairing_class(model: Model, sites: tuple[Site, ...], pairs: Sequence[Sequenc
     """A label that two ways of pairing up sites share if a symmetry relates them."""
     images = ((symmetry.shape(sites), symmetry.order(sites)) for symmetry in model.symmetries)
     return min(
-        (shape, tuple(sorted(tuple(sorted(order[n] for n in pair)) for pair in pairs)))
-        for shape, order in images
+        (shape, tuple(sorted(tuple(sorted(order[n] for n in pair)) for pair in pairs))) for shape, order in images
     )
 
 
@@ -158,12 +157,8 @@ def named_couplings(model: Model, terms: Terms) -> list[Coupling]:
     def perimeter(loop: tuple[Site, ...]) -> float:
         return round(sum(lattice.distance(loop[n - 1], loop[n]) for n in range(4)), 6)
 
-    loops = model.backbone.loops() + [
-        loop for loop in model.graph.loops() if shape_of(loop) in terms.shape_index
-    ]
+    loops = model.backbone.loops() + [loop for loop in model.graph.loops() if shape_of(loop) in terms.shape_index]
     for index, loop in enumerate(_distinct(model, sorted(loops, key=perimeter))):
         found += _on_loop(model, str(index + 1) * bool(index), loop)
     order = {name: n for n, name in enumerate(PAPER_NAMES)}
-    return [
-        _resolved(each, terms) for each in sorted(found, key=lambda each: order.get(each.name, len(order)))
-    ]
+    return [_resolved(each, terms) for each in sorted(found, key=lambda each: order.get(each.name, len(order)))]

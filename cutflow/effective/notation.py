@@ -25,9 +25,7 @@ def read_term(lattice: Lattice, text: str) -> Factors:
         or _FACTOR.sub("", text)
         or not all(re.fullmatch(r"\s*[-+]?\d+\s*", x) for _, site in found for x in site.split(","))
     ):
-        raise InputError(
-            f"cannot read the term {text!r}; write operators with their sites, like 'sz(0,0) sz(1,0)'"
-        )
+        raise InputError(f"cannot read the term {text!r}; write operators with their sites, like 'sz(0,0) sz(1,0)'")
     factors = tuple(
         (
             lattice.read_site([int(x) for x in site.split(",")]),

@@ -32,7 +32,5 @@ def judge(wu: float, gap: Gap | None, largest_extension: float, *, doped: bool) 
         )
     how = "run `cutflow gap` " + ("on the undoped model" if doped else "with the same options")
     if wu > RELIABLE_WU:
-        return Verdict(
-            DOUBTFUL, f"the apparent gap tends to close near W/U = 0.9 and is not known here; {how}"
-        )
+        return Verdict(DOUBTFUL, f"the apparent gap tends to close near W/U = 0.9 and is not known here; {how}")
     return Verdict(UNCHECKED, f"the apparent gap is not known; {how}")

@@ -26,14 +26,10 @@ def merged(blocks: Iterable[Block]) -> list[Block]:
     for block in blocks:
         alike[block.sites].append(block)
     sums = (
-        Block(
-            sites, *_added(np.concatenate([b.ops for b in parts]), np.concatenate([b.values for b in parts]))
-        )
+        Block(sites, *_added(np.concatenate([b.ops for b in parts]), np.concatenate([b.values for b in parts])))
         for sites, parts in alike.items()
     )
-    return sorted(
-        (block for block in sums if len(block.values)), key=lambda block: (len(block.sites), block.sites)
-    )
+    return sorted((block for block in sums if len(block.values)), key=lambda block: (len(block.sites), block.sites))
 
 
 def substituted(block: Block, table: np.ndarray) -> Block:

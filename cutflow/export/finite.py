@@ -41,9 +41,7 @@ class FiniteHamiltonian:
             "periodic": box.periodic[: lattice.dimension],
         }
         if not all(box.periodic):
-            self.about["edges"] = (
-                "the couplings are those of the bulk; terms that cross an open edge are left out"
-            )
+            self.about["edges"] = "the couplings are those of the bulk; terms that cross an open edge are left out"
 
     def _head(self) -> dict[str, Any]:
         used = sorted({int(op) for block in self._operator.blocks for op in np.unique(block.ops)})
@@ -85,9 +83,7 @@ class FiniteHamiltonian:
         """A `QubitOperator` (|0⟩ = ↑) for the spin sector, else a `FermionOperator` (mode 2i is ↑, 2i + 1 is ↓)."""
         return to_openfermion.to_openfermion(self._operator)
 
-    def dump(
-        self, file: BinaryIO, target: str, *, particles: int | None = None, sz: float | None = None
-    ) -> None:
+    def dump(self, file: BinaryIO, target: str, *, particles: int | None = None, sz: float | None = None) -> None:
         """Write the file form of a target, as docs/export.md describes it, to a file open for bytes."""
         target = choice("target", target, TARGETS)
         if target not in ("sparse", "quspin") and (particles, sz) != (None, None):
@@ -95,9 +91,7 @@ class FiniteHamiltonian:
         if target == "json":
             # A term a line, and never all in memory: there can be millions.
             file.write(json.dumps(self._head()).encode()[:-1] + b', "terms": [')
-            file.writelines(
-                b"," * bool(n) + b"\n" + json.dumps(term).encode() for n, term in enumerate(self._terms())
-            )
+            file.writelines(b"," * bool(n) + b"\n" + json.dumps(term).encode() for n, term in enumerate(self._terms()))
             file.write(b"\n]}\n")
         elif target == "sparse":
             found = self.to_sparse(particles=particles, sz=sz)
@@ -114,9 +108,7 @@ class FiniteHamiltonian:
         elif target == "quspin":
             name, arguments = to_quspin.basis_arguments(self._operator, particles, sz)
             content = {"about": self.about, "basis": name, "basis_arguments": arguments}
-            file.write(
-                json.dumps(content | {"static": to_quspin.static_list(self._operator)}).encode() + b"\n"
-            )
+            file.write(json.dumps(content | {"static": to_quspin.static_list(self._operator)}).encode() + b"\n")
         elif target == "tenpy":
             model, image = self.to_tenpy(), io.BytesIO()
             with h5py.File(image, "w") as hdf5:

@@ -37,9 +37,7 @@ def fillings(operator: Operator, particles: int | None, sz: float | None) -> lis
 
 
 def _subsets(count: int, chosen: int) -> np.ndarray:
-    return np.array(list(combinations(range(count), chosen)), np.int64).reshape(
-        math.comb(count, chosen), chosen
-    )
+    return np.array(list(combinations(range(count), chosen)), np.int64).reshape(math.comb(count, chosen), chosen)
 
 
 def basis(operator: Operator, particles: int | None, sz: float | None) -> np.ndarray:
@@ -64,19 +62,13 @@ def basis(operator: Operator, particles: int | None, sz: float | None) -> np.nda
 
 def local_states(states: np.ndarray, sites: int) -> np.ndarray:
     """The digits of the states, one state a row."""
-    return np.stack(
-        [(states >> 2 * (sites - 1 - site) & 3).astype(np.uint8) for site in range(sites)], axis=1
-    )
+    return np.stack([(states >> 2 * (sites - 1 - site) & 3).astype(np.uint8) for site in range(sites)], axis=1)
 
 
-def _entries(
-    block: Block, operator: Operator, states: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _entries(block: Block, operator: Operator, states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Image, column and value of each matrix element of a block."""
     allowed = np.isin(np.arange(4), STATES[operator.sector])
-    _, units, values = substituted(
-        block, (local.matrices() * np.outer(allowed, allowed)).reshape(local.COUNT, -1)
-    )
+    _, units, values = substituted(block, (local.matrices() * np.outer(allowed, allowed)).reshape(local.COUNT, -1))
     after, before = units.astype(np.int64) >> 2, units.astype(np.int64) & 3
     shifts = 2 * (operator.sites - 1 - np.array(block.sites))
     # An odd operator counts the electrons on all earlier sites, which are the higher bits.

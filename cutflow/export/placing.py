@@ -56,7 +56,7 @@ class Box:
     def of(cls, lattice: Lattice, size: int | Sequence[int] | str, periodic: bool | Sequence[bool]) -> "Box":
         if isinstance(size, str):
             words = size.lower().replace("×", "x").split("x")
-            given = [int(word) if word.strip().isdecimal() else word for word in words]
+            given: list[object] = [int(word) if word.strip().isdecimal() else word for word in words]
         else:
             given = [size] if isinstance(size, Real) else listed("size", size)
         lengths = [whole("a length in the size", length, 1, MAX_SITES) for length in given]
@@ -67,9 +67,7 @@ class Box:
             )
         ends = [periodic] * lattice.dimension if isinstance(periodic, bool) else listed("periodic", periodic)
         if len(ends) != lattice.dimension or not all(isinstance(end, bool | np.bool_) for end in ends):
-            raise InputError(
-                f"give one boundary condition, or one for each of the {lattice.dimension} directions"
-            )
+            raise InputError(f"give one boundary condition, or one for each of the {lattice.dimension} directions")
         if math.prod(lengths) * len(lattice.sites) > MAX_SITES:
             raise InputError(f"the size {size} has more than {MAX_SITES:,} sites, which is the limit")
         return cls(lattice, (lengths[0], (*lengths, 1)[1]), (bool(ends[0]), bool((*ends, True)[1])))
@@ -106,17 +104,9 @@ def _placed(box: Box, block: Block) -> Iterator[Block]:
 def place(bulk: Bulk, box: Box) -> Operator:
     """The sum of all translates. Terms that meet on the same sites add up."""
     if (count := len(box.cells) * sum(len(block.values) for block in bulk.blocks)) > MAX_TERMS:
-        raise InputError(
-            f"this export would have {count:,} terms; the limit is {MAX_TERMS:,}, so set a cutoff"
-        )
+        raise InputError(f"this export would have {count:,} terms; the limit is {MAX_TERMS:,}, so set a cutoff")
     if not all(box.periodic):
-        log.warning(
-            "the couplings are those of the bulk: terms that cross an open edge are left out, none is adjusted"
-        )
+        log.warning("the couplings are those of the bulk: terms that cross an open edge are left out, none is adjusted")
     # The widest terms go first, so that a refusal names the size that is really needed.
-    widest = sorted(
-        bulk.blocks, key=lambda block: -np.ptp(np.array([(0, 0, 0), *block.sites])[:, :2], axis=0).max()
-    )
-    return Operator.of(
-        len(box.sites), bulk.sector, merged(part for block in widest for part in _placed(box, block))
-    )
+    widest = sorted(bulk.blocks, key=lambda block: -np.ptp(np.array([(0, 0, 0), *block.sites])[:, :2], axis=0).max())
+    return Operator.of(len(box.sites), bulk.sector, merged(part for block in widest for part in _placed(box, block)))

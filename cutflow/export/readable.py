@@ -27,12 +27,7 @@ _LATEX = (
         r"\Delta^\dagger_{#}",
         r"\Delta_{#}",
     ),
-    *(
-        f"{x}{dagger}_{{#\\{spin}arrow}}"
-        for x in "ab"
-        for dagger in ("", r"^\dagger")
-        for spin in ("up", "down")
-    ),
+    *(f"{x}{dagger}_{{#\\{spin}arrow}}" for x in "ab" for dagger in ("", r"^\dagger") for spin in ("up", "down")),
 )
 _RULE = (
     "Each line stands for the sum of all its distinct images under translations, the point group, Hermitian "
@@ -71,14 +66,10 @@ def spin_products(block: Block) -> list[tuple[Pairing, float]]:
     strings = np.array(list(product(np.flatnonzero(local.SPIN), repeat=count)))
     known = dict(zip(codes.pack(block.ops[spin]).tolist(), block.values[spin], strict=True))
     pairings = _pairings(tuple(range(count)))
-    forms = np.array(
-        [np.prod([dot[strings[:, i], strings[:, j]] for i, j in pairs], axis=0) for pairs in pairings]
-    )
+    forms = np.array([np.prod([dot[strings[:, i], strings[:, j]] for i, j in pairs], axis=0) for pairs in pairings])
     values = np.linalg.lstsq(forms.T, [known.get(code, 0.0) for code in codes.pack(strings).tolist()])[0]
     noise = 1e-13 * np.abs(values).max()
-    return [
-        (pairs, float(value)) for pairs, value in zip(pairings, values, strict=True) if abs(value) > noise
-    ]
+    return [(pairs, float(value)) for pairs, value in zip(pairings, values, strict=True) if abs(value) > noise]
 
 
 def _lines(bulk: Bulk, block: Block, latex: bool) -> Iterator[tuple[float, str]]:
@@ -96,9 +87,7 @@ def _lines(bulk: Bulk, block: Block, latex: bool) -> Iterator[tuple[float, str]]
     charged = ~local.SPIN[block.ops].all(axis=1)
     if charged.any():
         ops, orbit, _ = orbits_on(bulk.model, sites, particle_hole=False)
-        shown = charged & np.isin(
-            codes.pack(block.ops), codes.pack(ops[np.unique(orbit, return_index=True)[1]])
-        )
+        shown = charged & np.isin(codes.pack(block.ops), codes.pack(ops[np.unique(orbit, return_index=True)[1]]))
         for row, value in zip(block.ops[shown].tolist(), block.values[shown].tolist(), strict=True):
             factors = tuple(zip(sites, row, strict=True))
             words = (_LATEX[op].replace("#", index(site)) for site, op in factors)
@@ -134,13 +123,9 @@ def readable(bulk: Bulk, *, latex: bool) -> str:
         bulk.model.lattice.sites
     )
     first = [
-        block
-        for block in bulk.blocks
-        if block.sites and block.sites == max(op.shape(block.sites) for op in symmetries)
+        block for block in bulk.blocks if block.sites and block.sites == max(op.shape(block.sites) for op in symmetries)
     ]
-    lines = sorted(
-        (line for block in first for line in _lines(bulk, block, latex)), key=lambda line: -abs(line[0])
-    )
+    lines = sorted((line for block in first for line in _lines(bulk, block, latex)), key=lambda line: -abs(line[0]))
     if latex:
         return _latex(bulk, bulk.about, constant, lines)
     head = [*(f"{key}: {value}" for key, value in bulk.about.items()), _RULE, _KEY]

@@ -55,9 +55,7 @@ def _large(block: Block, cutoff: float) -> np.ndarray:
     return np.isin(labels, labels[np.abs(block.values) >= cutoff]) | (not block.sites)
 
 
-def make_bulk(
-    hamiltonian: Hamiltonian, sector: str, cutoff: float, scale: float, origin: dict[str, Any]
-) -> Bulk:
+def make_bulk(hamiltonian: Hamiltonian, sector: str, cutoff: float, scale: float, origin: dict[str, Any]) -> Bulk:
     """Project on a sector, scale to the output's unit, and drop the multiplets below `cutoff` in that unit."""
     model, sector = hamiltonian.model, sector_name(sector)
     if real("the cutoff", cutoff) < 0:
@@ -81,9 +79,5 @@ def make_bulk(
         **{"hopping_sign": model.hopping_sign, "derived_from": model.convention},
         **{"cutoff": float(cutoff), "dropped_weight": weight},
     }
-    kept = [
-        Block(b.sites, b.ops[mask], b.values[mask])
-        for b, mask in zip(blocks, masks, strict=True)
-        if mask.any()
-    ]
+    kept = [Block(b.sites, b.ops[mask], b.values[mask]) for b, mask in zip(blocks, masks, strict=True) if mask.any()]
     return Bulk(model, sector, kept, about)

@@ -20,9 +20,7 @@ def in_basis(operator: Operator, table: np.ndarray) -> Operator:
 def fermion_strings(operator: Operator) -> Iterator[tuple[float, list[tuple[str, int, int]]]]:
     """Terms as products of (letter, site, spin), the letter "+" for c†, "-" for c or "n"; the constant first."""
     up, down = ([np.eye(4), c.T, c, c.T @ c] for c in (local.C_UP, local.C_DN))
-    plain = in_basis(
-        operator, change_of_basis(local.matrices(), np.array([a @ b for a, b in product(up, down)]))
-    )
+    plain = in_basis(operator, change_of_basis(local.matrices(), np.array([a @ b for a, b in product(up, down)])))
     letters = [[(x, spin) for spin, x in enumerate(pair) if x] for pair in product(_LETTERS, repeat=2)]
     yield plain.constant, []
     for value, sites, ops in plain.terms():

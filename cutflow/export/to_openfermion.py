@@ -17,9 +17,7 @@ def _terms(operator: Operator) -> dict[tuple, complex]:
     """Qubit i is site i with |0⟩ = ↑ in the spin sector; otherwise modes 2i and 2i + 1 are its ↑ and ↓."""
     if operator.sector != "spin":
         return {
-            tuple(
-                (2 * site + spin, action) for letter, site, spin in factors for action in _ACTIONS[letter]
-            ): value
+            tuple((2 * site + spin, action) for letter, site, spin in factors for action in _ACTIONS[letter]): value
             for value, factors in fermion_strings(operator)
         }
     table = np.zeros((local.COUNT, local.COUNT))  # To X, iY and Z, which are real.
@@ -47,7 +45,5 @@ def plain_text(operator: Operator) -> str:
     def factor(index: int, action: int | str) -> str:
         return f"{action}{index}" if isinstance(action, str) else f"{index}{'^' * action}"
 
-    lines = [
-        f"{value!r} [{' '.join(factor(*each) for each in term)}]" for term, value in _terms(operator).items()
-    ]
+    lines = [f"{value!r} [{' '.join(factor(*each) for each in term)}]" for term, value in _terms(operator).items()]
     return f"{_class_name(operator)}:\n" + " +\n".join(lines) + "\n"

@@ -30,17 +30,13 @@ def static_list(operator: Operator) -> list[list]:
         for value, factors in fermion_strings(operator):
             odd_spins = [spin for letter, _, spin in factors if letter != "n"]
             sign = (-1) ** sum(first > second for first, second in combinations(odd_spins, 2))
-            sides = [
-                [factor for factor in factors or [("I", 0, UP)] if factor[2] == spin] for spin in (UP, DOWN)
-            ]
+            sides = [[factor for factor in factors or [("I", 0, UP)] if factor[2] == spin] for spin in (UP, DOWN)]
             word = "|".join("".join(letter for letter, _, _ in side) for side in sides)
             lists[word].append([sign * value, *(site for side in sides for _, site, _ in side)])
     return [[word, couplings] for word, couplings in lists.items()]
 
 
-def basis_arguments(
-    operator: Operator, particles: int | None, sz: float | None
-) -> tuple[str, dict[str, Any]]:
+def basis_arguments(operator: Operator, particles: int | None, sz: float | None) -> tuple[str, dict[str, Any]]:
     """The name of the class in `quspin.basis`, and its arguments."""
     free = sz is None and (particles is None or operator.sector == "spin")
     wanted = None if free and particles is None else fillings(operator, particles, sz)

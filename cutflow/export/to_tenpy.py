@@ -21,9 +21,7 @@ def _site(sector: str) -> Any:
     if sector == "spin":
         site = sites.SpinHalfSite(conserve="Sz")
     else:
-        site = (sites.SpinHalfHoleSite if sector == "t-J" else sites.SpinHalfFermionSite)(
-            cons_N="N", cons_Sz="Sz"
-        )
+        site = (sites.SpinHalfHoleSite if sector == "t-J" else sites.SpinHalfFermionSite)(cons_N="N", cons_Sz="Sz")
     states = np.ix_(STATES[sector], STATES[sector])
     for op in range(1, local.COUNT):
         if (matrix := local.matrices()[op][states]).any():
@@ -41,10 +39,6 @@ def to_tenpy(operator: Operator) -> Any:
         terms.append([(_NAMES[op], index) for index, op in zip(sites, ops, strict=True)])
         values.append(value)
     # Releases from 1.1 on ask for the width of the unit cell; earlier ones do not know it.
-    width = (
-        {"unit_cell_width": lattice.mps_unit_cell_width} if hasattr(lattice, "mps_unit_cell_width") else {}
-    )
-    graph = tenpy.MPOGraph.from_term_list(
-        tenpy.TermList(terms, values), lattice.mps_sites(), "finite", **width
-    )
+    width = {"unit_cell_width": lattice.mps_unit_cell_width} if hasattr(lattice, "mps_unit_cell_width") else {}
+    graph = tenpy.MPOGraph.from_term_list(tenpy.TermList(terms, values), lattice.mps_sites(), "finite", **width)
     return tenpy.MPOModel(lattice, graph.build_MPO())

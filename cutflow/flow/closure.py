@@ -28,9 +28,7 @@ def reached_terms(model: Model, truncation: Truncation, terms: Terms) -> Terms:
     """
     tables = Tables(terms, model.doping)
     reached = of_kinds(model, terms, ["initial"])
-    wanted = (
-        np.ones(terms.count, bool) if truncation.keep is None else of_kinds(model, terms, truncation.keep)
-    )
+    wanted = np.ones(terms.count, bool) if truncation.keep is None else of_kinds(model, terms, truncation.keep)
     active = ~of_kinds(model, terms, truncation.passive)
     lookup = tables.lookup._replace(scale=reached.astype(float))
     maker = RowMaker(tables, lookup)
@@ -42,9 +40,7 @@ def reached_terms(model: Model, truncation: Truncation, terms: Terms) -> Terms:
             where = tables.placements(shape)
             if quick:
                 lowest = np.minimum(tables.classes[where.left], tables.classes[where.right])[where.group[:-1]]
-                where = where._replace(
-                    group=where.group[: np.count_nonzero(lowest <= initial_classes.max()) + 1]
-                )
+                where = where._replace(group=where.group[: np.count_nonzero(lowest <= initial_classes.max()) + 1])
             lengths = np.concatenate([np.diff(rows.start) for rows in maker.rows(where, orbits, enough=1)])
             reached[orbits[lengths > 0]] = True
             lookup.scale[orbits] = reached[orbits] & active[orbits]

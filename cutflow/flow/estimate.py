@@ -68,6 +68,4 @@ def estimate(supports: Supports, *, reduce: bool) -> Estimate:
     a_thread = _SHARD_BYTES * int(min(products, shard_products(int(products))))
     memory = _TABLE_BYTES * strings + max(_ORBIT_BYTES * _strings(max(shapes)), a_thread)
     terms = int(_MERGED * products)
-    return Estimate(
-        strings // images + len(shapes), terms, int(_BYTES_A_TERM * terms) + 2 * strings, memory, a_thread
-    )
+    return Estimate(strings // images + len(shapes), terms, int(_BYTES_A_TERM * terms) + 2 * strings, memory, a_thread)

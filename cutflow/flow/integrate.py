@@ -86,25 +86,19 @@ class Flow:
             shift = min(self._decay_rate(now.state, slope), _LARGEST_EXPONENT / step) * off_rows
             stages = np.empty((DOP853.n_stages + 1, len(slope)))
             stages[0] = slope + shift * now.state
-            for i, (weights, node) in enumerate(
-                zip([*DOP853.A[1:], DOP853.B], [*DOP853.C[1:], 1], strict=True), 1
-            ):
+            for i, (weights, node) in enumerate(zip([*DOP853.A[1:], DOP853.B], [*DOP853.C[1:], 1], strict=True), 1):
                 decay = np.exp(-shift * node * step)
                 trial = (now.state + step * weights[:i] @ stages[:i]) * decay
                 trial_slope = yield trial
                 stages[i] = (trial_slope + shift * trial) / decay
             reached = self._off_diagonality(trial)
-            fifth, third = (
-                self._error_norm(step * e @ stages * decay, reached) for e in (DOP853.E5, DOP853.E3)
-            )
+            fifth, third = (self._error_norm(step * e @ stages * decay, reached) for e in (DOP853.E5, DOP853.E3))
             error = fifth * (fifth / np.hypot(fifth, third / 10)) if fifth else 0.0
             growth = np.clip(0.9 * (error + 1e-30) ** -0.125, 0.2, 3.0) if np.isfinite(error) else 0.2
             now = replace(now, step=float(step * growth), evaluations=now.evaluations + DOP853.n_stages)
             if error <= 1:
                 slope = trial_slope
-                now = replace(
-                    now, state=trial, ell=(*now.ell, ell), off_diagonality=(*now.off_diagonality, reached)
-                )
+                now = replace(now, state=trial, ell=(*now.ell, ell), off_diagonality=(*now.off_diagonality, reached))
             self.now = now
         state, rate = self.now.state, self._decay_rate(self.now.state, slope)
         if status == CONVERGED and rate * self._precision.ell_max > 1:
@@ -128,9 +122,7 @@ def advance(flows: Iterable[Flow], rhs: RightHandSide) -> Iterator[list[Flow]]:
             return
         busy, lanes, finished = lanes, [], []
         with np.errstate(all="ignore"):
-            for (flow, steps, _), slope in zip(
-                busy, rhs(np.array([state for *_, state in busy])), strict=True
-            ):
+            for (flow, steps, _), slope in zip(busy, rhs(np.array([state for *_, state in busy])), strict=True):
                 try:
                     lanes.append((flow, steps, steps.send(slope)))
                 except StopIteration:

@@ -36,9 +36,7 @@ class Reduction(NamedTuple):
 
 
 def no_reduction(count: int) -> Reduction:
-    return Reduction(
-        np.arange(count), sparse.eye_array(count, format="csr"), np.arange(count), np.ones(count)
-    )
+    return Reduction(np.arange(count), sparse.eye_array(count, format="csr"), np.arange(count), np.ones(count))
 
 
 def _constraints(model: Model, terms: Terms, shape: int) -> Iterator[sparse.csr_array]:
@@ -93,7 +91,8 @@ def _blocks(model: Model, terms: Terms, cost: np.ndarray) -> Iterator[tuple[np.n
 
 def reduction(model: Model, terms: Terms, cost: np.ndarray) -> Reduction:
     """Solve the relations, choosing as independent the rows of least `cost`."""
-    rows, entries = [], []
+    rows: list[int] = []
+    entries: list[tuple[np.ndarray, np.ndarray]] = []
     column, scale = np.zeros(terms.count, np.int64), np.zeros(terms.count)
     for orbits, gram in _blocks(model, terms, cost):
         chosen, forms = _solve_block(gram)

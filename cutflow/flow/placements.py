@@ -25,9 +25,7 @@ class Placements(NamedTuple):
     group: np.ndarray
 
 
-def _by_outside(
-    target: Shape, shapes: Sequence[Shape], usable: Sequence[int]
-) -> dict[Shape, list[tuple[int, Shape]]]:
+def _by_outside(target: Shape, shapes: Sequence[Shape], usable: Sequence[int]) -> dict[Shape, list[tuple[int, Shape]]]:
     """Every placed shape that can be a factor, listed under the sites that it has outside the target."""
     found: dict[tuple[Site, ...], list[tuple[int, Shape]]] = defaultdict(list)
     inside = set(target)

@@ -77,9 +77,7 @@ def _extend(half: Half, size: int, ways: Factorings, role: int, site: int, shift
 
 
 @inner
-def _fill(
-    join: Join, ways: Factorings, masks: tuple[int, int, int], target: np.ndarray
-) -> tuple[int, int, int]:
+def _fill(join: Join, ways: Factorings, masks: tuple[int, int, int], target: np.ndarray) -> tuple[int, int, int]:
     """List both halves for one placement. Returns their sizes, and the mask of the target's odd operators."""
     left, right, own = masks
     for half in (join.first, join.second):
@@ -91,7 +89,7 @@ def _fill(
         while (left | right) >> site:
             has_left, has_right, has_op = (left >> site) & 1, (right >> site) & 1, (own >> site) & 1
             if has_left & has_right == shared:
-                op = np.int64(target[in_target]) if has_op else 0
+                op = target[in_target] if has_op else 0
                 role = op + (SHARED if shared else LEFT_ONLY if has_left else RIGHT_ONLY)
                 shifts = (BITS * in_left, _RIGHT_SHIFT + BITS * in_right)
                 target_odd |= ways.odd[op] << site

@@ -48,8 +48,10 @@ def accumulator(width: int) -> Callable[[Shard, np.ndarray, np.ndarray], None]:
     return kernel(accumulate)
 
 
-def right_hand_side(expansion: sparse.csr_array, shards: Sequence[Shard], each: Map = map) -> RightHandSide:
-    """The function dh/dℓ. `each` may spread the shards over threads; `shards` may load them when indexed.
+def right_hand_side(
+    expansion: sparse.csr_array, shards: Sequence[Shard], each: Map = map, threads: int = 1
+) -> RightHandSide:
+    """The function dh/dℓ. `each` is a map that runs on `threads` threads; `shards` may load them when indexed.
 
     A row lies in one shard, so the result does not depend on the threads.
     """
@@ -60,9 +62,14 @@ def right_hand_side(expansion: sparse.csr_array, shards: Sequence[Shard], each: 
         width = min(width for width in WIDTHS if width >= len(states))
         variables, out = aligned(expansion.shape[0], width), aligned(expansion.shape[1], width)
         variables[:, : len(states)] = expansion @ states.T
-        accumulate = accumulator(width)
-        for _ in each(lambda index: accumulate(shards[index], variables, out), range(len(shards))):
-            pass
+        accumulate, pending = accumulator(width), iter(range(len(shards)))
+
+        def drain(_: int) -> None:
+            # The threads take shards as they come free, and the caller is woken once, not for each shard.
+            for index in pending:
+                accumulate(shards[index], variables, out)
+
+        list(each(drain, range(min(threads, len(shards)))))
         return np.ascontiguousarray(out.T[: len(states)])
 
     return evaluate

@@ -117,12 +117,8 @@ class RowMaker:
         """The rows of orbits that share the shape of `where`, some at a time."""
         targets = np.ascontiguousarray(self._tables.terms.orbit_ops[orbits])
         while len(targets):
-            out = Rows(
-                np.zeros(len(targets) + 1, np.int64), np.empty(self._room, np.int64), np.empty(self._room)
-            )
-            done, needed = _fill_rows(
-                self._tables.factorings, self._lookup, where, targets, self._scratch, out, enough
-            )
+            out = Rows(np.zeros(len(targets) + 1, np.int64), np.empty(self._room, np.int64), np.empty(self._room))
+            done, needed = _fill_rows(self._tables.factorings, self._lookup, where, targets, self._scratch, out, enough)
             if needed >= len(self._scratch.largest):
                 self._scratch = new_scratch(self._scratch.join, 2 * needed)
             elif done < min(8, len(targets)):

@@ -53,9 +53,7 @@ def factorings(doping: float) -> Factorings:
     table, ops = local.structure(doping), range(local.COUNT)
     lists = [[(a, b, table[a, b, c]) for a in ops[1:] for b in ops[1:] if table[a, b, c]] for c in ops]
     lists += [[(c, local.ONE, 1.0)] for c in ops] + [[(local.ONE, c, 1.0)] for c in ops]
-    left, right, weight = (
-        np.array(part) for part in zip(*(item for each in lists for item in each), strict=True)
-    )
+    left, right, weight = (np.array(part) for part in zip(*(item for each in lists for item in each), strict=True))
     charge = local.UP_CHANGE + _BASE * local.DN_CHANGE + D_UNIT * local.D_CHANGE
     start = np.cumsum([0, *map(len, lists)])
     return Factorings(start, left, right, weight, charge, local.ODD.astype(np.int64), local.D_CHANGE)
@@ -98,9 +96,7 @@ class Tables:
         entry = np.zeros(base[-1], np.int32)
         for shape, n in enumerate(sites):
             span = terms.span(shape)
-            entry[base[shape] + rankings[n].rank(terms.code[span])] = terms.sign[span] * (
-                terms.orbit[span] + 1
-            )
+            entry[base[shape] + rankings[n].rank(terms.code[span])] = terms.sign[span] * (terms.orbit[span] + 1)
         halves = [half for ranking in rankings for half in (ranking.high, ranking.low)]
         start = np.cumsum([0, *map(len, halves)])
         low_bits = np.array([ranking.low_bits for ranking in rankings])[sites]

@@ -73,9 +73,7 @@ def _parse(path: Path) -> dict[str, Any]:
         line = content.split("\n")[int(at[1]) - 1].strip()[:80] if at else ""
         raise InputError(f"{path} is not valid TOML: {error}{f': {line!r}' * bool(line)}") from error
     if guessed and (doubtful := [text for text in _texts(document) if not text.isascii()]):
-        raise InputError(
-            f"{path} is in a legacy code page, so {doubtful[0]!r} is ambiguous; save it as UTF-8"
-        )
+        raise InputError(f"{path} is in a legacy code page, so {doubtful[0]!r} is ambiguous; save it as UTF-8")
     # [1,0, -0,3] is valid TOML, but four hoppings where two were meant.
     if re.search(r"(?im)^\s*hopping\s*=\s*\[\s*(-?\d+,\d+\s*,\s+)+-?\d+,\d+\s*\]", content):
         raise InputError(f"{path} seems to have decimal commas in its hopping; write 0.3, with a point")
@@ -91,9 +89,7 @@ def _model(table: dict[str, Any], folder: Path) -> Model:
     if "wannier" not in table and "wannier_shells" not in table:
         return Model(**table)
     if not isinstance(table.get("wannier"), str) or not {"wannier_shells", "lattice"} <= set(table):
-        raise InputError(
-            "Wannier90 hoppings need wannier (the file), wannier_shells (where to cut) and lattice"
-        )
+        raise InputError("Wannier90 hoppings need wannier (the file), wannier_shells (where to cut) and lattice")
     if "hopping" in table or "bonds" in table:
         raise InputError("give the hoppings by a Wannier90 file or in the config, not both")
     file = folder / Path(table.pop("wannier")).expanduser()
@@ -120,9 +116,7 @@ def load_config(path: str | os.PathLike) -> Config:
         model, truncation, run = (_table(f"[{name}]", sections.get(name, {}), KEYS[name]) for name in KEYS)
         if "data_dir" in run:
             run["data_dir"] = file.parent / Path(str(run["data_dir"])).expanduser()
-        return Config(
-            _model(model, file.parent), _truncation(truncation, file.stem) if truncation else None, run
-        )
+        return Config(_model(model, file.parent), _truncation(truncation, file.stem) if truncation else None, run)
     except InputError as error:
         raise InputError(f"{file}: {error}") from error
 

@@ -39,24 +39,18 @@ def _range(what: str, text: str, step: Decimal) -> list[float]:
             f"the {what} range {text.strip()!r} must be START:END or START:END:STEP, rising, with STEP > 0"
         )
     if last - first > step * MAX_POINTS:
-        raise InputError(
-            f"the {what} range {text.strip()!r} has more than {MAX_POINTS:,} points, which is the limit"
-        )
+        raise InputError(f"the {what} range {text.strip()!r} has more than {MAX_POINTS:,} points, which is the limit")
     return [*(float(first + n * step) for n in range(math.ceil((last - first) / step))), float(last)]
 
 
 def parse_grid(what: str, grid: Grid, step: str = "1") -> list[float]:
     """The distinct non-negative numbers of a grid, in the order given. Ranges include both ends."""
-    items = (
-        grid.split(",") if isinstance(grid, str) else [grid] if isinstance(grid, Real) else listed(what, grid)
-    )
+    items = grid.split(",") if isinstance(grid, str) else [grid] if isinstance(grid, Real) else listed(what, grid)
     if not items or (isinstance(grid, str) and not grid.strip()):
         raise InputError(f"the {what} grid is empty")
     values: dict[float, None] = {}
     for item in items:
-        values |= dict.fromkeys(
-            _range(what, item, Decimal(step)) if isinstance(item, str) else [real(what, item)]
-        )
+        values |= dict.fromkeys(_range(what, item, Decimal(step)) if isinstance(item, str) else [real(what, item)])
         if len(values) > MAX_POINTS:
             raise InputError(f"the {what} grid has more than {MAX_POINTS:,} points, which is the limit")
     if min(values) < 0:
@@ -86,11 +80,7 @@ def parse_momentum(model: Model, k: str | float | Iterable[float]) -> Momentum:
     """A momentum in units of π from "KX,KY" or from numbers; in one dimension KX is enough."""
     try:
         items = (
-            [float(x) for x in k.split(",")]
-            if isinstance(k, str)
-            else [k]
-            if isinstance(k, Real)
-            else listed("k", k)
+            [float(x) for x in k.split(",")] if isinstance(k, str) else [k] if isinstance(k, Real) else listed("k", k)
         )
     except ValueError:
         items = []

@@ -20,7 +20,5 @@ def config_path(given: str | Path) -> Path:
     if path.is_file() or path.suffix or len(path.parts) != 1:
         return path
     if path.name.lower() not in examples:
-        raise InputError(
-            f"there is no config file {str(given)!r}; the built-in examples are {', '.join(examples)}"
-        )
+        raise InputError(f"there is no config file {str(given)!r}; the built-in examples are {', '.join(examples)}")
     return examples[path.name.lower()]

@@ -39,9 +39,7 @@ def read_text(path: Path, what: str, limit: int) -> Text:
         with open(path, "rb") as file:
             data = file.read(limit + 1)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"cannot read the {what} {path}: {getattr(error, 'strerror', None) or error}"
-        ) from error
+        raise InputError(f"cannot read the {what} {path}: {getattr(error, 'strerror', None) or error}") from error
     if len(data) > limit:
         raise InputError(f"the {what} {path} is larger than {limit >> 20} MB, which is the limit")
     try:

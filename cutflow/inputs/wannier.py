@@ -43,9 +43,7 @@ def _lines(path: Path) -> list[tuple[int, list[float]]]:
             values = _numbers(line)
         except ValueError:
             if found:
-                raise InputError(
-                    f"{path}, line {number}: cannot read {line.strip()[:80]!r} as numbers"
-                ) from None
+                raise InputError(f"{path}, line {number}: cannot read {line.strip()[:80]!r} as numbers") from None
             continue
         if values and (found or len(values) == 1):
             found.append((number, values))
@@ -55,17 +53,13 @@ def _lines(path: Path) -> list[tuple[int, list[float]]]:
 def _elements(path: Path) -> dict[Vector, complex]:
     lines = _lines(path)
     if len(lines) < 4 or len(lines[1][1]) != 1:
-        raise InputError(
-            f"{path} is not a Wannier90 _hr.dat file: it lacks the numbers of bands and of vectors"
-        )
+        raise InputError(f"{path} is not a Wannier90 _hr.dat file: it lacks the numbers of bands and of vectors")
     if (bands := lines[0][1][0]) != 1:
         raise InputError(f"{path} has {bands:g} bands; cutflow treats one-band models only")
     count, at = whole(f"{path}: the number of vectors", lines[1][1][0], 1, 10**7), 2
     degeneracies: list[int] = []
     while len(degeneracies) < count and at < len(lines):
-        degeneracies += [
-            whole(f"{path}, line {lines[at][0]}: a degeneracy", x, 1, 10**6) for x in lines[at][1]
-        ]
+        degeneracies += [whole(f"{path}, line {lines[at][0]}: a degeneracy", x, 1, 10**6) for x in lines[at][1]]
         at += 1
     if len(degeneracies) != count or len(lines) - at != count:
         raise InputError(
@@ -90,9 +84,7 @@ def _real_hoppings(path: Path) -> dict[Vector, float]:
     for (x, y, z), value in elements.items():
         back = elements.get((-x, -y, -z), 0j)
         if abs(value.imag) > noise:
-            raise InputError(
-                f"{path} has the complex hopping {value:.6g} at R = {x, y, z}; cutflow needs real ones"
-            )
+            raise InputError(f"{path} has the complex hopping {value:.6g} at R = {x, y, z}; cutflow needs real ones")
         if abs(value.real - back.real) > noise:
             raise InputError(f"{path} is not Hermitian: the hoppings at R = {x, y, z} and at −R differ")
         hoppings[x, y, z] = (value.real + back.real) / 2
@@ -127,9 +119,7 @@ def read_wannier(
     """
     lattice = lattice if isinstance(lattice, Lattice) else built_in_lattice(lattice)
     if len(lattice.sites) > 1:
-        raise InputError(
-            f"a one-band Wannier90 file has one site a cell, but the {lattice.name} lattice has more"
-        )
+        raise InputError(f"a one-band Wannier90 file has one site a cell, but the {lattice.name} lattice has more")
     sign = 1 if choice("hopping_sign", hopping_sign, CONVENTIONS) == "plus" else -1
     hoppings = _real_hoppings(path)
     bonds = {}
@@ -145,8 +135,5 @@ def read_wannier(
             "against %.6g for the largest kept",
             *(path.name, len(dropped), shells, dropped[largest], largest, max(bonds.values(), key=abs)),
         )
-    entries = [
-        (*map(lattice.write_site, bond), sign * value)
-        for bond, value in _evened(path, lattice, bonds).items()
-    ]
+    entries = [(*map(lattice.write_site, bond), sign * value) for bond, value in _evened(path, lattice, bonds).items()]
     return Model(lattice, bonds=entries, hopping_sign=hopping_sign, doping=doping)

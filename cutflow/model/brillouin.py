@@ -48,9 +48,7 @@ def bandwidth(lattice: Lattice, amplitudes: Mapping[Shape, float]) -> float:
     return float(f"{width:.12g}")
 
 
-def band_edge(
-    lattice: Lattice, amplitudes: Mapping[Shape, float], momenta: list[Momentum], sign: int
-) -> Momentum:
+def band_edge(lattice: Lattice, amplitudes: Mapping[Shape, float], momenta: list[Momentum], sign: int) -> Momentum:
     """The first of `momenta` at which the bare band is lowest (sign 1) or highest (sign −1)."""
     bands = sign * _bands(len(lattice.sites), amplitudes, np.pi * np.array(momenta) @ lattice.frame.T)
     return momenta[int(np.round(bands.min(axis=1), 9).argmin())]
@@ -80,11 +78,7 @@ def corners(lattice: Lattice, symmetries: Iterable[SpaceOp]) -> list[Momentum]:
     if lattice.dimension == 1:
         return [(0.0, 0.0), momentum(reciprocal[0] / 2)]
     zone = _zone_corners(reciprocal)
-    wedges = [
-        np.array([c, (c + np.roll(zone, turn, axis=0)[i]) / 2])
-        for i, c in enumerate(zone)
-        for turn in (1, -1)
-    ]
+    wedges = [np.array([c, (c + np.roll(zone, turn, axis=0)[i]) / 2]) for i, c in enumerate(zone) for turn in (1, -1)]
     wedges.sort(key=lambda wedge: round(np.arctan2(*wedge.sum(axis=0)[::-1]) % (2 * np.pi), 9))
     turns = [np.linalg.solve(lattice.frame, np.array(op.axes) @ lattice.frame) for op in symmetries]
     route, covered = [(0.0, 0.0)], np.empty((0, 2, 2))

@@ -28,9 +28,7 @@ class Graph:
         """The fewest bonds between two sites; infinite if there is no short path."""
         if first[2] not in self._distances:
             self._distances[first[2]] = self._spread((0, 0, first[2]))
-        return self._distances[first[2]].get(
-            (second[0] - first[0], second[1] - first[1], second[2]), math.inf
-        )
+        return self._distances[first[2]].get((second[0] - first[0], second[1] - first[1], second[2]), math.inf)
 
     def _spread(self, origin: Site) -> dict[Site, int]:
         found, front = {origin: 0}, {origin}

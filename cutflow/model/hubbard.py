@@ -38,9 +38,7 @@ def _by_bond(lattice: Lattice, bonds: object) -> dict[Shape, float]:
         if bond[0] == bond[1]:
             raise InputError(f"the bond {entry!r} joins a site to itself")
         if found.setdefault(bond, value) != value:
-            raise InputError(
-                f"the bond {entry!r} is given twice, up to a translation, with different hoppings"
-            )
+            raise InputError(f"the bond {entry!r} is given twice, up to a translation, with different hoppings")
     return found
 
 
@@ -95,14 +93,10 @@ class Model:
         shortest = min(lengths.values()) * (1 + TOLERANCE)
         t = max(abs(given[bond]) for bond, length in lengths.items() if length <= shortest)
         if max(map(abs, given.values())) > 1e6 * t:
-            raise InputError(
-                "a hopping is more than 10⁶ times that of the shortest bond; set the latter to 0"
-            )
+            raise InputError("a hopping is more than 10⁶ times that of the shortest bond; set the latter to 0")
         values = {
             "lattice": lattice,
-            "hopping_sign": choice(
-                "hopping_sign", "plus" if hopping_sign is None else hopping_sign, CONVENTIONS
-            ),
+            "hopping_sign": choice("hopping_sign", "plus" if hopping_sign is None else hopping_sign, CONVENTIONS),
             "doping": float(doping) + 0.0,
             "ratios": tuple((bond, float(f"{given[bond] / t:.13g}")) for bond in sorted(lengths)),
             "t": t,
@@ -110,9 +104,11 @@ class Model:
         for name, value in values.items():
             object.__setattr__(self, name, value)
         if len({op.images[0][2] for op in self.symmetries}) < len(lattice.sites):
-            raise InputError(
-                "the sites of the cell are not equivalent under any symmetry of lattice and hoppings"
-            )
+            raise InputError("the sites of the cell are not equivalent under any symmetry of lattice and hoppings")
+
+    def __str__(self) -> str:
+        doping = f", doping {self.doping:g}" if self.doping else ""
+        return f"{self.lattice.name} lattice{doping}; {self.convention} (hopping_sign = {self.hopping_sign})"
 
     @property
     def convention(self) -> str:
@@ -138,9 +134,7 @@ class Model:
         """The part of the lattice's space group that keeps every hopping."""
         hops = self.amplitudes
         return tuple(
-            op
-            for op in self.lattice.symmetries
-            if all(hops.get(op.shape(bond)) == hops[bond] for bond in hops)
+            op for op in self.lattice.symmetries if all(hops.get(op.shape(bond)) == hops[bond] for bond in hops)
         )
 
     @cached_property
@@ -156,9 +150,7 @@ class Model:
         while lengths:
             edge, known = min(lengths.values()) * (1 + TOLERANCE), Graph(chosen)
             shell = [bond for bond, length in lengths.items() if length <= edge]
-            chosen += [
-                bond for bond in shell if abs(self.amplitudes[bond]) >= 1 or known.steps(*bond) == math.inf
-            ]
+            chosen += [bond for bond in shell if abs(self.amplitudes[bond]) >= 1 or known.steps(*bond) == math.inf]
             lengths = {bond: length for bond, length in lengths.items() if length > edge}
         return Graph(chosen)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutflow.errors import InputError, choice, listed, real, whole
+from cutflow.errors import InputError, choice, label, listed, real, whole
 
 #: Cell x, cell y (0 in one dimension), and the site's number in the cell. Terms order their sites as these sort.
 Site = tuple[int, int, int]
@@ -45,18 +45,17 @@ class SpaceOp(NamedTuple):
         return (x * xx + y * yx + dx, x * xy + y * yy + dy, image)
 
     def shape(self, sites: Iterable[Site]) -> Shape:
-        return shape_of(map(self, sites))
+        return shape_of(self(site) for site in sites)
 
     def order(self, sites: Iterable[Site]) -> tuple[int, ...]:
         """Where each site's image stands among the sorted images."""
-        images = list(map(self, sites))
+        images = [self(site) for site in sites]
         return tuple(map(sorted(images).index, images))
 
 
 def _points(what: str, rows: object, most: int) -> tuple[tuple[float, float], ...]:
     points = [
-        [real(f"a coordinate in {what}", x) for x in listed(f"each of {what}", row)]
-        for row in listed(what, rows)
+        [real(f"a coordinate in {what}", x) for x in listed(f"each of {what}", row)] for row in listed(what, rows)
     ]
     if not 1 <= len(points) <= most or any(len(point) not in (1, 2) for point in points):
         raise InputError(f"{what} must be 1 to {most} lists of one or two Cartesian coordinates")
@@ -80,7 +79,7 @@ class Lattice:
     ) -> None:
         object.__setattr__(self, "vectors", _points("the lattice's vectors", vectors, 2))
         object.__setattr__(self, "sites", _points("the lattice's sites", sites, MAX_CELL_SITES))
-        object.__setattr__(self, "name", str(name))
+        object.__setattr__(self, "name", label("a lattice's name", name))
         lengths = np.linalg.norm(self.frame, axis=1)
         if not lengths.min() > 0 or abs(np.linalg.det(self.frame / lengths[:, None])) < 0.05:
             raise InputError("the lattice's vectors must be non-zero and not (nearly) parallel")

@@ -39,16 +39,11 @@ def _images(
             yield codes.transform(ops, order=order)
 
 
-def orbits_on(
-    model: Model, shape: Shape, *, particle_hole: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def orbits_on(model: Model, shape: Shape, *, particle_hole: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Strings, orbit numbers and signs of the terms on one support that symmetry does not forbid."""
     ranking = codes.ranking(len(shape))
     ops = codes.unpack(ranking.codes, len(shape))
-    moves = [
-        (ranking.rank(codes.pack(images)), signs)
-        for images, signs in _images(model, shape, ops, particle_hole)
-    ]
+    moves = [(ranking.rank(codes.pack(images)), signs) for images, signs in _images(model, shape, ops, particle_hole)]
     root, sign = np.arange(len(ops)), np.ones(len(ops), np.int8)
     settled = False
     while not settled:

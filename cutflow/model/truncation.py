@@ -8,14 +8,13 @@ from itertools import combinations
 from typing import Any
 
 from cutflow.algebra.codes import MAX_SITES
-from cutflow.errors import InputError, choice, listed, whole
+from cutflow.errors import InputError, choice, label, listed, whole
 from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Shape, built_in_lattice, shape_of
 
 MAX_ORDER = 14
 MAX_CLUSTER_SITES = 36
 MAX_SHAPES = 50_000
-MAX_NAME = 200
 #: "initial": the terms of the Hubbard model itself; "spin": the constant and products of spin operators.
 KINDS = ("initial", "spin")
 
@@ -73,14 +72,10 @@ class Truncation:
             "keep": None if keep is None else _kinds("keep", keep),
             "passive": _kinds("passive", passive),
             "lattice": None if lattice is None else built_in_lattice(lattice).name,
-            "name": default if name is None else str(name),
+            "name": default if name is None else label("a truncation's name", name),
         }
         for key, value in values.items():
             object.__setattr__(self, key, value)
-        if not self.name.strip() or not self.name.isprintable() or len(self.name) > MAX_NAME:
-            raise InputError(
-                f"a truncation's name must be 1 to {MAX_NAME} printable characters, not {self.name!r}"
-            )
         if (self.keep is not None and "initial" not in self.keep) or "initial" in self.passive:
             raise InputError("the Hubbard model's own terms ('initial') must be kept, and cannot be passive")
 
@@ -88,9 +83,7 @@ class Truncation:
     def _checked(clusters: object) -> tuple[Any, ...]:
         found = tuple(_frozen(listed("a cluster", cluster)) for cluster in listed("clusters", clusters))
         if not found or not all(1 <= len(cluster) <= MAX_CLUSTER_SITES for cluster in found):
-            raise InputError(
-                f"clusters must hold at least one cluster, each of 1 to {MAX_CLUSTER_SITES} sites"
-            )
+            raise InputError(f"clusters must hold at least one cluster, each of 1 to {MAX_CLUSTER_SITES} sites")
         return found
 
     def describe(self) -> dict[str, Any]:
@@ -129,9 +122,7 @@ class Supports:
         for cluster in self.truncation.clusters or ():
             sites = [lattice.read_site(site) for site in cluster]
             if len(set(sites)) < len(sites):
-                raise InputError(
-                    f"a cluster lists a site twice: {[list(lattice.write_site(s)) for s in sites]}"
-                )
+                raise InputError(f"a cluster lists a site twice: {[list(lattice.write_site(s)) for s in sites]}")
             yield from (op.shape(sites) for op in lattice.symmetries)
 
     def _add(self, cluster: Shape) -> None:
@@ -151,9 +142,7 @@ class Supports:
         fresh = {shape_of(sites) for sites in combinations(cluster, size)} - self._kept
         while fresh:
             self._kept |= fresh
-            fresh = {
-                shape_of(sites) for shape in fresh for sites in combinations(shape, len(shape) - 1)
-            } - self._kept
+            fresh = {shape_of(sites) for shape in fresh for sites in combinations(shape, len(shape) - 1)} - self._kept
 
     def __contains__(self, shape: Shape) -> bool:
         return shape in self._kept

@@ -97,9 +97,7 @@ class Pipeline:
             self.truncation,
             choice("symmetry", symmetry, SYMMETRIES),
             Precision(accuracy, stop, ell_max),
-            Cache.at(
-                data_dir, (read_from,) if isinstance(read_from, str | os.PathLike) else tuple(read_from)
-            ),
+            Cache.at(data_dir, (read_from,) if isinstance(read_from, str | os.PathLike) else tuple(read_from)),
             Resources(threads, None if memory is None else parse_size(memory), scheduler, checkpoint_every),
         )
         self._solved = Solved(self._job)
@@ -123,9 +121,7 @@ class Pipeline:
         from cutflow.pipeline import generating
 
         plan, shards = generating.generate(self._job)
-        terms, disk = (
-            sum(shard.attributes[name] for shard in shards) for name in ("bilinear_terms", "bytes")
-        )
+        terms, disk = (sum(shard.attributes[name] for shard in shards) for name in ("bilinear_terms", "bytes"))
         return SystemSize(plan.terms.count, len(plan.reduction.rows), terms, disk)
 
     def solved(self) -> list[float]:

@@ -105,9 +105,7 @@ def calculate(job: Job, terms: Terms, requests: list[Request]) -> None:
     job.results.prepare()
     log.info("%s: calculating the gap up to depth %d (%s basis elements)", job.name, deepest, f"{size:,}")
     if job.resources.scheduler:
-        points = [
-            request._replace(momenta={wu: ks}) for request in requests for wu, ks in request.momenta.items()
-        ]
+        points = [request._replace(momenta={wu: ks}) for request in requests for wu, ks in request.momenta.items()]
         return workers.on_cluster(job, f"gap {job.name}", _point_task, points)
     for request in requests:
         _calculate(job, terms, request)

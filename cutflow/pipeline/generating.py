@@ -3,7 +3,7 @@
 import logging
 import shutil
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from cutflow.errors import CutflowError, InputError
@@ -94,17 +94,20 @@ def _make_shards(job: Job, plan: Plan, missing: list[int]) -> None:
             bar.update()
 
 
+def _checked(job: Job, plan: Plan) -> list[Artifact | None]:
+    with workers.threads(job.resources.thread_count) as each:
+        return list(each(partial(systems.check_shard, job.system, plan), range(plan.shard_count)))
+
+
 def generate(job: Job) -> tuple[Plan, list[Artifact]]:
     """The plan and the verified shards, after making what is missing or damaged."""
     plan = obtain_plan(job)
-    shards = [systems.check_shard(job.system, plan, index) for index in range(plan.shard_count)]
+    shards = _checked(job, plan)
     if missing := [index for index, shard in enumerate(shards) if shard is None]:
         _make_shards(job, plan, missing)
-        shards = [shard or systems.check_shard(job.system, plan, index) for index, shard in enumerate(shards)]
+        shards = _checked(job, plan)
     if None in shards:
-        raise CutflowError(
-            f"shards that were just written are missing from {job.system.path}; run the command again"
-        )
+        raise CutflowError(f"shards that were just written are missing from {job.system.path}; run the command again")
     return plan, list(filter(None, shards))
 
 
@@ -112,8 +115,8 @@ def load(job: Job, plan: Plan, shards: list[Artifact], each: Callable[..., Itera
     """The right-hand side, with as many shards in memory as the job may hold."""
     in_use = 2 * job.resources.thread_count * max(shard.attributes["bytes"] for shard in shards)
     fixed = INTERPRETER_BYTES + _PLAN_BYTES * len(plan.terms.code) + _STAGE_BYTES * plan.terms.count + in_use
-    stored = systems.StoredShards(shards, job.resources.memory_limit - fixed)
+    stored = systems.StoredShards(shards, job.resources.memory_limit - fixed, each)
     if stored.streamed:
         log.info("%s: streaming %d of %d shards from disk", job.name, stored.streamed, len(stored))
     large = sum(shard.attributes["bilinear_terms"] for shard in shards) >= _THREADED_TERMS
-    return right_hand_side(plan.reduction.expansion, stored, each if large else map)
+    return right_hand_side(plan.reduction.expansion, stored, each, job.resources.thread_count if large else 1)

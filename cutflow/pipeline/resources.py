@@ -17,10 +17,7 @@ _UNITS = "KMGT"
 def parse_size(size: object) -> int:
     """Bytes from a number, or from text like "500M" or "4 GB". Units are powers of 1024."""
     found = re.fullmatch(rf"\s*(\d+\.?\d*|\.\d+)\s*(?:([{_UNITS}])I?)?B?\s*", str(size).upper())
-    if (
-        found is None
-        or not 1 <= (value := float(found[1]) * 1024 ** ("B" + _UNITS).index(found[2] or "B")) < 1e18
-    ):
+    if found is None or not 1 <= (value := float(found[1]) * 1024 ** ("B" + _UNITS).index(found[2] or "B")) < 1e18:
         raise InputError(f"memory must be a positive size such as 500M or 4G, not {size!r}")
     return int(value)
 

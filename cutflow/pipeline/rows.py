@@ -33,9 +33,7 @@ def gap_row(point: EffectiveHamiltonian, gap: Gap | None, depth: int, units: Uni
 
 def closing_points(rows: list[Row]) -> dict[str, float | None]:
     """For rows of `gap_row` of one scheme, the W/U at which each estimate closes."""
-    return {
-        name: closing_point([row["wu"] for row in rows], [row[name] for row in rows]) for name in ESTIMATES
-    }
+    return {name: closing_point([row["wu"] for row in rows], [row[name] for row in rows]) for name in ESTIMATES}
 
 
 def dispersion_rows(point: EffectiveHamiltonian, found: Iterable[DispersionPoint], units: Units) -> list[Row]:
@@ -43,8 +41,7 @@ def dispersion_rows(point: EffectiveHamiltonian, found: Iterable[DispersionPoint
     for depth, kx, ky, gap, doublon, hole in found:
         apart = {} if hole is None else {"doublon": scale * doublon, "hole": scale * hole}
         rows.append(
-            {"scheme": point.scheme, "wu": point.wu, "depth": depth, "kx": kx, "ky": ky, "gap": scale * gap}
-            | apart
+            {"scheme": point.scheme, "wu": point.wu, "depth": depth, "kx": kx, "ky": ky, "gap": scale * gap} | apart
         )
     return rows
 
@@ -62,7 +59,6 @@ def weight_rows(point: EffectiveHamiltonian, units: Units) -> list[Row]:
     """The sum of squared coefficients for each extension, and its root, which is an energy."""
     scale = point.scale(units)
     return [
-        point_row(point)
-        | {"extension": extension, "weight": scale**2 * weight, "size": scale * math.sqrt(weight)}
+        point_row(point) | {"extension": extension, "weight": scale**2 * weight, "size": scale * math.sqrt(weight)}
         for extension, weight in point.unchecked().weights().items()
     ]

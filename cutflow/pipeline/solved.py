@@ -45,9 +45,7 @@ def stored_terms(job: Job, folder: Folder) -> Terms:
 def gap_depth(model: Model, depth: int | None) -> int:
     """The depth to use, once it is clear that the model has a gap."""
     if model.doping:
-        raise InputError(
-            "the apparent gap is defined at half filling only; this model has a doped reference ensemble"
-        )
+        raise InputError("the apparent gap is defined at half filling only; this model has a doped reference ensemble")
     return default_depth(model) if depth is None else whole("depth", depth, 1, MAX_DEPTH)
 
 
@@ -75,15 +73,16 @@ class Solved:
         energies = results.read_energies(self.job.results, wu)
         return summary.deepest(energies, self._edges) if energies else None
 
+    def cached_depth(self, wu: float) -> int:
+        known = results.read_energies(self.job.results, wu)
+        whole_path = (n for _, n, _ in known if all((name, n, k) in known for name in self._edges for k in self._path))
+        return max(whole_path, default=0)
+
     def _energies(self, grid: list[float], wanted: dict[tuple[str, int], list[Momentum]]) -> list[Energies]:
         """For each point the energies at the `wanted` momenta of each particle and depth, and no others."""
         known = {wu: results.read_energies(self.job.results, wu) for wu in grid}
         missing = {
-            key: {
-                wu: ks
-                for wu in grid
-                if (ks := [k for k in dict.fromkeys(momenta) if (*key, k) not in known[wu]])
-            }
+            key: {wu: ks for wu in grid if (ks := [k for k in dict.fromkeys(momenta) if (*key, k) not in known[wu]])}
             for key, momenta in wanted.items()
         }
         if any(missing.values()):
@@ -91,9 +90,7 @@ class Solved:
 
             calculate(self.job, self.terms, [Request(*key, lacks) for key, lacks in missing.items() if lacks])
             known = {wu: results.read_energies(self.job.results, wu) for wu in grid}
-        return [
-            {(*key, k): known[wu][*key, k] for key, momenta in wanted.items() for k in momenta} for wu in grid
-        ]
+        return [{(*key, k): known[wu][*key, k] for key, momenta in wanted.items() for k in momenta} for wu in grid]
 
     def gaps(self, grid: list[float], depth: int | None, *, corners: bool) -> list[Gap]:
         model, depth = self.job.model, gap_depth(self.job.model, depth)

@@ -104,9 +104,7 @@ def solve(job: Job, grid: list[float]) -> None:
     plan, shards = generating.generate(job)
     restore_terms(job, job.results, plan)
     log.info("%s: solving %d point%s", job.name, len(grid), "s" * (len(grid) > 1))
-    grid = sorted(
-        grid, reverse=True
-    )  # The long flows start first, and short ones fill the lanes beside them.
+    grid = sorted(grid, reverse=True)  # The long flows start first, and short ones fill the lanes beside them.
     if job.resources.scheduler:
         batches = [grid[first : first + LANES] for first in range(0, len(grid), LANES)]
         workers.on_cluster(job, f"solve {job.name}", _batch_task, batches)

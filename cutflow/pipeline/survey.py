@@ -7,8 +7,9 @@ from cutflow.effective.notation import write_term
 from cutflow.errors import InputError
 from cutflow.model.lattice import Shape
 from cutflow.model.truncation import Truncation
-from cutflow.pipeline.api import Pipeline
-from cutflow.store import inventory
+from cutflow.pipeline.api import Pipeline, Series
+from cutflow.pipeline.job import SYMMETRIES
+from cutflow.store import inventory, results
 
 
 def cached_truncations(like: Pipeline) -> list[Truncation]:
@@ -36,9 +37,24 @@ def operator_count(pipeline: Pipeline) -> int:
     return pipeline._solved.terms.count
 
 
-def stored_terms_count(pipeline: Pipeline) -> int | None:
-    """The bilinear terms of the system, if all of it is still in the cache."""
-    return inventory.bilinear_terms(pipeline._job.system)
+def bilinear_terms(pipeline: Pipeline) -> dict[str, int | None]:
+    """For each symmetry mode the terms of the system, if all of it is in the cache."""
+    return {mode: inventory.bilinear_terms(replace(pipeline._job, symmetry=mode).system) for mode in SYMMETRIES}
+
+
+def cached_depth(pipeline: Pipeline, grid: list[float]) -> int:
+    """The largest depth at which the gap is cached for all these points along the whole path; 0 if none."""
+    return min(map(pipeline._solved.cached_depth, grid))
+
+
+def series_at_hand(pipeline: Pipeline, order: int) -> dict[str, Series]:
+    """The series, unless that would mean generating a system again that has been deleted."""
+    job = pipeline._job
+    return (
+        pipeline.series(order)
+        if job.system.names("shard-*") or results.read_series(job.series, order) is not None
+        else {}
+    )
 
 
 def clusters(pipeline: Pipeline) -> list[Shape]:

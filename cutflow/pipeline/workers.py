@@ -20,9 +20,7 @@ _CONNECT_SECONDS = 15
 def progress(description: str, total: float) -> tqdm:
     """A bar with the time remaining, shown only on a terminal and only once the work has proved long."""
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
-    return tqdm(
-        desc=description, total=total, disable=None, delay=1.5, leave=False, bar_format=layout, smoothing=0.05
-    )
+    return tqdm(desc=description, total=total, disable=None, delay=1.5, leave=False, bar_format=layout, smoothing=0.05)
 
 
 @contextlib.contextmanager
@@ -45,17 +43,11 @@ def threads(count: int) -> Iterator[Callable[..., Iterable[Any]]]:
 def _on_worker(task: Callable[[Job, Item], None], job: Job, item: Item) -> None:
     """Run a task with this worker's share of its machine."""
     if not job.cache.root.is_dir():
-        raise CutflowError(
-            f"a worker cannot see the data directory {job.cache.root}; it must be on a shared disk"
-        )
+        raise CutflowError(f"a worker cannot see the data directory {job.cache.root}; it must be on a shared disk")
     worker, asked = optional("distributed", "cluster").get_worker(), job.resources
     slots = worker.state.nthreads
-    memory = asked.memory or min(
-        asked.memory_limit, int(0.6 * (worker.memory_manager.memory_limit or 1 << 62))
-    )
-    share = replace(
-        asked, threads=asked.threads or max(1, asked.thread_count // slots), memory=memory // slots
-    )
+    memory = asked.memory or min(asked.memory_limit, int(0.6 * (worker.memory_manager.memory_limit or 1 << 62)))
+    share = replace(asked, threads=asked.threads or max(1, asked.thread_count // slots), memory=memory // slots)
     task(replace(job, resources=replace(share, scheduler=None)), item)
 
 

@@ -45,8 +45,7 @@ class Cache:
     @classmethod
     def at(cls, root: str | os.PathLike | None, others: tuple[str | os.PathLike, ...] = ()) -> "Cache":
         paths = [
-            Path(path).expanduser().absolute()
-            for path in (root or os.environ.get("CUTFLOW_DATA") or "data", *others)
+            Path(path).expanduser().absolute() for path in (root or os.environ.get("CUTFLOW_DATA") or "data", *others)
         ]
         if os.path.exists(paths[0]) and not os.path.isdir(paths[0]):
             raise InputError(f"the data directory {paths[0]} is a file; choose another with --data-dir")
@@ -57,10 +56,7 @@ class Cache:
 
     def glob(self, pattern: str) -> list[Path]:
         return [
-            path
-            for root in (self.root, *self.others)
-            if os.path.isdir(root)
-            for path in sorted(root.glob(pattern))
+            path for root in (self.root, *self.others) if os.path.isdir(root) for path in sorted(root.glob(pattern))
         ]
 
 
@@ -79,9 +75,7 @@ class Folder:
 
     def names(self, pattern: str) -> list[str]:
         depth = pattern.count("/") + 1
-        return sorted(
-            {"/".join(path.parts[-depth:]) for path in self.cache.glob(f"{self.kind}/{self.key}/{pattern}")}
-        )
+        return sorted({"/".join(path.parts[-depth:]) for path in self.cache.glob(f"{self.kind}/{self.key}/{pattern}")})
 
     def read(self, name: str, *, arrays: bool = True) -> Artifact | None:
         """The artifact, or None if there is no sound one. A damaged one is reported and set aside."""

@@ -9,8 +9,9 @@ import io
 import mmap
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import h5py
 import numpy as np
@@ -27,10 +28,15 @@ class DamagedError(CutflowError):
     """A file that is not the artifact it should be. The message is the reason."""
 
 
-class Artifact(NamedTuple):
+@dataclass(frozen=True)
+class Artifact:
+    """A file that has been verified. `identity` and `layout` serve to map it without doing so again."""
+
     path: Path
     attributes: dict[str, Any]
     arrays: dict[str, np.ndarray]
+    identity: tuple[bytes, int]
+    layout: dict[str, tuple[tuple[int, ...], np.dtype, int]]
 
 
 def _header(version: int, body: memoryview) -> bytes:
@@ -40,9 +46,7 @@ def _header(version: int, body: memoryview) -> bytes:
     return (first + b"sha256 %s\n" % digest.hexdigest().encode()).ljust(_BLOCK, b"\0")
 
 
-def write(
-    path: Path, attributes: Mapping[str, Any], arrays: Mapping[str, Any], *, compress: bool = False
-) -> None:
+def write(path: Path, attributes: Mapping[str, Any], arrays: Mapping[str, Any], *, compress: bool = False) -> None:
     image = io.BytesIO()
     with h5py.File(image, "w", userblock_size=_BLOCK, alignment_threshold=1, alignment_interval=8) as file:
         file.attrs.update({"format_version": FORMAT_VERSION, **attributes})
@@ -63,51 +67,41 @@ def _verified(path: Path) -> bytes:
     if content[:_BLOCK] != _header(int(found[1]), memoryview(content)[_BLOCK:]):
         raise DamagedError("its checksum does not match: it is truncated or altered")
     if int(found[1]) > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {int(found[1])}, which is newer than this cutflow; upgrade it"
-        )
+        raise InputError(f"{path} has format version {int(found[1])}, which is newer than this cutflow; upgrade it")
     return content
 
 
 def _attributes(file: h5py.File) -> dict[str, Any]:
-    return {
-        name: value.item() if isinstance(value, np.generic) else value for name, value in file.attrs.items()
-    }
+    return {name: value.item() if isinstance(value, np.generic) else value for name, value in file.attrs.items()}
 
 
 def read(path: Path, *, arrays: bool = True) -> Artifact:
     """Verify and read a file; without `arrays`, only its attributes."""
-    with h5py.File(io.BytesIO(_verified(path)), "r") as file:
-        return Artifact(path, _attributes(file), {name: file[name][()] for name in file if arrays})
+    content = _verified(path)
+    with h5py.File(io.BytesIO(content), "r") as file:
+        datasets = dict(file.items())
+        layout = {name: (data.shape, data.dtype, data.id.get_offset() or 0) for name, data in datasets.items()}
+        values = {name: data[()] for name, data in datasets.items() if arrays}
+        return Artifact(path, _attributes(file), values, (content[:_BLOCK], len(content)), layout)
 
 
 class Mapped:
-    """An uncompressed artifact that is verified once, and then mapped into memory only while it is in use."""
+    """An uncompressed artifact whose arrays are in memory only while they are in use."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._verify()
-
-    def _verify(self) -> None:
-        content = _verified(self._path)
-        with h5py.File(io.BytesIO(content), "r") as file:
-            self._layout = {
-                name: (data.shape, data.dtype, data.id.get_offset() or 0) for name, data in file.items()
-            }
-        self._identity = (content[:_BLOCK], len(content))
+    def __init__(self, artifact: Artifact) -> None:
+        self._artifact = artifact
 
     def arrays(self) -> dict[str, np.ndarray]:
+        path = self._artifact.path
         try:
             while True:
-                with open(self._path, "rb") as file:
+                known = self._artifact
+                with open(path, "rb") as file:
                     view = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
-                if (view[:_BLOCK], len(view)) == self._identity:
+                if (view[:_BLOCK], len(view)) == known.identity:
                     return {
-                        name: np.ndarray(shape, dtype, view, at)
-                        for name, (shape, dtype, at) in self._layout.items()
+                        name: np.ndarray(shape, dtype, view, at) for name, (shape, dtype, at) in known.layout.items()
                     }
-                self._verify()  # Another job has written the same artifact again.
+                self._artifact = read(path, arrays=False)  # Another job has written the same artifact again.
         except (OSError, ValueError, DamagedError) as error:
-            raise CutflowError(
-                f"{self._path} changed while in use ({error}); run the command again"
-            ) from error
+            raise CutflowError(f"{path} changed while in use ({error}); run the command again") from error

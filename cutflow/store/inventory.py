@@ -30,9 +30,7 @@ def bilinear_terms(system: Folder) -> int | None:
     if (plan := system.read("plan.h5", arrays=False)) is None:
         return None
     names = system.names(f"shard-{plan.attributes['fingerprint']}-*.h5")
-    counts = [
-        shard.attributes["bilinear_terms"] for name in names if (shard := system.read(name, arrays=False))
-    ]
+    counts = [shard.attributes["bilinear_terms"] for name in names if (shard := system.read(name, arrays=False))]
     return sum(counts) if len(counts) == plan.attributes["shards"] else None
 
 
@@ -48,9 +46,7 @@ def _contents(kind: str, files: list[dict[str, Any]]) -> tuple[bool, str]:
         detail = f"{plan['operators']} operators; {terms} terms in {len(shards)} of {plan['shards']} shards"
         return len(shards) == plan["shards"], detail
     if kind == "series":
-        return bool(count["terms"]), ", ".join(
-            file["name"][:-3] for file in files if file["name"] != "terms.h5"
-        )
+        return bool(count["terms"]), ", ".join(file["name"][:-3] for file in files if file["name"] != "terms.h5")
     points = sorted((file["wu"], file["converged"]) for file in files if "converged" in file)
     span = f" from W/U = {points[0][0]:g} to {points[-1][0]:g}" if points else ""
     parts = [f"{len(points)} points{span}"]
@@ -85,9 +81,7 @@ def _folder_rows(kind: str, folder: Path) -> Iterator[dict[str, Any]]:
             length = path.stat().st_size
             if path.suffix in (TEMPORARY, SET_ASIDE):
                 state = "partial" if path.suffix == TEMPORARY else "set aside"
-                others.append(
-                    _row("file", path, state, "unused; delete it when no job is running", length, {})
-                )
+                others.append(_row("file", path, state, "unused; delete it when no job is running", length, {}))
             else:
                 sound.append(container.read(path, arrays=False).attributes)
                 size += length
@@ -105,10 +99,6 @@ def _folder_rows(kind: str, folder: Path) -> Iterator[dict[str, Any]]:
 
 def inventory(cache: Cache) -> list[dict[str, Any]]:
     """A row for each folder of artifacts, and one for each file that is damaged or unused."""
-    rows = [
-        row for kind in KINDS for folder in cache.glob(f"{kind}/*/") for row in _folder_rows(kind, folder)
-    ]
+    rows = [row for kind in KINDS for folder in cache.glob(f"{kind}/*/") for row in _folder_rows(kind, folder)]
     strays = [path for path in cache.glob("*.h5") if path.is_file()]
-    return rows + [
-        _row("file", path, "foreign", "not part of the cache", path.stat().st_size, {}) for path in strays
-    ]
+    return rows + [_row("file", path, "foreign", "not part of the cache", path.stat().st_size, {}) for path in strays]

@@ -20,9 +20,7 @@ def system_key(supports: Supports, symmetry: str) -> str:
     """The equations depend on which bonds there are and on their symmetry, but not on the hoppings' values."""
     model, truncation = supports.model, supports.truncation
     structure = (model.lattice.dimension, model.symmetries, model.graph.bonds, model.doping)
-    return digest(
-        ALGORITHM_VERSION, structure, supports.shapes, truncation.keep, truncation.passive, symmetry
-    )
+    return digest(ALGORITHM_VERSION, structure, supports.shapes, truncation.keep, truncation.passive, symmetry)
 
 
 def result_key(supports: Supports, symmetry: str, precision: Precision | None) -> str:

@@ -29,9 +29,7 @@ def pack_terms(terms: Terms) -> dict[str, np.ndarray]:
 
 
 def unpack_terms(arrays: Mapping[str, np.ndarray]) -> Terms:
-    shapes = tuple(
-        tuple(map(tuple, part.tolist())) for part in np.split(arrays["sites"], arrays["shape_start"][1:-1])
-    )
+    shapes = tuple(tuple(map(tuple, part.tolist())) for part in np.split(arrays["sites"], arrays["shape_start"][1:-1]))
     return Terms(shapes, arrays["term_start"], arrays["code"], arrays["orbit"], arrays["sign"])
 
 
@@ -47,7 +45,7 @@ def write_terms(folder: Folder, terms: Terms, doping: float) -> None:
 
 def read_terms(folder: Folder) -> Terms | None:
     artifact = folder.read(TERMS)
-    return artifact and unpack_terms(artifact.arrays)
+    return None if artifact is None else unpack_terms(artifact.arrays)
 
 
 def _pack_flow(flow: FlowState, state_name: str) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -56,25 +54,21 @@ def _pack_flow(flow: FlowState, state_name: str) -> tuple[dict[str, Any], dict[s
 
 
 def _unpack_flow(artifact: Artifact, state_name: str) -> FlowState:
-    _, attributes, arrays = artifact
+    attributes, arrays = artifact.attributes, artifact.arrays
     history = tuple(arrays["ell"].tolist()), tuple(arrays["off_diagonality"].tolist())
-    return FlowState(
-        arrays[state_name], attributes["step"], *history, attributes["evaluations"], attributes["status"]
-    )
+    return FlowState(arrays[state_name], attributes["step"], *history, attributes["evaluations"], attributes["status"])
 
 
 def write_point(folder: Folder, wu: float, t: float, end: FlowState, couplings: Mapping[str, float]) -> None:
     """Store the end of a flow, whose `state` holds the coefficients of all orbits."""
     attributes, arrays = _pack_flow(end, "coefficients")
     named = {"coupling_names": np.array(list(couplings), "S"), "coupling_values": list(couplings.values())}
-    folder.write(
-        f"point-{wu!r}.h5", attributes | {"wu": wu, "t": t, "converged": end.converged}, arrays | named
-    )
+    folder.write(f"point-{wu!r}.h5", attributes | {"wu": wu, "t": t, "converged": end.converged}, arrays | named)
 
 
 def read_point(folder: Folder, wu: float) -> FlowState | None:
     artifact = folder.read(f"point-{wu!r}.h5")
-    return artifact and _unpack_flow(artifact, "coefficients")
+    return None if artifact is None else _unpack_flow(artifact, "coefficients")
 
 
 def stored_points(folder: Folder) -> list[float]:
@@ -97,12 +91,10 @@ def write_checkpoint(folder: Folder, wu: float, fingerprint: str, flow: FlowStat
 
 def read_checkpoint(folder: Folder, wu: float, fingerprint: str) -> FlowState | None:
     artifact = folder.read(checkpoint_name(wu, fingerprint))
-    return artifact and _unpack_flow(artifact, "state")
+    return None if artifact is None else _unpack_flow(artifact, "state")
 
 
-def write_energies(
-    folder: Folder, wu: float, particle: str, depth: int, energies: Mapping[Momentum, float]
-) -> None:
+def write_energies(folder: Folder, wu: float, particle: str, depth: int, energies: Mapping[Momentum, float]) -> None:
     name = f"gap-{wu!r}/{particle}-{depth}-{digest(sorted(energies))[:10]}.h5"
     arrays = {"k": list(energies), "energy": list(energies.values())}
     folder.write(name, {"wu": wu, "particle": particle, "depth": depth}, arrays)
@@ -112,9 +104,9 @@ def read_energies(folder: Folder, wu: float) -> Energies:
     """All that is known of a point's dispersions."""
     artifacts = filter(None, map(folder.read, folder.names(f"gap-{wu!r}/*.h5")))
     return {
-        (attributes["particle"], attributes["depth"], momentum(k)): float(energy)
-        for _, attributes, arrays in artifacts
-        for k, energy in zip(arrays["k"], arrays["energy"], strict=True)
+        (file.attributes["particle"], file.attributes["depth"], momentum(k)): float(energy)
+        for file in artifacts
+        for k, energy in zip(file.arrays["k"], file.arrays["energy"], strict=True)
     }
 
 
@@ -126,4 +118,4 @@ def read_series(folder: Folder, order: int) -> np.ndarray | None:
     """The coefficients (order, orbit) up to `order`, from any series that is long enough."""
     long_enough = (name for name in folder.names("order-[0-9][0-9].h5") if name >= f"order-{order:02}.h5")
     artifact = next(filter(None, map(folder.read, long_enough)), None)
-    return artifact and artifact.arrays["coefficients"][: order + 1]
+    return None if artifact is None else artifact.arrays["coefficients"][: order + 1]

@@ -1,6 +1,6 @@
 """The formats of a bilinear system: its plan and its shards. See docs/formats.md."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -59,15 +59,18 @@ def check_shard(folder: Folder, plan: Plan, index: int) -> Artifact | None:
     return folder.read(_shard_name(plan, index), arrays=False)
 
 
+def _copied(shard: container.Mapped) -> Shard:
+    return Shard(**{name: array.copy() for name, array in shard.arrays().items()})
+
+
 class StoredShards(Sequence[Shard]):
     """The shards of a system: in memory as far as `budget` bytes go, the rest streamed from disk."""
 
-    def __init__(self, shards: Sequence[Artifact], budget: int) -> None:
+    def __init__(self, shards: Sequence[Artifact], budget: int, each: Callable[..., Iterable[Any]] = map) -> None:
         sizes = np.cumsum([shard.attributes["bytes"] for shard in shards])
-        self._resident = [
-            Shard(**container.read(shard.path).arrays) for shard in shards[: np.sum(sizes <= budget)]
-        ]
-        self._streamed = [container.Mapped(shard.path) for shard in shards[len(self._resident) :]]
+        mapped, fitting = list(map(container.Mapped, shards)), np.count_nonzero(sizes <= budget)
+        self._resident = list(each(_copied, mapped[:fitting]))
+        self._streamed = mapped[fitting:]
 
     @property
     def streamed(self) -> int:

@@ -28,11 +28,7 @@ class Window(NamedTuple):
 
     def number(self, sites: np.ndarray) -> np.ndarray:
         x, y, b = np.moveaxis(np.asarray(sites, np.int64), -1, 0)
-        cell = (
-            x + self.radius
-            if self.dimension == 1
-            else (x + self.radius) * (2 * self.radius + 1) + y + self.radius
-        )
+        cell = x + self.radius if self.dimension == 1 else (x + self.radius) * (2 * self.radius + 1) + y + self.radius
         return cell * self.cell_sites + b
 
 
@@ -53,9 +49,7 @@ def make_space(elements: np.ndarray, window: Window) -> Space:
     marks = random[sites, 0] * (ops != local.ONE)
     marks = marks[np.unique(marks.sum(axis=1), return_index=True)[1]]
     subsets = np.unique(marks @ np.array(list(product((0, 1), repeat=ops.shape[1]))).T)
-    return Space(
-        sites, ops, random, window.cell_sites, _table(element_keys(random, sites, ops)), _table(subsets)
-    )
+    return Space(sites, ops, random, window.cell_sites, _table(element_keys(random, sites, ops)), _table(subsets))
 
 
 def _local_products() -> tuple[np.ndarray, np.ndarray]:
@@ -115,9 +109,7 @@ def make_action(terms: Terms, window: Window, *, hole: bool) -> tuple[Action, li
     moves = {move: hop for hop, move in enumerate(dict.fromkeys(group.move for group in groups))}
     ends = [((0, 0, move[0]), move[1]) if move else ((0, 0, 0), (0, 0, 0)) for move in moves]
     hop = np.array([moves[group.move] for group in groups])
-    sites = np.array(
-        [(group.sites + group.sites[:1] * codes.MAX_SITES)[: codes.MAX_SITES] for group in groups]
-    )
+    sites = np.array([(group.sites + group.sites[:1] * codes.MAX_SITES)[: codes.MAX_SITES] for group in groups])
     shifts = window.number(np.array([(*end[:2], 0) for _, end in ends])) - window.number(np.zeros(3))
     padded = [np.pad(group.ops, ((0, 0), (0, codes.MAX_SITES - len(group.sites)))) for group in groups]
     action = Action(

@@ -96,9 +96,7 @@ def fill_keys(table: Keys, keys: np.ndarray) -> None:
 
 
 @inner
-def _untouched(
-    space: Space, action: Action, work: Work, element: int, group: int, offset: int
-) -> tuple[bool, int]:
+def _untouched(space: Space, action: Action, work: Work, element: int, group: int, offset: int) -> tuple[bool, int]:
     """Whether a placed group can lead to a basis element, and the key of the operators that it leaves alone.
 
     The sites that only one of element and group covers keep an operator, so they must lie in some support.
@@ -161,9 +159,7 @@ def _apply(
                     entry, end = end, end + 1
                     work.entry_of[column], out.column[entry] = entry, column
                 for point in range(out.values.shape[1]):
-                    out.values[entry, point] += (
-                        work.weight[part] * action.coefficients[action.orbit[term], point]
-                    )
+                    out.values[entry, point] += work.weight[part] * action.coefficients[action.orbit[term], point]
     return end
 
 

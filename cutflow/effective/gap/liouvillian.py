@@ -64,9 +64,7 @@ class Liouvillian:
             images.append(order[np.searchsorted(keys[order], element_keys(space.random, sites, space.ops))])
         self._rows = np.flatnonzero(np.min(images, axis=0) == np.arange(self.size))
         self._images = np.ascontiguousarray(np.reshape(images, (-1, LANES, self.size)).transpose(0, 2, 1), np.uint32)
-        hops = [
-            [lattice.position(op(end)) - lattice.position(op(start)) for op in group] for start, end in ends
-        ]
+        hops = [[lattice.position(op(end)) - lattice.position(op(start)) for op in group] for start, end in ends]
         self._hops = np.reshape(hops, (len(ends), -1, LANES, 2)).transpose(1, 0, 2, 3)
         inverted = (image for op, image in zip(group, images, strict=True) if _inverts(lattice, op))
         self._inversion = next(inverted, None)
@@ -151,9 +149,7 @@ class Liouvillian:
         # A random start has weight in every symmetry sector, and the lowest state is not always symmetric.
         start = np.random.default_rng(0).normal(size=size)
         try:
-            (value,) = eigsh(
-                shifted, 1, which="SA", v0=start, ncv=24, tol=_TOLERANCE, return_eigenvectors=False
-            )
+            (value,) = eigsh(shifted, 1, which="SA", v0=start, ncv=24, tol=_TOLERANCE, return_eigenvectors=False)
         except ArpackError as error:
             raise CutflowError(f"the eigensolver failed at k = {k}: {error}") from error
         return float(value) - _SHIFT

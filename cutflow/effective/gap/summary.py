@@ -43,17 +43,12 @@ def band_edges(model: Model) -> dict[str, Momentum]:
     """Where on the path each bare particle is lowest: (π, π) for the paper's doublon."""
     path = brillouin.path(model.lattice, model.symmetries)
     signs = {DOUBLON: 1, HOLE: -1}
-    return {
-        name: brillouin.band_edge(model.lattice, model.amplitudes, path, signs[name])
-        for name in particles(model)
-    }
+    return {name: brillouin.band_edge(model.lattice, model.amplitudes, path, signs[name]) for name in particles(model)}
 
 
 def summarise(energies: Energies, edges: Mapping[str, Momentum], depth: int) -> Gap:
     """The gap from all `energies` of this depth, and from those at the band `edges` up to it."""
-    lowest = {
-        name: min((e, key[2]) for key, e in energies.items() if key[:2] == (name, depth)) for name in edges
-    }
+    lowest = {name: min((e, key[2]) for key, e in energies.items() if key[:2] == (name, depth)) for name in edges}
     depths = [n for n in range(1, depth + 1) if all((name, n, k) in energies for name, k in edges.items())]
     at_edge = [2 * np.mean([energies[name, n, k] for name, k in edges.items()]) for n in depths]
     fits = [

@@ -1,0 +1,64 @@
+# SCHEME takes one name or several; ARGS is passed on to cutflow.
+SCHEME ?= plaquette
+WU ?= 0.1:1.6
+ARGS ?=
+PYTHON ?= python3
+VENV ?= .venv
+
+BIN := $(VENV)/bin
+CUTFLOW := $(BIN)/cutflow
+schemes = $(addprefix --scheme ,$(1))
+CHOSEN = $(call schemes,$(SCHEME)) $(ARGS)
+PAPER := minimal nn plaquette four-site double-plaquette
+
+.PHONY: run generate solve couplings gap series report status paper publish test test-full lint bench
+.NOTPARALLEL:
+
+run: couplings gap
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed-plot $(VENV)/installed-dev: $(VENV)/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
+
+generate series: $(VENV)/installed-plot
+	$(CUTFLOW) $@ $(CHOSEN)
+
+solve couplings gap report: $(VENV)/installed-plot
+	$(CUTFLOW) $@ $(CHOSEN) --wu $(WU)
+
+status: $(VENV)/installed-plot
+	$(CUTFLOW) status $(ARGS)
+
+# The whole paper, with range-four for the terms that it drops. The result is report/index.html.
+paper: $(VENV)/installed-plot
+	$(CUTFLOW) generate $(call schemes,$(PAPER) range-four) --symmetry paper $(ARGS)
+	$(CUTFLOW) solve $(call schemes,$(PAPER) range-four) --wu 0.1:1.6 $(ARGS)
+	$(CUTFLOW) gap $(call schemes,$(PAPER)) --wu 0.1:1.6 --depth 6 $(ARGS)
+	$(CUTFLOW) gap $(call schemes,$(PAPER)) --wu 0.7:1.0 --depth 7 --corners $(ARGS)
+	$(CUTFLOW) report $(call schemes,$(PAPER) range-four) --wu 0.1:1.6 $(ARGS)
+
+# Rewrite the tables and the figure that the repository carries.
+publish: paper
+	cp report/truncations.csv report/couplings.csv report/gaps.csv report/closing.csv data/
+	cp report/two_spin.png docs/
+	$(CUTFLOW) series --scheme double-plaquette --format csv $(ARGS) > data/series.csv
+	$(CUTFLOW) gap --scheme double-plaquette --wu 0.1:1.6 --depth 6 --dispersion --format csv $(ARGS) > data/dispersion.csv
+	$(CUTFLOW) gap --scheme double-plaquette --wu 0.7:1.0 --depth 7 --k 0,0 --k 1,1 --k 1,0 --format csv $(ARGS) > data/corners.csv
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n 2
+
+test-full: test
+	$(BIN)/pytest -q -m full
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+bench: $(VENV)/installed-plot
+	$(BIN)/python -m benchmarks

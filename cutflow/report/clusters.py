@@ -1,0 +1,49 @@
+"""A drawing of each truncation's clusters."""
+
+from itertools import combinations
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from cutflow.report.charts import COLOURS
+from cutflow.report.study import Study
+from cutflow.tables import Row
+
+_A_ROW = 8
+
+
+def cluster_rows(studies: list[Study]) -> list[Row]:
+    return [
+        {"scheme": study.name, "cluster": number, "x": float(x), "y": float(y)}
+        for study in studies
+        for number, cluster in enumerate(study.clusters, 1)
+        for x, y in map(study.model.lattice.position, cluster)
+    ]
+
+
+def draw_clusters(studies: list[Study]) -> Figure:
+    """Each truncation in a row of its own, all to one scale."""
+    figure = Figure(layout="constrained")
+    axes, top = figure.add_subplot(), 0.0
+    for study in studies:
+        lattice, bonds = study.model.lattice, study.model.graph
+        unit = min(lattice.distance(*bond) for bond in bonds.bonds)
+        limit = f", at most {study.max_sites} sites a term" if study.max_sites else ""
+        axes.text(0, top, study.name[:60] + limit, va="top", fontsize=9)
+        top -= 1.3
+        for first in range(0, len(study.clusters), _A_ROW):
+            left, height = 0.2, 0.0
+            for cluster in study.clusters[first : first + _A_ROW]:
+                places = np.array([lattice.position(site) for site in cluster]) / unit
+                places += (left - places[:, 0].min(), top - places[:, 1].max())
+                for i, j in combinations(range(len(cluster)), 2):
+                    if cluster[j] in bonds.neighbours(cluster[i]):
+                        axes.plot(*places[[i, j]].T, color="0.65", linewidth=1, zorder=1)
+                axes.scatter(places[:, 0], places[:, 1], s=36, color=COLOURS[2], zorder=2)
+                left, height = places[:, 0].max() + 1.6, max(height, float(np.ptp(places[:, 1])))
+            top -= height + 1.0
+    width = max(axes.get_xlim()[1], 14.0)
+    axes.set(xlim=(-0.3, width), ylim=(top + 0.5, 0.3), aspect="equal")
+    axes.set_axis_off()
+    figure.set_size_inches(0.28 * width + 0.5, min(0.28 * -top + 0.3, 100))
+    return figure

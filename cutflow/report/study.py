@@ -1,0 +1,80 @@
+"""Gathering what the report shows of one truncation."""
+
+import os
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from cutflow.effective.gap.summary import Gap
+from cutflow.model.hubbard import Model
+from cutflow.model.lattice import Shape
+from cutflow.pipeline import survey
+from cutflow.pipeline.api import Pipeline, Series
+from cutflow.pipeline.hamiltonian import EffectiveHamiltonian
+from cutflow.pipeline.solved import DispersionPoint, gap_depth
+from cutflow.store.files import write_error
+
+#: The dispersion is drawn for the solved point nearest to this W/U, which is that of the cuprates.
+DISPERSION_WU = 0.7
+_SERIES_ORDER = 6
+
+
+@dataclass(frozen=True)
+class Study:
+    """`gaps` are by W/U at one depth for the whole grid; `deeper` are the points known at a larger depth."""
+
+    name: str
+    model: Model
+    operators: int
+    bilinear_terms: dict[str, int | None]
+    exact_order: int
+    clusters: list[Shape]
+    max_sites: int | None
+    points: list[EffectiveHamiltonian]
+    gaps: dict[float, Gap]
+    deeper: dict[float, Gap]
+    dispersion: tuple[float, list[DispersionPoint]] | None
+    j1: Series | None
+
+    @property
+    def converged(self) -> list[EffectiveHamiltonian]:
+        return [point for point in self.points if point.converged]
+
+
+def prepare_folder(path: str | os.PathLike) -> Path:
+    folder = Path(path).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise write_error(folder, error) from error
+    return folder
+
+
+def study(pipeline: Pipeline, grid: list[float] | None, depth: int | None) -> Study:
+    """The gap is taken at `depth`; else at the largest depth cached for the whole grid and path, or the default."""
+    model = pipeline.model
+    points = sorted(pipeline.solve(wu=grid), key=lambda point: point.wu)
+    good = [point for point in points if point.converged]
+    gaps, deeper, dispersion = {}, {}, None
+    if good and not model.doping:
+        grid = [point.wu for point in good]
+        depth = depth or max(gap_depth(model, None), survey.cached_depth(pipeline, grid))
+        gaps = pipeline.gaps(wu=grid, depth=depth)
+        deeper = {point.wu: gap for point in good if (gap := point.known_gap()) and gap.depth > depth}
+        shown = min(good, key=lambda point: abs(point.wu - DISPERSION_WU))
+        dispersion = shown.wu, shown.dispersion(depth)
+    return Study(
+        pipeline.truncation.name,
+        model,
+        survey.operator_count(pipeline),
+        survey.bilinear_terms(pipeline),
+        pipeline.exact_order,
+        survey.clusters(pipeline),
+        pipeline.truncation.max_sites,
+        points,
+        gaps,
+        deeper,
+        dispersion,
+        survey.series_at_hand(pipeline, min(pipeline.exact_order, _SERIES_ORDER)).get("J1"),
+    )

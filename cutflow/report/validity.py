@@ -1,0 +1,170 @@
+"""The figures on whether the mapping holds: off-diagonality, weights by extension, and the gap."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+
+from cutflow.effective.gap.summary import Gap, closing_point
+from cutflow.model import brillouin
+from cutflow.report.charts import Chart, Curve, Panel, look
+from cutflow.report.study import Study
+
+#: Where no gap is known to close, the shading starts where the paper's does.
+_PAPER_SHADING = 1.0
+
+
+def _closing(gaps: Mapping[float, Gap]) -> float | None:
+    if gaps and gaps[min(gaps)].gap <= 0:
+        return min(gaps)
+    return closing_point(list(gaps), [gap.gap for gap in gaps.values()])
+
+
+def invalid_region(studies: list[Study]) -> tuple[float, str]:
+    """The W/U from which the figures are shaded, and the reason."""
+    for study in reversed(studies):
+        closings = [
+            (wu, max(g.depth for g in gaps.values())) for gaps in (study.gaps, study.deeper) if (wu := _closing(gaps))
+        ]
+        if closings:
+            wu, depth = min(closings)
+            return (
+                wu,
+                f"Shaded: beyond W/U = {wu:.3f}, where the apparent gap of {study.name} closes at depth {depth}.",
+            )
+    open_until = max((wu for study in studies for wu in study.gaps), default=0.0)
+    if open_until >= _PAPER_SHADING:
+        return (
+            math.inf,
+            "Nothing is shaded: the apparent gap stays open on this grid, at the depths calculated.",
+        )
+    return _PAPER_SHADING, "Shaded: beyond W/U = 1, as in the paper; no gap that is known here closes."
+
+
+def _ramp(index: int, count: int) -> dict[str, Any]:
+    return {"color": colormaps["viridis"](0.88 * index / max(count - 1, 1)), "marker": ".", "markersize": 4}
+
+
+def off_diagonality_chart(study: Study) -> Iterator[Chart]:
+    points = [point for point in study.points if point.wu]
+    points = points[::-1][:: math.ceil(len(points) / 8) or 1][::-1]
+    curves = [
+        Curve(
+            f"W/U = {point.wu:.4g}" + f" ({point.status})" * (not point.converged),
+            point.ell.tolist(),
+            point.off_diagonality.tolist(),
+            _ramp(index, len(points)),
+        )
+        for index, point in enumerate(points)
+    ]
+    if curves:
+        panel = Panel("residual off-diagonality / U²", curves, {"yscale": "log"})
+        caption = "A dot for each step of the integration. Each curve ends at its stop threshold."
+        yield Chart("off_diagonality", f"Off-diagonality along the flow: {study.name}", caption, [panel], "ℓU")
+
+
+def _sizes(study: Study) -> dict[int, tuple[list[float], np.ndarray]]:
+    """For each extension the W/U, and the root of the summed squares in U."""
+    points = [point for point in study.converged if point.wu]
+    weights = [point.weights() for point in points]
+    return {
+        d: ([p.wu for p in points], np.sqrt([each[d] for each in weights])) for d in (weights[0] if weights else ())
+    }
+
+
+def weights_chart(study: Study, invalid_from: float) -> Iterator[Chart]:
+    curves = [
+        Curve(f"d = {d}", wu, ((size * study.model.bandwidth**2 / (4 * np.square(wu))) ** 2).tolist(), look(d))
+        for d, (wu, size) in _sizes(study).items()
+        if size.all()
+    ]
+    if curves:
+        panel = Panel("Σ C² / (4t²/U)²", curves, {"yscale": "log"})
+        caption = "The sum a site of the squared coefficients C of all terms with the extension d."
+        yield Chart("weights", f"Weights by extension: {study.name}", caption, [panel], invalid_from=invalid_from)
+
+
+def _gap_curves(studies: list[Study], field: str) -> list[Curve]:
+    curves = []
+    for index, study in enumerate(studies):
+        style = look(len(studies) - 1 - index)
+        for gaps, dots in (
+            (study.gaps, {}),
+            (study.deeper, {"marker": "o", "markersize": 4, "linewidth": 0.7}),
+        ):
+            for depth in sorted({gap.depth for gap in gaps.values()}):
+                values = {wu: getattr(gap, field) for wu, gap in gaps.items() if gap.depth == depth}
+                curves.append(Curve(f"{study.name}, depth {depth}", list(values), list(values.values()), style | dots))
+    return curves
+
+
+def gap_charts(studies: list[Study], invalid_from: float) -> Iterator[Chart]:
+    if not (with_gap := [study for study in studies if study.gaps]):
+        return
+    fields = {
+        "gap": "gap / U",
+        "extrapolated": "extrapolated in 1/n / U",
+        "extrapolated_sqrt": "extrapolated in 1/√n / U",
+    }
+    panels = [Panel(label, _gap_curves(studies, field)) for field, label in fields.items()]
+    caption = "The minimum over k at each depth n, and the value at the bare band's edge extrapolated to n = ∞."
+    yield Chart("gap", "Apparent charge gap", caption, panels, invalid_from=invalid_from)
+
+    # For each extension, the largest truncation that has it; shown from the largest truncation's furthest on.
+    largest, sizes = (
+        with_gap[-1],
+        {d: (study.name, size) for study in studies for d, size in _sizes(study).items()},
+    )
+    curves = _gap_curves([largest], "gap")
+    for d, (name, (wu, size)) in sizes.items():
+        if d >= max(_sizes(largest), default=0):
+            curves.append(Curve(f"extension {d}, {name}", wu, size.tolist(), look(d % 6 + 1)))
+    top = max(max(curve.y) for curve in curves)
+    caption = (
+        "Where the gap falls below the root of the summed squares of the most extended terms, the truncation is no "
+        "longer safe. A truncation with a longer range shows the size of the terms that the largest one drops."
+    )
+    panel = Panel("energy / U", curves, {"ylim": (-0.05 * abs(top), 1.05 * abs(top))})
+    yield Chart(
+        "gap_criterion",
+        "The gap against the most extended terms",
+        caption,
+        [panel],
+        invalid_from=invalid_from,
+    )
+    yield from _dispersion_chart(largest)
+
+
+def _dispersion_chart(study: Study) -> Iterator[Chart]:
+    if study.dispersion is None:
+        return
+    (wu, rows), model = study.dispersion, study.model
+    path = brillouin.path(model.lattice, model.symmetries)
+    corners = brillouin.corners(model.lattice, model.symmetries)
+    along = np.cumsum([0, *np.linalg.norm(np.diff(path, axis=0), axis=1)])
+    depths = sorted({row.depth for row in rows})
+    ticks = {
+        "xticks": [x for x, k in zip(along, path, strict=True) if k in corners],
+        "xticklabels": ["({:.2g}, {:.2g})".format(*k) for k in path if k in corners],
+    }
+    fields = {"gap": "2 E(k) / U"} if model.particle_hole else {"doublon": "doublon E(k) / U", "hole": "hole E(k) / U"}
+    panels = [
+        Panel(
+            label,
+            [
+                Curve(
+                    f"depth {n}",
+                    along.tolist(),
+                    [getattr(row, name) for row in rows if row.depth == n],
+                    _ramp(n - 1, len(depths)),
+                )
+                for n in depths
+            ],
+            ticks,
+        )
+        for name, label in fields.items()
+    ]
+    caption = "Along the path round the Brillouin zone; in the CSV, x is the length along it."
+    yield Chart("dispersion", f"Dispersion at W/U = {wu:.4g}: {study.name}", caption, panels, "k / π")

@@ -1,0 +1,172 @@
+"""The real QuSpin, TeNPy and OpenFermion against our own sparse matrix, element by element."""
+
+import json
+import sys
+
+import numpy as np
+import pytest
+
+from cutflow import CutflowError, Model
+from cutflow.algebra import local
+from cutflow.effective.hamiltonian import Block
+from cutflow.export.placing import Operator
+from tests.helpers import Fock, same
+
+# The libraries' own deprecation warnings are not ours to mend.
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+
+MODEL = Model("chain", hopping=[1, -0.3], hopping_sign="minus")
+SITES = 5
+#: Non-Hermitian and not symmetric under spin flip, with gaps between the sites and a tiny coefficient.
+LOPSIDED = {
+    "spin": [((0, 1, 3), [local.SPLUS, local.SZ, local.SMINUS])],
+    "t-J": [
+        ((0, 2, 3), [local.A_DN, local.SMINUS, local.ADAG_UP]),
+        ((1, 3, 4), [local.ADAG_DN, local.N, local.A_DN]),
+    ],
+    "full": [
+        ((0, 1, 3), [local.B_DN, local.PAIR_PLUS, local.A_UP]),
+        ((0, 1, 2, 4), [local.ADAG_DN, local.B_UP, local.A_DN, local.BDAG_UP]),
+    ],
+}
+
+
+def from_openfermion(operator, states):
+    import openfermion
+
+    qubits = isinstance(operator, openfermion.QubitOperator)
+    bits = states - 1 if qubits else np.stack([states & 1, states >> 1], axis=2).reshape(len(states), -1)
+    index = bits.astype(int) @ 2 ** np.arange(bits.shape[1])[::-1]
+    return openfermion.get_sparse_operator(operator, bits.shape[1]).toarray()[np.ix_(index, index)]
+
+
+def from_quspin(hamiltonian, states):
+    """Our basis states are built with QuSpin's own operators, so that none of its conventions is assumed."""
+    from quspin.basis import spin_basis_general, spinful_fermion_basis_general
+
+    basis, columns = hamiltonian.basis, []
+    spins = isinstance(basis, spin_basis_general)
+    whole = spin_basis_general(SITES, pauli=0) if spins else spinful_fermion_basis_general(SITES)
+    for state in states.tolist():
+        vector = (whole.states == 0).astype(float)  # No electron, or all spins down.
+        for site in reversed(range(SITES)):
+            for word in (
+                ["+"] * (state[site] == 1) if spins else ["|+"] * (state[site] >> 1) + ["+|"] * (state[site] & 1)
+            ):
+                values, rows, old = whole.Op(word, [site], 1.0, np.float64)
+                vector = np.bincount(rows, values * vector[old], whole.Ns)
+        columns.append(
+            vector[[whole.index(int(each)) for each in basis.states]]
+            if spins
+            else vector[np.searchsorted(-whole.states.astype(int), -basis.states.astype(int))]
+        )
+    change = np.array(columns).T
+    assert change.shape == (len(states), len(states)) and same(change.T @ change, np.eye(len(states)))
+    return change.T @ hamiltonian.toarray() @ change
+
+
+def from_tenpy(model, states):
+    """Contract the MPO. TeNPy's product states have the same fermion order as ours."""
+    labels = model.lat.mps_sites()[0].state_labels
+    local_index = np.array([labels.get(name, -1) for name in ("empty", "up", "down", "full")])[states]
+    mpo = model.H_MPO
+    tensors = [mpo.get_W(site).transpose(["p", "p*", "wL", "wR"]).to_ndarray() for site in range(SITES)]
+    left = tensors[0][:, :, mpo.get_IdL(0)][np.ix_(local_index[:, 0], local_index[:, 0])]
+    for site in range(1, SITES):
+        step = np.zeros((*left.shape[:2], tensors[site].shape[3]), left.dtype)
+        for p, q in np.ndindex(tensors[site].shape[:2]):
+            where = np.ix_(local_index[:, site] == p, local_index[:, site] == q)
+            step[where] = left[where] @ tensors[site][p, q]
+        left = step
+    return left[:, :, mpo.get_IdR(SITES - 1)]
+
+
+def assert_all_agree(finite, tolerance, **numbers):
+    states, ours = finite.states(**numbers), finite.to_sparse(**numbers).toarray()
+    assert np.abs(ours).max() > 1e3 * tolerance
+    assert same(from_openfermion(finite.to_openfermion(), states), ours, tolerance)
+    assert same(from_quspin(finite.to_quspin(**numbers), states), ours, tolerance)
+    assert same(from_tenpy(finite.to_tenpy(), states), ours, tolerance)
+
+
+@pytest.mark.parametrize(
+    ("sector", "numbers"),
+    [
+        ("spin", {}),
+        ("spin", {"sz": -1.5}),
+        ("t-J", {"particles": 4}),
+        ("t-J", {"particles": 3, "sz": 0.5}),
+        ("full", {"particles": 5, "sz": 0.5}),
+        ("full", {"particles": 6, "sz": -1}),
+    ],
+)
+def test_the_effective_hamiltonian(derive, sector, numbers):
+    assert_all_agree(derive(MODEL, "order-3", ut=8).on_lattice(SITES, sector=sector), 1e-12, **numbers)
+
+
+@pytest.mark.parametrize(
+    ("sector", "sites", "ops"), [(key, *term) for key, terms in LOPSIDED.items() for term in terms]
+)
+def test_a_single_lopsided_term(derive, sector, sites, ops):
+    finite = derive(MODEL, "order-3", ut=8).on_lattice(SITES, sector=sector)
+    finite._operator = Operator(SITES, sector, 0.0, [Block(sites, np.array([ops], np.uint8), np.array([3e-10]))])
+    numbers, fock = (
+        {"spin": {}, "t-J": {"particles": 3}, "full": {"particles": 5, "sz": 0.5}}[sector],
+        Fock(SITES),
+    )
+    explicit = 3e-10 * fock.block(fock.product(zip(sites, ops, strict=True)), finite.states(**numbers))
+    assert same(finite.to_sparse(**numbers).toarray(), explicit, 1e-22) and not same(explicit, explicit.T)
+    assert_all_agree(finite, 1e-20, **numbers)
+
+
+def test_our_operators_on_tenpys_sites_are_its_own(derive):
+    site = derive(MODEL, "order-3", ut=8).on_lattice(SITES, sector="full").to_tenpy().lat.mps_sites()[0]
+    for ours, theirs in (("up", "Cu"), ("dn", "Cd")):
+        assert same(
+            (site.get_op(f"cf_a_{ours}") + site.get_op(f"cf_b_{ours}")).to_ndarray(),
+            site.get_op(theirs).to_ndarray(),
+        )
+
+
+@pytest.mark.parametrize("sector", ["spin", "t-J"])
+def test_the_files_load_as_the_manual_says(cli, shared, tmp_path, sector):
+    import openfermion
+    import quspin.basis
+    import quspin.operators
+    from scipy import sparse
+    from tenpy.tools import hdf5_io
+
+    numbers = ("--particles", 5 if sector == "spin" else 3, "--sz", 0.5)
+    for target, name, more in (
+        ("sparse", "h.npz", numbers),
+        ("quspin", "h.json", numbers),
+        ("tenpy", "h.h5", ()),
+        ("openfermion", "h.data", ()),
+    ):
+        line = f"export --config chain --scheme order-4 --size {SITES} --sector {sector} --to {target} -o {name}"
+        assert cli(line, "--data-dir", shared, *more).status == 0
+    ours = sparse.load_npz("h.npz").toarray()
+    with np.load("h.npz") as file:
+        states = file["states"]
+    content = json.loads((tmp_path / "h.json").read_text())
+    arguments = content["basis_arguments"]
+    if arguments.get("Nf"):
+        arguments["Nf"] = [tuple(pair) for pair in arguments["Nf"]]
+    basis = getattr(quspin.basis, content["basis"])(**arguments)
+    assert same(
+        from_quspin(quspin.operators.hamiltonian(content["static"], [], basis=basis, dtype=np.float64), states),
+        ours,
+    )
+    assert same(from_tenpy(hdf5_io.load("h.h5")["model"], states), ours)
+    assert same(from_openfermion(openfermion.load_operator("h", str(tmp_path), plain_text=True), states), ours)
+
+
+@pytest.mark.parametrize(
+    ("method", "module"),
+    [("to_quspin", "quspin.basis"), ("to_tenpy", "tenpy"), ("to_openfermion", "openfermion")],
+)
+def test_a_missing_library(derive, monkeypatch, method, module):
+    finite = derive(MODEL, "order-3", ut=8).on_lattice(SITES, sector="spin")
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(CutflowError, match=f"extra '{method[3:]}'"):
+        getattr(finite, method)()

@@ -1,0 +1,163 @@
+import codecs
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cutflow import InputError, Model, Truncation, load_config
+from cutflow.inputs.config import scheme
+from cutflow.inputs.grid import points
+from cutflow.inputs.schemes import CONFIGS
+
+CLEAN = """# Müller's band
+[model]
+lattice = "square"
+hopping = [1.0, -0.3]
+hopping_sign = "minus"
+
+[truncation]
+order = 4
+"""
+HR = (CONFIGS / "examples" / "square_hr.dat").read_text()
+WANNIER = '[model]\nlattice = "square"\nwannier = "hr.dat"\nwannier_shells = 3\n'
+SAVED_AS = {
+    "bom": lambda text: codecs.BOM_UTF8 + text.encode(),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 unmarked": lambda text: text.encode("utf-16-be"),
+    "code page": lambda text: text.encode("cp1252"),
+    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
+    "cr": lambda text: text.replace("\n", "\r").encode(),
+    "capitals": lambda text: text.upper().encode(),
+    "comments": lambda text: text.replace("\n", "  # note\n\n").encode(),
+    "typography": lambda text: text.replace("-", "−").replace(" ", "\u00a0").replace('"minus"', "“minus”").encode(),
+    "whole numbers": lambda text: (
+        text.replace("[1.0", "[1").replace("= 4", "= 4.0").replace("0.000000\n", "0D0\n").encode()
+    ),
+}
+
+
+def load(content, hr=HR):
+    for name, data in (("c.toml", content), ("hr.dat", hr)):
+        Path(name).write_bytes(data if isinstance(data, bytes) else data.encode())
+    return load_config("c.toml")
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_files_as_people_save_them(form):
+    config = load(SAVED_AS[form](CLEAN))
+    assert (config.model, config.truncation) == (
+        Model(hopping=[1, -0.3], hopping_sign="minus"),
+        Truncation(order=4),
+    )
+    assert load(WANNIER, SAVED_AS[form](HR)).model == Model(hopping=[-0.4, 0.12, -0.08], hopping_sign="plus")
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (CLEAN.replace("hopping =", "hoping ="), "did you mean 'hopping'"),
+        (CLEAN.replace("[model]", "[modle]"), "did you mean 'model'"),
+        (CLEAN + "doping = 0.1", r"put it under \[model\]"),
+        (CLEAN + "Order = 6", "comes twice"),
+        (CLEAN.replace('hopping_sign = "minus"', ""), "sign convention"),
+        (CLEAN.replace("1.0, -0.3", "1,0, -0,3"), "decimal commas"),
+        (CLEAN.replace("-0.3", "-.3"), "line 4"),
+        (CLEAN.replace("-0.3", "nan"), "finite"),
+        (CLEAN.replace("-0.3", "true"), "real number"),
+        (CLEAN.replace('"square"', "{sites = [[0, 0]]}"), "needs its vectors"),
+        ((CLEAN + 'name = "é"').encode("cp1252"), "save it as UTF-8"),
+        (b"\x89HDF\r\n\x1a\n\0\0\1", "not a text file"),
+        ("#" * 2**21, "limit"),
+        ("model = 3", "must be a table"),
+        (WANNIER.replace("wannier_shells = 3", ""), "wannier_shells"),
+        (WANNIER.replace("square", "honeycomb"), "one site a cell"),
+        (WANNIER.replace("hr.dat", "none.dat"), "cannot read"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
+)
+def test_bad_configs(content, words):
+    with pytest.raises(InputError, match=words):
+        load(content)
+
+
+def test_wannier_degeneracies_sign_and_report(caplog):
+    model = load(WANNIER.replace("= 3", "= 6") + 'hopping_sign = "minus"').model
+    assert model == Model(hopping=[0.4, -0.12, 0.08, -0.008, 0.004, 0.002], hopping_sign="minus")
+    assert (model.t, caplog.text) == (0.4, "")
+    assert len(load(WANNIER, HR.replace("-0.400000", "-0.400002", 1)).model.symmetries) == 8
+    assert "dropped 8 hoppings beyond shell 3" in caplog.text
+    stretched = HR.replace("1    0    0    1    1   -0.4", "1    0    0    1    1   -0.3")
+    assert len(load(WANNIER, stretched).model.symmetries) == 4
+    assert "less symmetric" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("hr", "words"),
+    [
+        (HR.replace("           1\n", "           3\n"), "3 bands"),
+        (HR.replace("0.120000    0.000000", "0.120000    0.010000"), "complex"),
+        (HR.replace("0.120000", "0.130000", 1), "not Hermitian"),
+        (HR[:-50], "announces 49 vectors"),
+        (HR.replace("0.120000", "********"), "line"),
+        (CLEAN, "not a Wannier90"),
+    ],
+    ids=lambda value: value if len(value) < 30 else "",
+)
+def test_bad_wannier_files(hr, words):
+    with pytest.raises(InputError, match=words):
+        load(WANNIER, hr)
+
+
+def test_a_lattice_of_ones_own():
+    text = '[model]\nbonds = [[0, 1, 2], [[0], [2], 0.5]]\nhopping_sign = "plus"\n[model.lattice]\nvectors = [[1]]'
+    assert load(text).model == Model("chain", hopping=[1, 0.25], hopping_sign="plus")
+
+
+def test_every_example_loads():
+    examples = [load_config(path.stem) for path in (CONFIGS / "examples").glob("*.toml")]
+    assert len(examples) >= 6 and all(example.truncation for example in examples)
+    assert load_config("extension-four").truncation.clusters == scheme("range-four").clusters
+
+
+def test_grids():
+    def wu(text):
+        return points(Model(), text, None)
+
+    assert wu("0.1:1.6") == [n / 10 for n in range(1, 17)]
+    assert wu("0.5, 0.8,0.50,0:0.1:0.04") == [0.5, 0.8, 0, 0.04, 0.08, 0.1]
+    assert wu([0.1 + 0.2]) == wu("0.3") and wu("0.7:0.7") == [0.7]
+    assert points(Model(), None, "8:10") == wu([1, 8 / 9, 0.8])
+
+
+@given(st.integers(0, 300), st.integers(0, 50), st.integers(1, 30))
+def test_a_point_of_a_range_is_the_point_typed(first, count, step):
+    typed = ",".join(f"{(first + n * step) / 100:.2f}" for n in range(count + 1))
+    assert points(Model(), f"{first / 100}:{(first + count * step) / 100}:{step / 100}", None) == points(
+        Model(), typed, None
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "",
+        " ",
+        "a",
+        "0.1,",
+        "-0.1",
+        "nan",
+        "inf",
+        "1e999",
+        "1:0",
+        "0:1:0",
+        "0:1:-1",
+        "0:1:1e-9",
+        "1:2:3:4",
+        "1e-300",
+        "0_5",
+    ],
+)
+def test_bad_grids(text):
+    with pytest.raises(InputError, match="W/U"):
+        points(Model(), text, None)

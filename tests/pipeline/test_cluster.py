@@ -1,0 +1,63 @@
+"""A real Dask scheduler with two worker processes, all on loopback."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.helpers import finish, wait_for
+
+SOLVE = "solve --scheme range-four --wu 0.1:1.0 --format json"
+GAP = "gap --scheme plaquette --wu 0.5,0.7 --depth 4 --format json"
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    def start(module, *arguments):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", f"distributed.cli.{module}", *local, *arguments]
+        processes.append(subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+
+    processes, note = [], tmp_path / "scheduler.json"
+    try:
+        start("dask_scheduler", "--port", "0", "--scheduler-file", note)
+        wait_for(lambda: note.exists() and note.read_text().endswith("}"))
+        address = json.loads(note.read_text())["address"]
+        for _ in range(2):
+            start("dask_worker", address, "--nthreads", "1", "--no-nanny")
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_worker_is_killed_mid_run(cli, spawn, shared, cluster):
+    address, workers = cluster
+    job = spawn(SOLVE, "--scheduler", address, "--threads", 1)
+    wait_for(lambda: len(list(Path("data").glob("systems/*/shard-*"))) > 5 or job.poll() is not None)
+    workers[0].kill()
+    assert not list(Path("data").glob("results/*/point-*"))
+    status, out, err = finish(job)
+    assert status == 0, err
+    assert json.loads(out) == cli(SOLVE, "--data-dir", shared).json()
+    remote, local = (
+        json.loads(finish(spawn(GAP, "--scheduler", address))[1]),
+        cli(GAP, "--data-dir", shared).json(),
+    )
+    assert [row["gap"] for row in remote] == pytest.approx([row["gap"] for row in local], abs=1e-9)
+
+
+def test_no_socket_without_a_scheduler():
+    code = (
+        "import sys; sys.addaudithook(lambda event, _: event.startswith('socket.') and print(event));"
+        "import cutflow; cutflow.derive(wu=0.5).gap(2); print('distributed' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "False\n"
+
+
+def test_a_malformed_address(spawn):
+    status, _, err = finish(spawn("solve --wu 0.5 --scheduler nonsense://127.0.0.1"))
+    assert status == 1 and "cannot reach a Dask scheduler" in err.splitlines()[-1]
