@@ -109,12 +109,20 @@ def compare(name: str, folder: Path, ours: dict[int, Run], loosest: float) -> fl
     own = ours[max(THREADS)]
     error = max(worst_error(row, exact[row["wu"]], row["wu"]) for row in own.rows())
     rows = [
-        {"method": f"baseline, tolerance {tolerance:.0e}", "seconds a point": f"{seconds.mean():.3g}", "worst error / J0": f"{errors.max():.1e}"},
-        {"method": "cutflow, whole command", "seconds a point": f"{own.seconds / 8:.3g}", "worst error / J0": f"{error:.1e}"},
-    ]  # fmt: skip
+        {
+            "method": f"baseline, tolerance {tolerance:.0e}",
+            "seconds a point": f"{seconds.mean():.3g}",
+            "worst error / J0": f"{errors.max():.1e}",
+        },
+        {
+            "method": "cutflow, whole command",
+            "seconds a point": f"{own.seconds / 8:.3g}",
+            "worst error / J0": f"{error:.1e}",
+        },
+    ]
     ratio = seconds.sum() / own.seconds
     table(
-        f"{name}, eight points: {ratio:.1f} times the baseline, which took {counts.mean():.0f} right-hand sides a point",
+        f"{name}, eight points: {ratio:.1f} times the baseline ({counts.mean():.0f} right-hand sides a point)",
         rows,
     )
 

@@ -40,5 +40,7 @@ def to_tenpy(operator: Operator) -> Any:
         values.append(value)
     # Releases from 1.1 on ask for the width of the unit cell; earlier ones do not know it.
     width = {"unit_cell_width": lattice.mps_unit_cell_width} if hasattr(lattice, "mps_unit_cell_width") else {}
-    graph = tenpy.MPOGraph.from_term_list(tenpy.TermList(terms, values), lattice.mps_sites(), "finite", **width)
+    graph = tenpy.networks.mpo.MPOGraph.from_term_list(
+        tenpy.networks.terms.TermList(terms, values), lattice.mps_sites(), "finite", **width
+    )
     return tenpy.MPOModel(lattice, graph.build_MPO())

@@ -83,10 +83,8 @@ class Model:
             )
         if not abs(real("doping", doping)) < 1:
             raise InputError(f"doping must lie between -1 and 1, both excluded, not {doping}")
-        if bonds is None:
-            given = _by_shell(lattice, 1.0 if hopping is None else hopping)
-        else:
-            given = _by_bond(lattice, bonds)
+        shells = 1.0 if hopping is None else hopping
+        given = _by_shell(lattice, shells) if bonds is None else _by_bond(lattice, bonds)
         lengths = {bond: lattice.distance(*bond) for bond, value in given.items() if value}
         if not lengths:
             raise InputError("the model has no non-zero hopping")

@@ -102,6 +102,8 @@ def hubbard_coefficients(model: Model, terms: Terms) -> tuple[np.ndarray, np.nda
     interaction, hopping = np.zeros(terms.count), np.zeros(terms.count)
     orbit, sign = terms.find([((0, 0, 0), local.D)])
     interaction[orbit] = sign / 2
+    # Orbit 0 is the constant: Tr(ρ₀ n↑n↓), which only electron doping makes non-zero.
+    interaction[0] += len(model.lattice.sites) * local.ensemble(model.doping)[3]
     for (i, j), value in model.amplitudes.items():
         for create in (local.ADAG_UP, local.BDAG_UP):
             for destroy in (local.A_UP, local.B_UP):

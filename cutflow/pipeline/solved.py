@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from cutflow.effective.gap import summary
-from cutflow.effective.gap.basis import MAX_DEPTH, default_depth
+from cutflow.effective.gap.basis import checked_depth
 from cutflow.effective.gap.summary import DOUBLON, HOLE, Energies, Gap
 from cutflow.effective.names import Coupling, named_couplings
-from cutflow.errors import InputError, whole
+from cutflow.errors import InputError
 from cutflow.inputs.grid import parse_momentum
 from cutflow.model import brillouin
 from cutflow.model.brillouin import Momentum
@@ -46,7 +46,7 @@ def gap_depth(model: Model, depth: int | None) -> int:
     """The depth to use, once it is clear that the model has a gap."""
     if model.doping:
         raise InputError("the apparent gap is defined at half filling only; this model has a doped reference ensemble")
-    return default_depth(model) if depth is None else whole("depth", depth, 1, MAX_DEPTH)
+    return checked_depth(model, depth)
 
 
 class Solved:

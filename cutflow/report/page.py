@@ -19,7 +19,8 @@ from cutflow.report.study import Study
 from cutflow.store.files import replacing
 from cutflow.tables import Row, cell, columns_of, write_csv
 
-_CSS = """body{font:15px/1.5 system-ui,sans-serif;max-width:72rem;margin:2rem auto;padding:0 1rem;color:#111;background:#fff}
+_CSS = """body{font:15px/1.5 system-ui,sans-serif;max-width:72rem;margin:2rem auto;padding:0 1rem;
+color:#111;background:#fff}
 img{max-width:100%;max-height:42rem}h2{margin-top:2.5rem}div{overflow:auto;max-height:34rem}
 table{border-collapse:collapse;font-variant-numeric:tabular-nums}th{position:sticky;top:0;background:#eee}
 td,th{padding:.15rem .7rem;text-align:right;border-bottom:1px solid #ddd;white-space:nowrap}"""
@@ -117,11 +118,13 @@ def write_report(studies: list[Study], folder: Path) -> Path:
     notes = [
         f"{model}. W = {model.bandwidth:.6g} t.",
         shading,
-        f"{failed} flows did not converge. They are marked in the tables and left out of the curves." * bool(failed),
-        f"cutflow {__version__}. The method is that of Reischl, Müller-Hartmann and Uhrig, Phys. Rev. B 70, 245124 (2004).",
+        f"{failed} flows did not converge. They are marked in the tables, and in no curve of a coupling."
+        * bool(failed),
+        f"cutflow {__version__}, after Reischl, Müller-Hartmann and Uhrig, Phys. Rev. B 70, 245124 (2004).",
     ]
     parts = [
-        f'<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n<title>cutflow report</title>\n<style>{_CSS}</style>',
+        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n<title>cutflow report</title>',
+        f"<style>{_CSS}</style>",
         "<h1>Effective Hamiltonian of the Hubbard model</h1>",
         *(f"<p>{escape(note)}</p>" for note in notes if note),
         *(tables[:1] + figures + tables[1:]),

@@ -175,5 +175,6 @@ def test_bad_input_gets_one_line_before_any_work(cli, line, words):
 )
 def test_quick_commands_load_no_compiler(cli, line, unwanted):
     cli("gap --wu 0.5 --depth 2")
-    code = f"import sys; from cutflow.cli.main import run; sys.exit(run({line.split()}) or {unwanted!r} in sys.modules or 'scipy' in sys.modules)"
+    loaded = f"bool(sys.modules.keys() & {{{unwanted!r}, 'scipy'}})"
+    code = f"import sys; from cutflow.cli.main import run; sys.exit(run({line.split()}) or {loaded})"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=False).returncode == 0

@@ -16,7 +16,12 @@ from toy.middle import value
 def answer():
     return value()
 """
-INNER = "from cutflow.compiled.jit import inner\nfrom toy.bottom import NUMBER\n@inner\ndef value():\n    return NUMBER + {}\n"
+INNER = """from cutflow.compiled.jit import inner
+from toy.bottom import NUMBER
+@inner
+def value():
+    return NUMBER + {}
+"""
 
 
 def run_toy(**environment):

@@ -5,7 +5,7 @@ import pytest
 
 from cutflow import InputError, Lattice, Model, Truncation
 from cutflow.algebra import local
-from cutflow.effective.gap.basis import basis
+from cutflow.effective.gap.basis import basis, checked_depth
 from cutflow.effective.gap.liouvillian import Liouvillian
 from cutflow.effective.gap.summary import Gap, closing_point
 from cutflow.effective.verdict import judge
@@ -18,7 +18,7 @@ REFERENCE = read_csv("tests/reference/gap.csv")
 def test_basis_sizes():
     assert [len(basis(Model(), depth)) for depth in range(1, 8)] == [1, 9, 73, 563, 4375, 32_919, 248_423]
     with pytest.raises(InputError, match="depth 7 at most"):
-        basis(Model(), 8)
+        checked_depth(Model(), 8)
 
 
 @pytest.mark.parametrize(

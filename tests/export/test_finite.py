@@ -104,7 +104,7 @@ def test_nothing_is_dropped_however_small(derive):
 def test_the_hubbard_spectrum_in_every_sector_pins_the_signs(derive, sign):
     """On a frustrated ring the spectrum of a hole tells t from −t, and U n↑n↓ from its symmetric form."""
     model = Model("chain", hopping=[1, 0.4], hopping_sign=sign)
-    finite, fock = derive(model, "order-3", ut=100).on_lattice(7, sector="full"), Fock(7)
+    finite, fock = derive(model, "order-4", ut=100).on_lattice(7, sector="full"), Fock(7)
     t = {"plus": 0.01, "minus": -0.01}[sign]
     hubbard = fock.hubbard([(i, (i + d) % 7, t * ratio) for i in range(7) for d, ratio in ((1, 1), (2, 0.4))])
     for particles, sz in ((6, 2), (7, 2.5), (8, 2)):

@@ -111,7 +111,7 @@ def test_a_single_lopsided_term(derive, sector, sites, ops):
     finite = derive(MODEL, "order-3", ut=8).on_lattice(SITES, sector=sector)
     finite._operator = Operator(SITES, sector, 0.0, [Block(sites, np.array([ops], np.uint8), np.array([3e-10]))])
     numbers, fock = (
-        {"spin": {}, "t-J": {"particles": 3}, "full": {"particles": 5, "sz": 0.5}}[sector],
+        {"spin": {}, "t-J": {"particles": 3}, "full": {"particles": 5, "sz": -0.5}}[sector],
         Fock(SITES),
     )
     explicit = 3e-10 * fock.block(fock.product(zip(sites, ops, strict=True)), finite.states(**numbers))

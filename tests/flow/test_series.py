@@ -56,7 +56,7 @@ def test_high_orders_against_the_closed_form(pipeline):
 
 
 def fourth_order(model):
-    """The general formula, as {sorted pairs of sites, up to translation: coefficient of their S·S}; () is a cell's constant."""
+    """The general formula, as {pairs of sites: coefficient of the product of their S·S}, for one cell."""
     found = defaultdict(float)
 
     def t(i, j):
@@ -124,13 +124,13 @@ def test_the_general_fourth_order_formula(pipeline, model):
 
 
 def test_the_chain_at_eighth_order_errs_in_tenth(pipeline):
-    # One flipped spin in a ferromagnet is a two-body problem. Its lowest energy is U/2 − √(U²/4 + 16t²).
+    # One flipped spin in a ferromagnet is a two-body problem. Its lowest energy is U − √(U² + 16t²).
     each = pipeline(Model("chain"), Truncation(order=8))
     errors = []
     for ut in (20, 40):
         effective = pipeline(Model("chain"), Truncation(order=8), accuracy=1e-12).solve(ut=ut)[0]
         levels = np.linalg.eigvalsh(effective.on_lattice(12, sector="spin").to_sparse(sz=5).toarray())
-        errors.append(abs(levels[0] - (0.5 - np.sqrt(0.25 + 16 / ut**2))))
+        errors.append(abs(levels[0] - (1 - np.sqrt(1 + 16 / ut**2))))
     assert each.exact_order == 8
     assert np.log2(errors[0] / errors[1]) == pytest.approx(10, abs=0.3)
 

@@ -38,7 +38,8 @@ def test_every_figure_with_its_data(cli):
 def test_a_chosen_name_stays_plain_text(cli):
     name = r"=<script>_$\frac{x$ & 漢"
     Path("c.toml").write_text(
-        f"[model]\nlattice = 'ladder'\nhopping = [1, 0.2]\nhopping_sign = 'minus'\n[truncation]\norder = 2\nname = '{name}'",
+        "[model]\nlattice = 'ladder'\nhopping = [1, 0.2]\nhopping_sign = 'minus'\n"
+        f"[truncation]\norder = 2\nname = '{name}'",
         encoding="utf-8",
     )
     assert cli("report --config c.toml --wu 0.5 --depth 2").status == 0

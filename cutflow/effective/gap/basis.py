@@ -10,7 +10,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from cutflow.algebra import local
-from cutflow.errors import InputError
+from cutflow.errors import InputError, whole
 from cutflow.model.hubbard import Model
 
 MAX_DEPTH = 14
@@ -57,26 +57,32 @@ def _layers(model: Model, depth: int) -> tuple[list[Element], ...]:
     if depth == 1:
         return ([((0, 0, b, local.BDAG_UP),) for b in range(len(model.lattice.sites))],)
     layers = _layers(model, depth - 1)
-    if (size := _next_size(layers)) > MAX_ELEMENTS:
-        raise InputError(
-            f"the basis of depth {depth} would have about {size:,} elements; the limit is {MAX_ELEMENTS:,}, "
-            f"so take depth {depth - 1} at most"
-        )
     fresh = dict.fromkeys(new for element in layers[-1] for new in _hops(model, element))
     for element in (old for layer in layers for old in layer):
         fresh.pop(element, None)
     return (*layers, list(fresh))
 
 
-def _next_size(layers: tuple[list[Element], ...]) -> int:
-    sizes = np.cumsum([1, *map(len, layers)])
-    return int(sizes[-1] ** 2 // sizes[-2])
+def _expected_size(model: Model, depth: int) -> int:
+    """The size of a basis: counted while it is small, and from there on by its steady growth."""
+    sizes = [1]
+    for n in range(1, depth + 1):
+        small = sizes[-1] < DEFAULT_ELEMENTS / 10
+        sizes.append(sum(map(len, _layers(model, n))) if small else sizes[-1] ** 2 // sizes[-2])
+    return sizes[-1]
 
 
-def default_depth(model: Model) -> int:
-    depth = 1
-    while depth < 7 and _next_size(_layers(model, depth)) < DEFAULT_ELEMENTS:
-        depth += 1
+def checked_depth(model: Model, depth: int | None) -> int:
+    """The depth asked for, if its basis is within the limit; by default one that answers in seconds."""
+    if depth is None:
+        return max(n for n in range(1, 8) if _expected_size(model, n) < DEFAULT_ELEMENTS)
+    depth = whole("depth", depth, 1, MAX_DEPTH)
+    if (size := _expected_size(model, depth)) > MAX_ELEMENTS:
+        most = max(n for n in range(1, depth) if _expected_size(model, n) <= MAX_ELEMENTS)
+        raise InputError(
+            f"the basis of depth {depth} would have about {size:,} elements; the limit is {MAX_ELEMENTS:,}, "
+            f"so take depth {most} at most"
+        )
     return depth
 
 
