@@ -92,6 +92,10 @@ class Pipeline:
         if truncation is None:
             truncation = "plaquette" if self.model.lattice == built_in_lattice("square") else "order-4"
         self.truncation = truncation if isinstance(truncation, Truncation) else scheme(truncation)
+        if scheduler is not None:
+            from cutflow.pipeline.workers import check_address
+
+            check_address(scheduler)
         self._job = Job(
             self.model,
             self.truncation,

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from cutflow.errors import CutflowError, optional
+from cutflow.errors import CutflowError, InputError, optional
 from cutflow.pipeline.job import Job
 
 Item = TypeVar("Item")
@@ -49,6 +49,17 @@ def _on_worker(task: Callable[[Job, Item], None], job: Job, item: Item) -> None:
     memory = asked.memory or min(asked.memory_limit, int(0.6 * (worker.memory_manager.memory_limit or 1 << 62)))
     share = replace(asked, threads=asked.threads or max(1, asked.thread_count // slots), memory=memory // slots)
     task(replace(job, resources=replace(share, scheduler=None)), item)
+
+
+def check_address(address: str) -> None:
+    """Refuse what cannot be a scheduler's address. No connection is made."""
+    addressing = optional("distributed.comm.addressing", "cluster")
+    try:
+        _, port = addressing.get_address_host_port(address)
+        if not 0 < port < 1 << 16:
+            raise ValueError(port)
+    except (ValueError, TypeError, ImportError):
+        raise InputError(f"{address!r} is no address of a Dask scheduler; write it like tcp://node1:8786") from None
 
 
 def on_cluster(job: Job, description: str, task: Callable[[Job, Item], None], items: Sequence[Item]) -> None:

@@ -82,6 +82,8 @@ def _draw_panel(axes: Axes, chart: Chart, panel: Panel, legend: dict[str, Any]) 
     if axes.get_yscale() == "log":
         axes.yaxis.set_major_formatter("{x:.0e}")
         axes.yaxis.set_minor_formatter("")
+    if min(axes.get_ylim()) < 0 < max(axes.get_ylim()):
+        axes.axhline(0, color="0.4", linewidth=0.6, zorder=1)
     left, right = axes.get_xlim()
     if chart.invalid_from is not None and chart.invalid_from < right:
         axes.axvspan(chart.invalid_from, right, **_SHADE)

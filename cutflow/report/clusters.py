@@ -5,6 +5,8 @@ from itertools import combinations
 import numpy as np
 from matplotlib.figure import Figure
 
+from cutflow.model.hubbard import Model
+from cutflow.model.lattice import Shape
 from cutflow.report.charts import COLOURS
 from cutflow.report.study import Study
 from cutflow.tables import Row
@@ -12,12 +14,18 @@ from cutflow.tables import Row
 _A_ROW = 8
 
 
+def _widest(model: Model, cluster: Shape) -> Shape:
+    """The symmetry image of a cluster that takes the least height."""
+    images = sorted({op.shape(cluster) for op in model.symmetries})
+    return min(images, key=lambda image: round(np.ptp([model.lattice.position(site)[1] for site in image]), 6))
+
+
 def cluster_rows(studies: list[Study]) -> list[Row]:
     return [
         {"scheme": study.name, "cluster": number, "x": float(x), "y": float(y)}
         for study in studies
         for number, cluster in enumerate(study.clusters, 1)
-        for x, y in map(study.model.lattice.position, cluster)
+        for x, y in map(study.model.lattice.position, _widest(study.model, cluster))
     ]
 
 
@@ -33,7 +41,7 @@ def draw_clusters(studies: list[Study]) -> Figure:
         top -= 1.3
         for first in range(0, len(study.clusters), _A_ROW):
             left, height = 0.2, 0.0
-            for cluster in study.clusters[first : first + _A_ROW]:
+            for cluster in (_widest(study.model, each) for each in study.clusters[first : first + _A_ROW]):
                 places = np.array([lattice.position(site) for site in cluster]) / unit
                 places += (left - places[:, 0].min(), top - places[:, 1].max())
                 for i, j in combinations(range(len(cluster)), 2):

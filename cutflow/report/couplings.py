@@ -15,7 +15,7 @@ _GROUPS = (
     ("two_spin", "Two-spin couplings", r"J[1-3][b-z]?"),
     ("four_spin", "Four-spin couplings", r"J_(ring|cross|skew)"),
     ("hoppings", "Hoppings", r"t(0|pp?)(_s)?(_doublon)?(_[b-z])?"),
-    ("interactions", "Repulsion and density interactions", r"U_eff|Vp?(_[b-z])?"),
+    ("interactions", "Repulsion and density interactions", r"U_eff|Vp?(_[b-m])?"),
     ("pair_terms", "Pair terms and correlated hoppings", r"Vp*_(pair|n)(_[b-z])?"),
 )
 
@@ -63,7 +63,7 @@ def perturbation_chart(studies: list[Study], invalid_from: float) -> Iterator[Ch
             label,
             wu.tolist(),
             (values / 4).tolist(),
-            _thin(next(markers), "0.55" if "order" in label else COLOURS[-2]),
+            _thin(next(markers), "0.55" if "order" in label else COLOURS[-1]),
         )
         for label, values in found.items()
     ]

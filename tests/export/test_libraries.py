@@ -153,10 +153,8 @@ def test_the_files_load_as_the_manual_says(cli, shared, tmp_path, sector):
     if arguments.get("Nf"):
         arguments["Nf"] = [tuple(pair) for pair in arguments["Nf"]]
     basis = getattr(quspin.basis, content["basis"])(**arguments)
-    assert same(
-        from_quspin(quspin.operators.hamiltonian(content["static"], [], basis=basis, dtype=np.float64), states),
-        ours,
-    )
+    loaded = quspin.operators.hamiltonian(content["static"], [], basis=basis, dtype=np.float64, check_pcon=False)
+    assert same(from_quspin(loaded, states), ours)
     assert same(from_tenpy(hdf5_io.load("h.h5")["model"], states), ours)
     assert same(from_openfermion(openfermion.load_operator("h", str(tmp_path), plain_text=True), states), ours)
 

@@ -1,6 +1,7 @@
 """A real Dask scheduler with two worker processes, all on loopback."""
 
 import json
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -58,6 +59,15 @@ def test_no_socket_without_a_scheduler():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "False\n"
 
 
-def test_a_malformed_address(spawn):
-    status, _, err = finish(spawn("solve --wu 0.5 --scheduler nonsense://127.0.0.1"))
-    assert status == 1 and "cannot reach a Dask scheduler" in err.splitlines()[-1]
+@pytest.mark.parametrize("address", ["nonsense://127.0.0.1:1", "tcp://127.0.0.1", "127.0.0.1:port", "127.0.0.1:99999"])
+def test_a_malformed_address(cli, address):
+    outcome = cli("solve --wu 0.5 --scheduler", address)
+    assert outcome.status == 2 and "no address of a Dask scheduler" in outcome.err and not Path("data").exists()
+
+
+def test_a_scheduler_that_is_not_there(cli, monkeypatch):
+    monkeypatch.setattr("cutflow.pipeline.workers._CONNECT_SECONDS", 1)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))  # The port is ours, and nothing listens on it.
+        outcome = cli("solve --scheme nn --wu 0.5 --scheduler", "{}:{}".format(*silent.getsockname()))
+    assert outcome.status == 1 and "cannot reach a Dask scheduler" in outcome.err.splitlines()[-1]

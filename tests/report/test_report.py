@@ -32,6 +32,7 @@ def test_every_figure_with_its_data(cli):
     }
     assert drawn["J1 / (4t²/U)", "plaquette", "0.5"] == pytest.approx(1.527226077e-2 * 64, abs=1e-6)
     assert drawn["tp / t", "plaquette", "0.5"] == pytest.approx(-3.827014891e-3 * 16, abs=1e-6)
+    assert {row["quantity"].split()[0] for row in rows("interactions")} == {"U_eff", "V", "Vp"}
     assert [row["operators"] for row in rows("truncations")] == ["8", "172"]
 
 
