@@ -11,7 +11,7 @@ schemes = $(addprefix --scheme ,$(1))
 CHOSEN = $(call schemes,$(SCHEME)) $(ARGS)
 PAPER := minimal nn plaquette four-site double-plaquette
 
-.PHONY: run generate solve couplings gap series report status paper publish test test-full lint bench
+.PHONY: run generate solve couplings gap series report status paper tutorial publish test test-full lint bench
 .NOTPARALLEL:
 
 run: couplings gap
@@ -40,7 +40,12 @@ paper: $(VENV)/installed-plot
 	$(CUTFLOW) gap $(call schemes,$(PAPER)) --wu 0.7:1.0 --depth 7 --corners $(ARGS)
 	$(CUTFLOW) report $(call schemes,$(PAPER) range-four) --wu 0.1:1.6 $(ARGS)
 
-# Rewrite the tables and the figure that the repository carries.
+# Run the tutorial's code, which rewrites its figure.
+tutorial: $(VENV)/installed-dev
+	sed -n '/^```python/,/^```$$/{/^```/!p;}' docs/tutorial.md | $(BIN)/python -
+	mv level_errors.png docs/
+
+# Rewrite the tables and the paper's figure that the repository carries.
 publish: paper
 	cp report/truncations.csv report/couplings.csv report/gaps.csv report/closing.csv data/
 	cp report/two_spin.png docs/

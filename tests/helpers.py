@@ -1,6 +1,7 @@
 """Independent constructions that the tests compare with. They use none of the package's algebra."""
 
 import csv
+import re
 import time
 from functools import partial, reduce
 from pathlib import Path
@@ -15,6 +16,27 @@ kron = partial(sparse.kron, format="csr")
 def read_csv(path):
     with open(ROOT / path, encoding="utf-8") as file:
         return list(csv.DictReader(file))
+
+
+def page(name):
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+def code_blocks(name, language="python"):
+    return re.findall(rf"(?s)```{language}\n(.*?)```", page(name))
+
+
+def run_blocks(blocks):
+    """The variables that the blocks leave."""
+    found = {}
+    exec("\n".join(blocks), found)
+    return found
+
+
+def table_row(name, label):
+    """The numbers in the first row of a page's tables that starts with this label."""
+    cells = re.search(rf"(?m)^\| {re.escape(label)} \|(.*)", page(name))[1].split("|")
+    return [float(cell) for cell in cells if cell.strip()]
 
 
 def wait_for(condition, seconds=240):

@@ -124,7 +124,8 @@ def gap_charts(studies: list[Study], invalid_from: float) -> Iterator[Chart]:
     top = max(max(curve.y) for curve in curves)
     caption = (
         "Where the gap falls below the root of the summed squares of the most extended terms, the truncation is no "
-        "longer safe. A truncation with a longer range shows the size of the terms that the largest one drops."
+        "longer safe. A truncation with a longer range shows the size of the terms that the largest one drops; "
+        "with few sites a term it understates them."
     )
     panel = Panel("energy / U", curves, {"ylim": (-0.05 * abs(top), 1.05 * abs(top))})
     yield Chart(

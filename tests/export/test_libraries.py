@@ -1,6 +1,5 @@
 """The real QuSpin, TeNPy and OpenFermion against our own sparse matrix, element by element."""
 
-import json
 import sys
 
 import numpy as np
@@ -10,7 +9,7 @@ from cutflow import CutflowError, Model
 from cutflow.algebra import local
 from cutflow.effective.hamiltonian import Block
 from cutflow.export.placing import Operator
-from tests.helpers import Fock, same
+from tests.helpers import Fock, code_blocks, run_blocks, same
 
 # The libraries' own deprecation warnings are not ours to mend.
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
@@ -129,13 +128,7 @@ def test_our_operators_on_tenpys_sites_are_its_own(derive):
 
 
 @pytest.mark.parametrize("sector", ["spin", "t-J"])
-def test_the_files_load_as_the_manual_says(cli, shared, tmp_path, sector):
-    import openfermion
-    import quspin.basis
-    import quspin.operators
-    from scipy import sparse
-    from tenpy.tools import hdf5_io
-
+def test_the_files_load_as_the_manual_says(cli, shared, sector):
     numbers = ("--particles", 5 if sector == "spin" else 3, "--sz", 0.5)
     for target, name, more in (
         ("sparse", "h.npz", numbers),
@@ -145,18 +138,9 @@ def test_the_files_load_as_the_manual_says(cli, shared, tmp_path, sector):
     ):
         line = f"export --config chain --scheme order-4 --size {SITES} --sector {sector} --to {target} -o {name}"
         assert cli(line, "--data-dir", shared, *more).status == 0
-    ours = sparse.load_npz("h.npz").toarray()
-    with np.load("h.npz") as file:
-        states = file["states"]
-    content = json.loads((tmp_path / "h.json").read_text())
-    arguments = content["basis_arguments"]
-    if arguments.get("Nf"):
-        arguments["Nf"] = [tuple(pair) for pair in arguments["Nf"]]
-    basis = getattr(quspin.basis, content["basis"])(**arguments)
-    loaded = quspin.operators.hamiltonian(content["static"], [], basis=basis, dtype=np.float64, check_pcon=False)
-    assert same(from_quspin(loaded, states), ours)
-    assert same(from_tenpy(hdf5_io.load("h.h5")["model"], states), ours)
-    assert same(from_openfermion(openfermion.load_operator("h", str(tmp_path), plain_text=True), states), ours)
+    found = run_blocks(code_blocks("docs/export.md"))
+    for read, name in ((from_quspin, "hamiltonian"), (from_tenpy, "model"), (from_openfermion, "operator")):
+        assert same(read(found[name], found["states"]), found["matrix"].toarray())
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 import json
 import logging
 import os
-import re
 from pathlib import Path
 
 import h5py
@@ -12,7 +11,7 @@ from hypothesis import strategies as st
 
 from cutflow import InputError, Model, Pipeline, Truncation
 from cutflow.store import container, keys
-from tests.helpers import ROOT
+from tests.helpers import ROOT, code_blocks, run_blocks
 
 
 def files(pattern="*.h5"):
@@ -67,9 +66,7 @@ def test_only_new_points_are_solved_and_results_outlive_the_system(cli):
 
 def test_h5py_alone_reads_a_result_as_the_manual_shows():
     (point,) = Pipeline().solve(wu=0.5)
-    (code,) = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs/formats.md").read_text(encoding="utf-8"))
-    found = {}
-    exec(code, found)
+    found = run_blocks(code_blocks("docs/formats.md"))
     assert found["couplings"] == point.couplings()
     assert len(found["terms"]) > 2000
     for factors, value in found["terms"][1::97]:
