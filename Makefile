@@ -53,8 +53,9 @@ publish: paper
 	$(CUTFLOW) gap --scheme double-plaquette --wu 0.1:1.6 --depth 6 --dispersion --format csv $(ARGS) > data/dispersion.csv
 	$(CUTFLOW) gap --scheme double-plaquette --wu 0.7:1.0 --depth 7 --k 0,0 --k 1,1 --k 1,0 --format csv $(ARGS) > data/corners.csv
 
+# The idle BLAS threads of one test process would spin on the other's core.
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n 2
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 test-full: test
 	$(BIN)/pytest -q -m full

@@ -17,7 +17,7 @@ from cutflow.pipeline.resources import allowed_cores, allowed_memory
 from tests.helpers import finish, wait_for
 
 SOLVE = "solve --scheme range-four --wu 0.2:1.0 --accuracy 1e-8 --format json"
-GAP = "gap --scheme plaquette --wu 0.5:0.8 --depth 6 --format json"
+GAP = "gap --scheme plaquette --wu 0.5:0.8 --depth 6 --corners --format json"
 
 
 def found(pattern):
