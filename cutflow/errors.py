@@ -3,6 +3,7 @@
 import difflib
 import importlib
 import sys
+import unicodedata
 from collections.abc import Iterable
 from numbers import Real
 from types import ModuleType
@@ -53,9 +54,11 @@ def whole(what: str, value: Any, low: int, high: int) -> int:
 
 def label(what: str, value: object) -> str:
     """A name that a user chose, fit to be shown on one line."""
-    if not str(value).strip() or not str(value).isprintable() or len(str(value)) > 200:
+    text = str(value)
+    # Control characters, lone surrogates, and separators of lines and paragraphs.
+    if not text.strip() or len(text) > 200 or {"Cc", "Cs", "Zl", "Zp"} & set(map(unicodedata.category, text)):
         raise InputError(f"{what} must be 1 to 200 printable characters, not {value!r}")
-    return str(value)
+    return text
 
 
 def listed(what: str, value: object) -> list:

@@ -83,7 +83,7 @@ def main() -> None:
         signal.signal(number, stop)
     sys.unraisablehook = unraisable
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         status = run()
     except BaseException:

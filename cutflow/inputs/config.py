@@ -1,5 +1,6 @@
 """Config files: a model, a truncation and run defaults."""
 
+import logging
 import os
 import re
 import tomllib
@@ -16,6 +17,8 @@ from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Lattice
 from cutflow.model.truncation import Truncation
 
+log = logging.getLogger("cutflow")
+
 MAX_BYTES = 1 << 20
 KEYS = {
     "model": ("lattice", "hopping", "bonds", "wannier", "wannier_shells", "hopping_sign", "doping"),
@@ -24,6 +27,11 @@ KEYS = {
         *("wu", "ut", "t", "u", "units", "format", "symmetry", "accuracy", "stop", "ell_max", "depth"),
         *("data_dir", "threads", "memory", "checkpoint_every"),
     ),
+}
+#: The keys whose values are numbers or lists of numbers, and never text.
+_NUMERIC = {
+    *("hopping", "bonds", "wannier_shells", "doping", "vectors", "sites", "order", "clusters", "max_sites"),
+    *("t", "accuracy", "stop", "ell_max", "depth", "threads", "checkpoint_every"),
 }
 
 
@@ -34,6 +42,15 @@ class Config:
     model: Model
     truncation: Truncation | None
     run: dict[str, Any]
+
+
+def _unquoted(value: object) -> object:
+    """`value` with numbers that were written in quotes as numbers."""
+    if isinstance(value, list):
+        return [_unquoted(item) for item in value]
+    if isinstance(value, str) and re.fullmatch(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", plain(value)):
+        return float(plain(value))
+    return value
 
 
 def _table(where: str, table: object, known: Iterable[str]) -> dict[str, Any]:
@@ -49,7 +66,7 @@ def _table(where: str, table: object, known: Iterable[str]) -> dict[str, Any]:
             raise unknown(f"key in {where}:", written, known)
         if key in found:
             raise InputError(f"the key '{key}' comes twice in {where}")
-        found[key] = value
+        found[key] = _unquoted(value) if key in _NUMERIC else value
     return found
 
 
@@ -71,7 +88,8 @@ def _parse(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         at = re.search(r"line (\d+)", str(error))
         line = content.split("\n")[int(at[1]) - 1].strip()[:80] if at else ""
-        raise InputError(f"{path} is not valid TOML: {error}{f': {line!r}' * bool(line)}") from error
+        hint = "; the file is in a legacy code page, so save it as UTF-8" * (guessed and not line.isascii())
+        raise InputError(f"{path} is not valid TOML: {error}{f': {line!r}' * bool(line)}{hint}") from error
     if guessed and (doubtful := [text for text in _texts(document) if not text.isascii()]):
         raise InputError(f"{path} is in a legacy code page, so {doubtful[0]!r} is ambiguous; save it as UTF-8")
     # [1,0, -0,3] is valid TOML, but four hoppings where two were meant.
@@ -110,7 +128,8 @@ def _truncation(table: dict[str, Any], stem: str) -> Truncation:
 def load_config(path: str | os.PathLike) -> Config:
     """Read a TOML config, or the built-in example of that name. See docs/models.md."""
     file = config_path(Path(path))
-    document = _parse(file)
+    if not (document := _parse(file)):
+        log.warning("%s sets nothing, so the model is the paper's", file)
     try:
         sections = _table("the top level", document, KEYS)
         model, truncation, run = (_table(f"[{name}]", sections.get(name, {}), KEYS[name]) for name in KEYS)

@@ -31,6 +31,7 @@ SAVED_AS = {
     "capitals": lambda text: text.upper().encode(),
     "comments": lambda text: text.replace("\n", "  # note\n\n").encode(),
     "typography": lambda text: text.replace("-", "−").replace(" ", "\u00a0").replace('"minus"', "“minus”").encode(),
+    "quoted numbers": lambda text: text.replace("[1.0, -0.3]", '["1", " −.3"]').replace("= 4", '= "4"').encode(),
     "whole numbers": lambda text: (
         text.replace("[1.0", "[1").replace("= 4", "= 4.0").replace("0.000000\n", "0D0\n").encode()
     ),
@@ -67,6 +68,9 @@ def test_files_as_people_save_them(form):
         (CLEAN.replace("-0.3", "true"), "real number"),
         (CLEAN.replace('"square"', "{sites = [[0, 0]]}"), "needs its vectors"),
         ((CLEAN + 'name = "é"').encode("cp1252"), "save it as UTF-8"),
+        ('[truncation]\nname = "表示"'.encode("cp932"), "save it as UTF-8"),
+        (CLEAN + 'name = "two\\nlines"', "printable"),
+        (CLEAN.replace("-0.3", '"-0,3"'), "real number"),
         (b"\x89HDF\r\n\x1a\n\0\0\1", "not a text file"),
         ("#" * 2**21, "limit"),
         ("model = 3", "must be a table"),
@@ -79,6 +83,16 @@ def test_files_as_people_save_them(form):
 def test_bad_configs(content, words):
     with pytest.raises(InputError, match=words):
         load(content)
+
+
+def test_an_empty_config_is_not_taken_silently(caplog):
+    assert load("# nothing\n").model == Model()
+    assert "sets nothing" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["4", "two\u00a0plaquettes", "zwnj\u200cname"])
+def test_a_name_stays_as_written(name):
+    assert load(CLEAN + f'name = "{name}"').truncation.name == name
 
 
 def test_wannier_degeneracies_sign_and_report(caplog):
