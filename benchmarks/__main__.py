@@ -16,8 +16,8 @@ from benchmarks.measure import Run, command, median_seconds, table
 from cutflow import Model, Pipeline
 from cutflow.effective.names import named_couplings
 from cutflow.flow.rhs import right_hand_side
-from cutflow.pipeline import generating, workers
-from cutflow.store.systems import StoredShards
+from cutflow.pipeline import generate_stage, workers
+from cutflow.store.system_format import StoredShards
 
 EIGHT = [0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0]
 ACCURACY = 1e-6
@@ -126,7 +126,7 @@ def compare(name: str, folder: Path, ours: dict[int, Run], loosest: float) -> fl
         rows,
     )
 
-    plan, stored = generating.generate(Pipeline(truncation=name, data_dir=folder)._job)
+    plan, stored = generate_stage.generate(Pipeline(truncation=name, data_dir=folder)._job)
     shards, rows = list(StoredShards(stored, 1 << 62)), []
     for threads in THREADS:
         numba.set_num_threads(threads)

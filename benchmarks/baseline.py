@@ -6,9 +6,9 @@ from scipy.integrate import RK45
 
 from cutflow import Model
 from cutflow.flow.closure import reached_terms
+from cutflow.flow.kernel_tables import Tables
 from cutflow.flow.products import PAIR_SHIFT
 from cutflow.flow.rows import RowMaker
-from cutflow.flow.tables import Tables
 from cutflow.inputs.config import scheme
 from cutflow.model.orbits import admitted_terms
 from cutflow.model.terms import hubbard_coefficients

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from cutflow.model.lattice import Lattice
     from cutflow.model.truncation import Truncation
     from cutflow.pipeline.api import Pipeline, derive
-    from cutflow.pipeline.hamiltonian import EffectiveHamiltonian
+    from cutflow.pipeline.point import EffectiveHamiltonian
 
 __all__ = [
     "CutflowError",
@@ -34,7 +34,7 @@ __all__ = [
 
 # These load on first use, so that `cutflow --help` imports no numerical library.
 _HOMES = {
-    "EffectiveHamiltonian": "pipeline.hamiltonian",
+    "EffectiveHamiltonian": "pipeline.point",
     "FiniteHamiltonian": "export.finite",
     "Lattice": "model.lattice",
     "Model": "model.hubbard",

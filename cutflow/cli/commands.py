@@ -29,7 +29,7 @@ def cli() -> None:
 @click.option("--dry-run", is_flag=True, help="Only estimate operators, terms, disk and memory.")
 def generate(**flags: Any) -> int:
     """Derive the flow equations of a truncation."""
-    return _run("systems", "generate", flags)
+    return _run("run_generate_status", "generate", flags)
 
 
 @cli.command()
@@ -39,7 +39,7 @@ def solve(**flags: Any) -> int:
 
     The default grid is 0.1:1.6.
     """
-    return _run("points", "solve", flags)
+    return _run("run_solve_couplings", "solve", flags)
 
 
 @cli.command()
@@ -54,7 +54,7 @@ def couplings(**flags: Any) -> int:
 
     The default grid is what has been solved.
     """
-    return _run("points", "couplings", flags)
+    return _run("run_solve_couplings", "couplings", flags)
 
 
 @cli.command()
@@ -69,7 +69,7 @@ def gap(**flags: Any) -> int:
 
     The default grid is what has been solved.
     """
-    return _run("gaps", "gap", flags)
+    return _run("run_gap", "gap", flags)
 
 
 @cli.command()
@@ -80,7 +80,7 @@ def gap(**flags: Any) -> int:
 @click.option("--ut", metavar="GRID", help="The U/t for --pade.")
 def series(**flags: Any) -> int:
     """Expand the named couplings in t/U: the coefficients of tⁿ/Uⁿ⁻¹."""
-    return _run("systems", "series", flags)
+    return _run("run_series", "series", flags)
 
 
 @cli.command()
@@ -88,7 +88,7 @@ def series(**flags: Any) -> int:
 @click.option("-o", "--output", metavar="DIR", default="report", show_default=True)
 def report(**flags: Any) -> int:
     """Draw figures and tables of what is solved, with one HTML page."""
-    return _run("files", "report", flags)
+    return _run("run_report", "report", flags)
 
 
 @cli.command()
@@ -115,11 +115,11 @@ def report(**flags: Any) -> int:
 @click.option("-o", "--output", metavar="PATH", help="[default: standard output]")
 def export(**flags: Any) -> int:
     """Write the Hamiltonian of one point for another program, or for a paper."""
-    return _run("files", "export", flags)
+    return _run("run_export", "export", flags)
 
 
 @cli.command()
 @options.together(options.cache, options.output)
 def status(**flags: Any) -> int:
     """List what is cached, its size, and what is partial, stale or damaged."""
-    return _run("systems", "status", flags)
+    return _run("run_generate_status", "status", flags)

@@ -11,7 +11,7 @@ from cutflow.model.hubbard import Model
 from cutflow.model.truncation import Truncation
 from cutflow.pipeline import survey
 from cutflow.pipeline.api import Pipeline
-from cutflow.pipeline.hamiltonian import UNITS, EffectiveHamiltonian, Units
+from cutflow.pipeline.point import UNITS, EffectiveHamiltonian, Units
 
 _PIPELINE_OPTIONS = (
     *("symmetry", "accuracy", "stop", "ell_max", "data_dir", "read_from"),

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from cutflow.effective.verdict import DOUBTFUL, INVALID
-from cutflow.pipeline.hamiltonian import EffectiveHamiltonian
+from cutflow.pipeline.point import EffectiveHamiltonian
 
 log = logging.getLogger("cutflow")
 

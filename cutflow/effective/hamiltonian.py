@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cutflow.algebra import local
-from cutflow.algebra.products import Factors
+from cutflow.algebra.ordering import Factors
 from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Site
 from cutflow.model.terms import Terms

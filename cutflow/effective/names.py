@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.algebra import local as op
-from cutflow.algebra.products import Factors
+from cutflow.algebra.ordering import Factors
 from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Shape, Site, built_in_lattice, shape_of
 from cutflow.model.terms import Terms

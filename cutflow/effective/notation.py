@@ -3,7 +3,7 @@
 import re
 
 from cutflow.algebra import local
-from cutflow.algebra.products import Factors
+from cutflow.algebra.ordering import Factors
 from cutflow.errors import InputError, choice
 from cutflow.model.lattice import Lattice
 

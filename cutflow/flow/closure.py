@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from cutflow.algebra import local
+from cutflow.flow.kernel_tables import Tables
 from cutflow.flow.rows import RowMaker
-from cutflow.flow.tables import Tables
 from cutflow.model.hubbard import Model
 from cutflow.model.terms import Terms, hubbard_coefficients
 from cutflow.model.truncation import Truncation

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutflow.algebra import codes, local
+from cutflow.flow.kernel_tables import factorings
 from cutflow.flow.placements import placements
 from cutflow.flow.products import count_products, new_join
 from cutflow.flow.system import shard_products
-from cutflow.flow.tables import factorings
 from cutflow.model.truncation import Supports
 
 #: The share of products left after merging, and the bytes a term takes with its share of a run. Both are as

@@ -11,8 +11,8 @@ import numpy as np
 
 from cutflow.algebra.codes import BITS, MAX_SITES
 from cutflow.compiled.jit import inner, kernel
+from cutflow.flow.kernel_tables import CHARGE_RANGE, D_UNIT, LEFT_ONLY, RIGHT_ONLY, SHARED, Factorings, Lookup
 from cutflow.flow.placements import Placements
-from cutflow.flow.tables import CHARGE_RANGE, D_UNIT, LEFT_ONLY, RIGHT_ONLY, SHARED, Factorings, Lookup
 
 _RIGHT_SHIFT = BITS * MAX_SITES
 _CODE = (1 << _RIGHT_SHIFT) - 1

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.compiled.jit import inner, kernel
+from cutflow.flow.kernel_tables import Factorings, Lookup, Tables
 from cutflow.flow.placements import Placements
 from cutflow.flow.products import Join, Products, list_products, new_join
-from cutflow.flow.tables import Factorings, Lookup, Tables
 
 #: A merged factor below this fraction of its largest part is rounding error. At half filling, with the
 #: discrete symmetries alone, all factors are dyadic and cancel exactly.

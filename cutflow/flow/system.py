@@ -10,10 +10,10 @@ import numpy as np
 
 from cutflow.flow.closure import of_kinds
 from cutflow.flow.invariants import Reduction, no_reduction, reduction
+from cutflow.flow.kernel_tables import Tables
 from cutflow.flow.products import PAIR_SHIFT, count_products, new_join
 from cutflow.flow.rows import RowMaker
 from cutflow.flow.shards import Shard, lay_out
-from cutflow.flow.tables import Tables
 from cutflow.model.hubbard import Model
 from cutflow.model.terms import Terms, hubbard_coefficients
 from cutflow.model.truncation import Truncation

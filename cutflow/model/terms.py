@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cutflow.algebra import codes, local
-from cutflow.algebra.products import Factors, normal_order
+from cutflow.algebra.ordering import Factors, normal_order
 from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Shape, Site, shape_of
 

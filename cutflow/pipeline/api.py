@@ -18,10 +18,10 @@ from cutflow.inputs.grid import Grid, parse_momentum, points
 from cutflow.model.hubbard import Model
 from cutflow.model.lattice import built_in_lattice
 from cutflow.model.truncation import MAX_ORDER, Truncation
-from cutflow.pipeline.hamiltonian import EffectiveHamiltonian
 from cutflow.pipeline.job import SYMMETRIES, Job
+from cutflow.pipeline.job_results import DispersionPoint, Solved, gap_depth, stored_terms
+from cutflow.pipeline.point import EffectiveHamiltonian
 from cutflow.pipeline.resources import Resources, parse_size
-from cutflow.pipeline.solved import DispersionPoint, Solved, gap_depth, stored_terms
 from cutflow.store import results
 from cutflow.store.cache import Cache
 
@@ -113,18 +113,18 @@ class Pipeline:
 
     def estimate(self) -> Forecast:
         """The size of the system, without building it."""
-        from cutflow.pipeline import generating
+        from cutflow.pipeline import generate_stage
 
-        size = generating.forecast(self._job)
+        size = generate_stage.forecast(self._job)
         return Forecast(
-            size.operators, size.bilinear_terms, size.disk, size.memory, generating.refusal(self._job, size)
+            size.operators, size.bilinear_terms, size.disk, size.memory, generate_stage.refusal(self._job, size)
         )
 
     def generate(self) -> SystemSize:
         """Derive and store the closed bilinear system."""
-        from cutflow.pipeline import generating
+        from cutflow.pipeline import generate_stage
 
-        plan, shards = generating.generate(self._job)
+        plan, shards = generate_stage.generate(self._job)
         terms, disk = (sum(shard.attributes[name] for shard in shards) for name in ("bilinear_terms", "bytes"))
         return SystemSize(plan.terms.count, len(plan.reduction.rows), terms, disk)
 
@@ -137,9 +137,9 @@ class Pipeline:
         grid = points(self.model, wu, ut)
         ends = {x: results.read_point(self._job.results, x) for x in grid}
         if missing := [x for x, end in ends.items() if end is None]:
-            from cutflow.pipeline import solving
+            from cutflow.pipeline import solve_stage
 
-            solving.solve(self._job, missing)
+            solve_stage.solve(self._job, missing)
             ends |= {x: results.read_point(self._job.results, x) for x in missing}
         if not all(ends.values()):
             raise CutflowError(f"points that were just solved are missing from {self._job.results.path}")
@@ -178,9 +178,9 @@ class Pipeline:
         job = self._job
         order = self.exact_order if order is None else whole("order", order, 1, MAX_ORDER)
         if (coefficients := results.read_series(job.series, order)) is None:
-            from cutflow.pipeline import solving
+            from cutflow.pipeline import solve_stage
 
-            coefficients = solving.series(job, order)
+            coefficients = solve_stage.series(job, order)
         # What is this far below the largest coefficient of its order is rounding error.
         noise = 1e-12 * np.abs(coefficients).max(axis=1)
         found = {}

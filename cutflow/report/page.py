@@ -11,12 +11,12 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from cutflow._version import __version__
-from cutflow.pipeline.rows import closing_points, coupling_row, gap_row
+from cutflow.pipeline.result_rows import closing_points, coupling_row, gap_row
 from cutflow.report import couplings, validity
 from cutflow.report.charts import STYLE, Chart, draw
 from cutflow.report.clusters import cluster_rows, draw_clusters
 from cutflow.report.study import Study
-from cutflow.store.files import replacing
+from cutflow.store.atomic import replacing
 from cutflow.tables import Row, cell, columns_of, write_csv
 
 _CSS = """body{font:15px/1.5 system-ui,sans-serif;max-width:72rem;margin:2rem auto;padding:0 1rem;

@@ -10,9 +10,9 @@ from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Shape
 from cutflow.pipeline import survey
 from cutflow.pipeline.api import Pipeline, Series
-from cutflow.pipeline.hamiltonian import EffectiveHamiltonian
-from cutflow.pipeline.solved import DispersionPoint, gap_depth
-from cutflow.store.files import write_error
+from cutflow.pipeline.job_results import DispersionPoint, gap_depth
+from cutflow.pipeline.point import EffectiveHamiltonian
+from cutflow.store.atomic import write_error
 
 #: The dispersion is drawn for the solved point nearest to this W/U, which is that of the cuprates.
 DISPERSION_WU = 0.7

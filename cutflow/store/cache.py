@@ -19,8 +19,8 @@ from typing import Any
 from cutflow._version import __version__
 from cutflow.errors import InputError
 from cutflow.store import container
+from cutflow.store.atomic import TEMPORARY, write_error
 from cutflow.store.container import Artifact, DamagedError
-from cutflow.store.files import TEMPORARY, write_error
 from cutflow.store.keys import ALGORITHM_VERSION
 
 log = logging.getLogger("cutflow")

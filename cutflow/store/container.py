@@ -17,7 +17,7 @@ import h5py
 import numpy as np
 
 from cutflow.errors import CutflowError, InputError
-from cutflow.store.files import replacing
+from cutflow.store.atomic import replacing
 
 FORMAT_VERSION = 1
 _BLOCK = 512

@@ -8,8 +8,8 @@ from typing import Any
 
 from cutflow.errors import CutflowError
 from cutflow.store import container
+from cutflow.store.atomic import TEMPORARY
 from cutflow.store.cache import SET_ASIDE, Cache, Folder
-from cutflow.store.files import TEMPORARY
 from cutflow.store.keys import ALGORITHM_VERSION
 
 KINDS = {"systems": "system", "results": "results", "series": "series"}

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cutflow.algebra import codes, local
-from cutflow.algebra.products import normal_order
+from cutflow.algebra.ordering import normal_order
 from tests.helpers import Fock, same
 
 FOCKS = {doping: Fock(4, doping) for doping in (0.0, 0.125, -0.3)}

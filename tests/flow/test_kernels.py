@@ -11,14 +11,14 @@ from scipy import sparse
 
 from cutflow import Model, Truncation
 from cutflow.algebra import local
-from cutflow.algebra.products import normal_order
+from cutflow.algebra.ordering import normal_order
 from cutflow.flow import shards
 from cutflow.flow.closure import reached_terms
+from cutflow.flow.kernel_tables import Tables
 from cutflow.flow.products import PAIR_SHIFT, count_products, new_join
 from cutflow.flow.rhs import right_hand_side
 from cutflow.flow.rows import RowMaker
 from cutflow.flow.system import make_plan
-from cutflow.flow.tables import Tables
 from cutflow.model.lattice import shape_of
 from cutflow.model.orbits import admitted_terms
 from cutflow.model.terms import hubbard_coefficients

@@ -10,7 +10,7 @@ from cutflow import CutflowError, Lattice, Model, Truncation
 from cutflow.effective.names import PAPER_NAMES
 from cutflow.flow.integrate import Flow, advance
 from cutflow.flow.state import Precision
-from cutflow.pipeline import generating
+from cutflow.pipeline import generate_stage
 from tests.helpers import Fock, read_csv
 
 full = pytest.mark.full
@@ -95,8 +95,8 @@ def test_accuracy_is_met_when_tightened(derive):
 
 def test_every_coefficient_against_scipys_integrator(pipeline):
     each = pipeline(Model("triangular"))
-    plan, shards = generating.generate(each._job)
-    rhs, start = generating.load(each._job, plan, shards, map), plan.hubbard[0] + plan.hubbard[1] / 9
+    plan, shards = generate_stage.generate(each._job)
+    rhs, start = generate_stage.load(each._job, plan, shards, map), plan.hubbard[0] + plan.hubbard[1] / 9
     end = solve_ivp(lambda _, y: rhs(y[None])[0], (0, 30), start, rtol=1e-11, atol=1e-13).y[:, -1]
     error = (each.solve(ut=9)[0]._end.state - plan.reduction.coefficients(end))[~plan.terms.off_diagonal]
     assert np.abs(error).max() < 1e-6 * 4 / 81
@@ -104,8 +104,8 @@ def test_every_coefficient_against_scipys_integrator(pipeline):
 
 def test_a_diverging_point_leaves_its_neighbours_alone(pipeline):
     job = pipeline()._job
-    plan, shards = generating.generate(job)
-    rhs, hopping = generating.load(job, plan, shards, map), np.flatnonzero(plan.hubbard[1])
+    plan, shards = generate_stage.generate(job)
+    rhs, hopping = generate_stage.load(job, plan, shards, map), np.flatnonzero(plan.hubbard[1])
 
     def poisoned(states):
         return np.where(np.abs(states[:, hopping]).max(axis=1, keepdims=True) > 0.3, np.nan, rhs(states))

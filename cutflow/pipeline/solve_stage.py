@@ -16,7 +16,7 @@ from cutflow.flow.series import expand
 from cutflow.flow.state import RUNNING
 from cutflow.flow.system import Plan
 from cutflow.model.terms import Terms
-from cutflow.pipeline import generating, workers
+from cutflow.pipeline import generate_stage, workers
 from cutflow.pipeline.job import Job
 from cutflow.store import results
 from cutflow.store.cache import Folder
@@ -27,7 +27,7 @@ log = logging.getLogger("cutflow")
 
 def restore_terms(job: Job, folder: Folder, plan: Plan | None = None) -> Terms:
     """Put the list of terms beside the results, so that they can be read without the system."""
-    terms = (plan or generating.obtain_plan(job)).terms
+    terms = (plan or generate_stage.obtain_plan(job)).terms
     if folder.read(results.TERMS, arrays=False) is None:
         results.write_terms(folder, terms, job.model.doping)
     return terms
@@ -80,7 +80,7 @@ def _integrate(job: Job, plan: Plan, shards: list[Artifact], grid: list[float]) 
         workers.progress(f"solve {job.name}", len(grid)) as bar,
     ):
         try:
-            for finished in advance(batch.start(grid), generating.load(job, plan, shards, each)):
+            for finished in advance(batch.start(grid), generate_stage.load(job, plan, shards, each)):
                 for flow in finished:
                     batch.finish(flow)
                 done += len(finished)
@@ -95,13 +95,13 @@ def _integrate(job: Job, plan: Plan, shards: list[Artifact], grid: list[float]) 
 
 
 def _batch_task(job: Job, grid: list[float]) -> None:
-    _integrate(job, *generating.generate(job), grid)
+    _integrate(job, *generate_stage.generate(job), grid)
 
 
 def solve(job: Job, grid: list[float]) -> None:
     """Integrate and store these points."""
     job.results.prepare()
-    plan, shards = generating.generate(job)
+    plan, shards = generate_stage.generate(job)
     restore_terms(job, job.results, plan)
     log.info("%s: solving %d point%s", job.name, len(grid), "s" * (len(grid) > 1))
     grid = sorted(grid, reverse=True)  # The long flows start first, and short ones fill the lanes beside them.
@@ -115,7 +115,7 @@ def solve(job: Job, grid: list[float]) -> None:
 def series(job: Job, order: int) -> np.ndarray:
     """Expand and store every coefficient through this order."""
     job.series.prepare()
-    plan, shards = generating.generate(job)
+    plan, shards = generate_stage.generate(job)
     restore_terms(job, job.series, plan)
     log.info("%s: expanding through order %d", job.name, order)
     orders = []
@@ -123,7 +123,7 @@ def series(job: Job, order: int) -> np.ndarray:
         workers.threads(job.resources.thread_count) as each,
         workers.progress("series", order * (order - 1) / 2) as bar,
     ):
-        for n, coefficients in enumerate(expand(plan, generating.load(job, plan, shards, each), order)):
+        for n, coefficients in enumerate(expand(plan, generate_stage.load(job, plan, shards, each), order)):
             orders.append(coefficients)
             bar.update(max(n - 1, 0))
     results.write_series(job.series, np.array(orders))

@@ -10,8 +10,8 @@ from cutflow.effective.notation import read_term
 from cutflow.errors import InputError
 from cutflow.pipeline import survey
 from cutflow.pipeline.api import Pipeline
-from cutflow.pipeline.hamiltonian import EffectiveHamiltonian
-from cutflow.pipeline.rows import coupling_row, point_row, weight_rows
+from cutflow.pipeline.point import EffectiveHamiltonian
+from cutflow.pipeline.result_rows import coupling_row, point_row, weight_rows
 from cutflow.tables import Row, columns_of
 
 log = logging.getLogger("cutflow")

@@ -37,7 +37,7 @@ class DispersionPoint(NamedTuple):
 def stored_terms(job: Job, folder: Folder) -> Terms:
     if (terms := results.read_terms(folder)) is not None:
         return terms
-    from cutflow.pipeline.solving import restore_terms
+    from cutflow.pipeline.solve_stage import restore_terms
 
     return restore_terms(job, folder)
 
@@ -86,7 +86,7 @@ class Solved:
             for key, momenta in wanted.items()
         }
         if any(missing.values()):
-            from cutflow.pipeline.gapping import Request, calculate
+            from cutflow.pipeline.gap_stage import Request, calculate
 
             calculate(self.job, self.terms, [Request(*key, lacks) for key, lacks in missing.items() if lacks])
             known = {wu: results.read_energies(self.job.results, wu) for wu in grid}

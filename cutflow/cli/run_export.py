@@ -1,4 +1,4 @@
-"""The commands that write files: export and report."""
+"""The export command."""
 
 import contextlib
 import logging
@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import BinaryIO
 
 from cutflow.cli.request import Request
-from cutflow.cli.verdicts import exit_status, warn
-from cutflow.errors import InputError, choice, optional
+from cutflow.cli.verdicts import warn
+from cutflow.errors import InputError, choice
 from cutflow.export.finite import TARGETS
 from cutflow.export.placing import Box
 from cutflow.export.sectors import sector_name
-from cutflow.pipeline.hamiltonian import EffectiveHamiltonian
-from cutflow.store.files import replacing
+from cutflow.pipeline.point import EffectiveHamiltonian
+from cutflow.store.atomic import replacing
 
 log = logging.getLogger("cutflow")
 
@@ -70,18 +70,3 @@ def export(request: Request) -> int:
             finite.dump(file, target, particles=given.get("particles"), sz=given.get("sz"))
     log.info("exported %s at W/U = %g, sector %s; %s", point.scheme, point.wu, sector, request.heading())
     return 0
-
-
-def report(request: Request) -> int:
-    optional("matplotlib", "plot")
-    from cutflow.report.page import write_report
-    from cutflow.report.study import prepare_folder, study
-
-    folder = prepare_folder(request.values["output"])
-    studies = [
-        study(pipeline, request.grid_for(pipeline), request.values.get("depth")) for pipeline in request.pipelines
-    ]
-    points = [point for each in studies for point in each.points]
-    warn(points)
-    print(write_report(studies, folder))
-    return exit_status(points)

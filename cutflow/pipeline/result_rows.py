@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 
 from cutflow.effective.gap.summary import Gap, closing_point
 from cutflow.pipeline.api import Series
-from cutflow.pipeline.hamiltonian import EffectiveHamiltonian, Units
-from cutflow.pipeline.solved import DispersionPoint
+from cutflow.pipeline.job_results import DispersionPoint
+from cutflow.pipeline.point import EffectiveHamiltonian, Units
 from cutflow.tables import Row
 
 ESTIMATES = ("gap", "gap_extrapolated", "gap_extrapolated_sqrt")

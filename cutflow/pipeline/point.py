@@ -12,7 +12,7 @@ from cutflow.effective.notation import read_term, write_term
 from cutflow.effective.verdict import INVALID, Verdict, judge
 from cutflow.errors import CutflowError, InputError, choice, real
 from cutflow.flow.state import DIVERGED, FlowState
-from cutflow.pipeline.solved import DispersionPoint, Solved
+from cutflow.pipeline.job_results import DispersionPoint, Solved
 
 if TYPE_CHECKING:
     from cutflow.export.finite import FiniteHamiltonian

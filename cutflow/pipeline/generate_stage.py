@@ -9,14 +9,14 @@ from typing import Any
 from cutflow.errors import CutflowError, InputError
 from cutflow.flow.closure import reached_terms
 from cutflow.flow.estimate import Estimate, estimate
+from cutflow.flow.kernel_tables import Tables
 from cutflow.flow.rhs import RightHandSide, right_hand_side
 from cutflow.flow.system import Plan, make_plan
-from cutflow.flow.tables import Tables
 from cutflow.model.orbits import admitted_terms
 from cutflow.pipeline import workers
 from cutflow.pipeline.job import Job
 from cutflow.pipeline.resources import INTERPRETER_BYTES, format_size
-from cutflow.store import systems
+from cutflow.store import system_format
 from cutflow.store.container import Artifact
 
 log = logging.getLogger("cutflow")
@@ -54,7 +54,7 @@ def _admit(job: Job) -> Estimate:
 
 
 def obtain_plan(job: Job) -> Plan:
-    if (plan := systems.read_plan(job.system, job.model)) is not None:
+    if (plan := system_format.read_plan(job.system, job.model)) is not None:
         return plan
     size = _admit(job)
     log.info("%s: planning the system of about %s terms", job.name, f"{size.bilinear_terms:,}")
@@ -62,13 +62,13 @@ def obtain_plan(job: Job) -> Plan:
         terms = reached_terms(job.model, job.truncation, admitted_terms(job.supports))
         tables = Tables(terms, job.model.doping)
         plan = make_plan(job.model, job.truncation, tables, reduce=job.symmetry == "full", each=each)
-    systems.write_plan(job.system, plan)
+    system_format.write_plan(job.system, plan)
     return plan
 
 
 def _make_shard(job: Job, plan: Plan, tables: Tables, index: int) -> None:
-    if systems.check_shard(job.system, plan, index) is None:  # Another job may have made it meanwhile.
-        systems.write_shard(job.system, plan, index, plan.shard(tables, index))
+    if system_format.check_shard(job.system, plan, index) is None:  # Another job may have made it meanwhile.
+        system_format.write_shard(job.system, plan, index, plan.shard(tables, index))
 
 
 @lru_cache(maxsize=1)
@@ -96,7 +96,7 @@ def _make_shards(job: Job, plan: Plan, missing: list[int]) -> None:
 
 def _checked(job: Job, plan: Plan) -> list[Artifact | None]:
     with workers.threads(job.resources.thread_count) as each:
-        return list(each(partial(systems.check_shard, job.system, plan), range(plan.shard_count)))
+        return list(each(partial(system_format.check_shard, job.system, plan), range(plan.shard_count)))
 
 
 def generate(job: Job) -> tuple[Plan, list[Artifact]]:
@@ -115,7 +115,7 @@ def load(job: Job, plan: Plan, shards: list[Artifact], each: Callable[..., Itera
     """The right-hand side, with as many shards in memory as the job may hold."""
     in_use = 2 * job.resources.thread_count * max(shard.attributes["bytes"] for shard in shards)
     fixed = INTERPRETER_BYTES + _PLAN_BYTES * len(plan.terms.code) + _STAGE_BYTES * plan.terms.count + in_use
-    stored = systems.StoredShards(shards, job.resources.memory_limit - fixed, each)
+    stored = system_format.StoredShards(shards, job.resources.memory_limit - fixed, each)
     if stored.streamed:
         log.info("%s: streaming %d of %d shards from disk", job.name, stored.streamed, len(stored))
     large = sum(shard.attributes["bilinear_terms"] for shard in shards) >= _THREADED_TERMS

@@ -10,9 +10,9 @@ from cutflow.errors import InputError
 from cutflow.inputs.grid import parse_momentum
 from cutflow.model import brillouin
 from cutflow.pipeline.api import Pipeline
-from cutflow.pipeline.hamiltonian import EffectiveHamiltonian
-from cutflow.pipeline.rows import closing_points, dispersion_rows, gap_row
-from cutflow.pipeline.solved import gap_depth
+from cutflow.pipeline.job_results import gap_depth
+from cutflow.pipeline.point import EffectiveHamiltonian
+from cutflow.pipeline.result_rows import closing_points, dispersion_rows, gap_row
 from cutflow.tables import Row
 
 log = logging.getLogger("cutflow")

@@ -1,0 +1,37 @@
+"""The commands that show sizes: generate and status."""
+
+import logging
+
+from cutflow.cli.output import show
+from cutflow.cli.request import Request
+from cutflow.pipeline import survey
+from cutflow.pipeline.resources import format_size
+from cutflow.tables import Row
+
+log = logging.getLogger("cutflow")
+
+
+def _show_sizes(rows: list[Row], request: Request, heading: str) -> None:
+    if request.format == "table":
+        rows = [{k: format_size(v) if k in ("disk", "memory", "bytes") else v for k, v in row.items()} for row in rows]
+    show(rows, request.format, heading)
+
+
+def generate(request: Request) -> int:
+    rows, dry = [], request.values["dry_run"]
+    for pipeline in request.pipelines:
+        sizes = (pipeline.estimate() if dry else pipeline.generate())._asdict()
+        if dry:
+            sizes["fits"] = not (refusal := sizes.pop("refusal"))
+            if refusal:
+                log.warning("%s", refusal)
+        rows.append({"scheme": pipeline.truncation.name, **sizes, "hopping_sign": request.model.hopping_sign})
+    _show_sizes(rows, request, request.heading(units=False) + "; estimates, good to a factor of about two" * dry)
+    return 0
+
+
+def status(request: Request) -> int:
+    rows = survey.status(request.pipeline("nn"))
+    total = format_size(sum(row["bytes"] for row in rows))
+    _show_sizes(rows, request, f"{total} in the cache" if rows else "the cache is empty")
+    return 0
