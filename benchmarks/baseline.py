@@ -35,8 +35,8 @@ class Baseline:
         self._hubbard = hubbard_coefficients(model, self.terms)
         tables = Tables(self.terms, 0.0)
         maker, parts = RowMaker(tables, tables.lookup), [[], [], [], []]
-        for shape, orbits in tables.by_shape(np.arange(self.terms.count)):
-            for rows in maker.rows(tables.placements(shape), orbits):
+        for where, targets, orbits in tables.batches(np.arange(self.terms.count)):
+            for rows in maker.rows(where, targets):
                 j, k = (rows.pair >> PAIR_SHIFT).astype(np.uint32), rows.pair.astype(np.uint32)
                 for part, values in zip(parts, (np.diff(rows.start), j, k, rows.factor.copy()), strict=True):
                     part.append(values)

@@ -11,8 +11,10 @@ import numpy as np
 from cutflow.algebra import local
 
 BITS = 4
-#: The most sites a term may act on. Eight sites carry 10⁸ strings a support, more than any flow can hold.
-MAX_SITES = 8
+#: The most sites a term may act on.
+MAX_SITES = 10
+#: Set in the code of a string that is multiplied by i.
+IMAGINARY = 1 << (BITS * MAX_SITES)
 
 _STEP = 4 * MAX_SITES
 #: The changes of n↑ and n↓ as one additive integer, which is zero only if both are.

@@ -27,25 +27,30 @@ class Block(NamedTuple):
 class Hamiltonian:
     """The end of a flow at U = 1: `coefficients` has one entry for each orbit of `terms`.
 
-    The local operators are `algebra.local.matrices(model.doping)`. What is left of the off-diagonal terms is
-    no part of this Hamiltonian.
+    `t` is the hopping in U. The local operators are `algebra.local.matrices(model.doping)`. What is left of the
+    off-diagonal terms is no part of this Hamiltonian.
     """
 
     model: Model
     terms: Terms
     coefficients: np.ndarray
+    t: float = 0.0
 
     @cached_property
     def diagonal(self) -> np.ndarray:
         """The coefficients, with zeros for the off-diagonal orbits."""
         return np.where(self.terms.off_diagonal, 0.0, self.coefficients)
 
-    def coefficient(self, factors: Iterable[tuple[Site, int]]) -> float:
+    @property
+    def chemical(self) -> float:
+        """The multiple of Σ n_i that the flow leaves out, since it commutes with every term."""
+        return 0.5
+
+    def coefficient(self, factors: Iterable[tuple[Site, int]]) -> Any:
         """The coefficient of a product on distinct sites in the form with U n↑n↓; 0 if there is no such term."""
         factors = tuple(factors)
-        orbit, sign = self.terms.find(factors)
-        charge = 0.5 if [op for _, op in factors] == [local.N] else 0.0
-        return (sign * float(self.diagonal[orbit]) if sign else 0.0) + charge
+        charge = self.chemical if [op for _, op in factors] == [local.N] else 0.0
+        return self.terms.value(self.diagonal, factors) + charge
 
     def blocks(self) -> Iterator[Block]:
         """Every non-zero term of one cell, adjoints and symmetry images included, in the form with U n↑n↓.
@@ -53,13 +58,9 @@ class Hamiltonian:
         The sum over all translations is the Hamiltonian. The block without sites is the constant of a cell.
         A support may come twice.
         """
-        for sites, ops, orbit, sign in self.terms.blocks():
-            values = sign * self.diagonal[orbit]
-            if values.any():
-                yield Block(sites, ops[values != 0], values[values != 0])
-        # The flow carries the interaction as (U/2) D; this is the rest of U n↑n↓.
+        yield from map(Block._make, self.terms.weighted(self.diagonal))
         for b in range(len(self.model.lattice.sites)):
-            yield Block(((0, 0, b),), np.array([[local.N]], np.uint8), np.array([0.5]))
+            yield Block(((0, 0, b),), np.array([[local.N]], np.uint8), np.array([self.chemical]))
 
     @cached_property
     def extensions(self) -> np.ndarray:

@@ -36,12 +36,11 @@ def reached_terms(model: Model, truncation: Truncation, terms: Terms) -> Terms:
 
     def sweep(*, quick: bool) -> bool:
         before = np.count_nonzero(reached)
-        for shape, orbits in tables.by_shape(np.flatnonzero(wanted & ~reached)):
-            where = tables.placements(shape)
+        for where, targets, orbits in tables.batches(np.flatnonzero(wanted & ~reached)):
             if quick:
-                lowest = np.minimum(tables.classes[where.left], tables.classes[where.right])[where.group[:-1]]
-                where = where._replace(group=where.group[: np.count_nonzero(lowest <= initial_classes.max()) + 1])
-            lengths = np.concatenate([np.diff(rows.start) for rows in maker.rows(where, orbits, enough=1)])
+                lowest = np.minimum(terms.classes[where.left], terms.classes[where.right])[where.group[:-1]]
+                targets.last[:] = np.count_nonzero(lowest <= initial_classes.max())
+            lengths = np.concatenate([np.diff(rows.start) for rows in maker.rows(where, targets, enough=1)])
             reached[orbits[lengths > 0]] = True
             lookup.scale[orbits] = reached[orbits] & active[orbits]
         return bool(np.count_nonzero(reached) > before)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutflow.algebra import codes, local
-from cutflow.flow.kernel_tables import factorings
+from cutflow.flow.kernel_tables import Targets, factorings
 from cutflow.flow.placements import placements
-from cutflow.flow.products import count_products, new_join
+from cutflow.flow.products import product_counts
 from cutflow.flow.system import shard_products
 from cutflow.model.truncation import Supports
 
@@ -48,10 +48,10 @@ def _mean_products(supports: Supports, sites: int, rng: np.random.Generator) -> 
     ops = ops[: 32 if sites <= 6 else 3]  # Rows on more sites are slow to count.
     targets = [shape for shape in supports.shapes if len(shape) == sites]
     ways, classes = factorings(supports.model.doping), np.zeros(len(supports.shapes), np.int64)
-    join = new_join(ways, len(supports.shapes[-1]))
     picks = rng.permutation(len(targets))[: int(np.clip(4000 // len(supports.shapes), 2, 8 if sites <= 6 else 2))]
     where = (placements(targets[pick], supports.shapes, classes) for pick in picks)
-    return float(np.mean([count_products(ways, each, ops, join) for each in where]))
+    strings, most_sites = codes.pack(ops), len(supports.shapes[-1])
+    return float(np.mean([product_counts(ways, each, Targets.on_all(strings, each), most_sites) for each in where]))
 
 
 def estimate(supports: Supports, *, reduce: bool) -> Estimate:

@@ -6,15 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cutflow.algebra import multiplets
 from cutflow.model.lattice import Shape, Site, translate
+
+LEFT, RIGHT, BOTH = 1, 2, 3
 
 
 class Placements(NamedTuple):
     """Overlapping supports of a left and a right factor that cover a target and agree outside it.
 
-    Bit i of a mask stands for the i-th site of their union. Placements from `group[g]` to `group[g + 1]` draw
-    on the same two classes of supports, so only within a group can two products hold the same coefficients.
-    Groups with small supports come first.
+    A mask has three bits for each site of their union, the first site lowest. They hold the kind of operator that
+    the factor has there, as in `Factorings`, or 0 if it has none. `side` says which factor is the generator's:
+    BOTH for the Hamiltonian's own flow, LEFT or RIGHT for an observable's.
+
+    Placements from `group[g]` to `group[g + 1]` draw on the same two classes of supports, so only within a group
+    can two products hold the same coefficients. Groups with small supports come first.
     """
 
     left: np.ndarray
@@ -22,6 +28,7 @@ class Placements(NamedTuple):
     left_mask: np.ndarray
     right_mask: np.ndarray
     target_mask: np.ndarray
+    side: np.ndarray
     group: np.ndarray
 
 
@@ -51,7 +58,7 @@ def placements(target: Shape, shapes: Sequence[Shape], classes: np.ndarray) -> P
     for outside, members in _by_outside(target, shapes, usable).items():
         if 2 * max(len(placed) for _, placed in members) < len(target) + 2 * len(outside):
             continue
-        bit = {site: 1 << i for i, site in enumerate(sorted(target + outside))}
+        bit = {site: 1 << (multiplets.BITS * i) for i, site in enumerate(sorted(target + outside))}
         masks = [(index, sum(bit[site] for site in placed)) for index, placed in members]
         full, own = sum(bit.values()), sum(bit[site] for site in target)
         rows += [(i, j, a, b, own) for i, a in masks for j, b in masks if a | b == full and a & b]
@@ -60,4 +67,4 @@ def placements(target: Shape, shapes: Sequence[Shape], classes: np.ndarray) -> P
     order = np.argsort(pair, kind="stable")
     group = np.append(np.unique(pair[order], return_index=True)[1], len(order))
     left, right, left_mask, right_mask, target_mask = np.ascontiguousarray(table[order].T)
-    return Placements(left, right, left_mask, right_mask, target_mask, group)
+    return Placements(left, right, left_mask, right_mask, target_mask, np.full(len(left), BOTH), group)

@@ -1,4 +1,7 @@
-"""The products AB that hold a target term, for dH/dℓ = Σ (q_A − q_B) h_A h_B AB.
+"""The products AB that hold a target term.
+
+With η = Σ q_A h_A A, where q is the change of D, the Hamiltonian follows dH/dℓ = Σ (q_A − q_B) h_A h_B AB, and an
+observable dO/dℓ = Σ q_A h_A o_B (AB − BA).
 
 For one placement the shared sites are split in two halves. The partial products of each half are listed, and
 the lists are joined on the charge, S^z and change of D that A must have. The work is thus close to the number
@@ -9,23 +12,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutflow.algebra.codes import BITS, MAX_SITES
+from cutflow.algebra import multiplets
+from cutflow.algebra.codes import BITS, IMAGINARY, MAX_SITES
 from cutflow.compiled.jit import inner, kernel
-from cutflow.flow.kernel_tables import CHARGE_RANGE, D_UNIT, LEFT_ONLY, RIGHT_ONLY, SHARED, Factorings, Lookup
-from cutflow.flow.placements import Placements
+from cutflow.flow.kernel_tables import CHARGE_RANGE, D_UNIT, Factorings, Lookup, Targets
+from cutflow.flow.placements import BOTH, LEFT, RIGHT, Placements
 
-_RIGHT_SHIFT = BITS * MAX_SITES
-_CODE = (1 << _RIGHT_SHIFT) - 1
+_ABOVE_CODE = BITS * MAX_SITES
+_CODE, _OP = IMAGINARY - 1, (1 << BITS) - 1
+_KIND_BITS, _KIND = multiplets.BITS, multiplets.MASK
 #: A pair of variables j ≤ k is the integer (j << PAIR_SHIFT) | k.
 PAIR_SHIFT = 32
 
 
 class Half(NamedTuple):
-    """Partial products: both factors' codes, and the left factor's charge and mask of odd operators."""
+    """Partial products, whose words add up.
 
-    codes: np.ndarray
-    charge: np.ndarray
-    odd: np.ndarray
+    Above the left factor's code is its mask of odd operators; above the right one's is the left one's charge.
+    """
+
+    left: np.ndarray
+    right: np.ndarray
     weight: np.ndarray
 
 
@@ -47,17 +54,8 @@ class Products(NamedTuple):
 
 def new_join(ways: Factorings, most_sites: int) -> Join:
     size = int(np.diff(ways.start).max()) ** ((most_sites + 1) // 2)
-    first, second = (Half(a, b, c, np.zeros(size)) for a, b, c in np.zeros((2, 3, size), np.int64))
+    first, second = (Half(left, right, np.zeros(size)) for left, right in np.zeros((2, 2, size), np.int64))
     return Join(first, second, np.full(2 * CHARGE_RANGE, -1, np.int32), np.zeros(size, np.int32))
-
-
-@inner
-def _count_bits(mask: int) -> int:
-    count = 0
-    while mask:
-        mask &= mask - 1
-        count += 1
-    return count
 
 
 @inner
@@ -65,45 +63,42 @@ def _extend(half: Half, size: int, ways: Factorings, role: int, site: int, shift
     """Multiply the partial products out with the factorings of one more site, in place."""
     first, count = ways.start[role], ways.start[role + 1] - ways.start[role]
     for way in range(count - 1, -1, -1):
-        left, weight = ways.left[first + way], ways.weight[first + way]
-        codes = (left << shifts[0]) | (ways.right[first + way] << shifts[1])
-        charge, odd, to = ways.charge[left], ways.odd[left] << site, way * size
+        op, weight, to = ways.left[first + way], ways.weight[first + way], way * size
+        left = (op << shifts[0]) + (ways.odd[op] << (_ABOVE_CODE + site))
+        right = (ways.right[first + way] << shifts[1]) + (ways.charge[op] << _ABOVE_CODE)
         for old in range(size):
-            half.codes[to + old] = half.codes[old] | codes
-            half.charge[to + old] = half.charge[old] + charge
-            half.odd[to + old] = half.odd[old] | odd
+            half.left[to + old] = half.left[old] + left
+            half.right[to + old] = half.right[old] + right
             half.weight[to + old] = half.weight[old] * weight
     return size * count
 
 
 @inner
-def _fill(join: Join, ways: Factorings, masks: tuple[int, int, int], target: np.ndarray) -> tuple[int, int, int]:
+def _fill(join: Join, ways: Factorings, where: Placements, index: int, target: int) -> tuple[int, int, int]:
     """List both halves for one placement. Returns their sizes, and the mask of the target's odd operators."""
-    left, right, own = masks
     for half in (join.first, join.second):
-        half.codes[0], half.charge[0], half.odd[0], half.weight[0] = 0, 0, 0, 1.0
+        half.left[0], half.right[0], half.weight[0] = 0, 0, 1.0
     first = second = 1
-    target_odd, to_first = 0, (_count_bits(left & right) + 1) // 2
-    for shared in (0, 1):  # Sites of one factor come first, while the list is short.
-        site = in_left = in_right = in_target = 0
-        while (left | right) >> site:
-            has_left, has_right, has_op = (left >> site) & 1, (right >> site) & 1, (own >> site) & 1
-            if has_left & has_right == shared:
-                op = target[in_target] if has_op else 0
-                role = op + (SHARED if shared else LEFT_ONLY if has_left else RIGHT_ONLY)
-                shifts = (BITS * in_left, _RIGHT_SHIFT + BITS * in_right)
+    target_odd = to_first = 0
+    for shared in (False, True):  # Sites of one factor come first, while the list is short.
+        left, right, own = where.left_mask[index], where.right_mask[index], where.target_mask[index]
+        rest, site, in_left, in_right = target, 0, 0, 0
+        while left | right:
+            left_kind, right_kind, op = left & _KIND, right & _KIND, 0
+            if own & _KIND:
+                op, rest = rest & _OP, rest >> BITS
+            if (left_kind * right_kind > 0) == shared:
+                role = (((left_kind << _KIND_BITS) | right_kind) << BITS) | op
                 target_odd |= ways.odd[op] << site
-                to_first -= shared
-                if to_first >= 0:
-                    first = _extend(join.first, first, ways, role, site, shifts)
-                else:
-                    second = _extend(join.second, second, ways, role, site, shifts)
-            site, in_left, in_right, in_target = (
-                site + 1,
-                in_left + has_left,
-                in_right + has_right,
-                in_target + has_op,
-            )
+                to_first -= 2 * shared
+                in_first = to_first >= -1
+                half, size = (join.first, first) if in_first else (join.second, second)
+                size = _extend(half, size, ways, role, site, (in_left, in_right))
+                first, second = (size, second) if in_first else (first, size)
+            elif not shared:
+                to_first += 1
+            site, in_left, in_right = site + 1, in_left + BITS * (left_kind > 0), in_right + BITS * (right_kind > 0)
+            left, right, own = left >> _KIND_BITS, right >> _KIND_BITS, own >> _KIND_BITS
     return first, second, target_odd
 
 
@@ -111,10 +106,10 @@ def _fill(join: Join, ways: Factorings, masks: tuple[int, int, int], target: np.
 def _fermion_sign(left_odd: int, right_odd: int) -> int:
     """The sign from moving each odd operator of the right factor past the later odd ones of the left."""
     before = right_odd << 1
-    for shift in (1, 2, 4, 8):
+    for shift in (1, 2, 4, 8, 16):
         before ^= before << shift
     crossings = before & left_odd
-    for shift in (8, 4, 2, 1):
+    for shift in (16, 8, 4, 2, 1):
         crossings ^= crossings >> shift
     return 1 - 2 * (crossings & 1)
 
@@ -122,85 +117,105 @@ def _fermion_sign(left_odd: int, right_odd: int) -> int:
 @inner
 def _variable(lookup: Lookup, shape: int, code: int) -> tuple[int, float]:
     """The variable that a string's coefficient is a multiple of, and that multiple."""
-    bits = lookup.low_bits[shape]
-    rank = lookup.halves[lookup.high_start[shape] + (code >> bits)]
-    rank += lookup.halves[lookup.low_start[shape] + (code & ((1 << bits) - 1))]
-    entry = lookup.entry[lookup.base[shape] + rank]
+    at = lookup.base[shape]
+    if len(lookup.code):
+        end = stop = lookup.base[shape + 1]
+        while at < end:
+            middle = (at + end) >> 1
+            at, end = (middle + 1, end) if lookup.code[middle] < code else (at, middle)
+        if at == stop or lookup.code[at] != code:
+            return 0, 0.0
+    else:
+        bits = lookup.low_bits[shape]
+        at += lookup.halves[lookup.high_start[shape] + (code >> bits)]
+        at += lookup.halves[lookup.low_start[shape] + (code & ((1 << bits) - 1))]
+    entry = lookup.entry[at]
     orbit = max(abs(entry) - 1, 0)
     return lookup.column[orbit], np.sign(entry) * lookup.scale[orbit]
 
 
 @inner
-def _d_change(ways: Factorings, target: np.ndarray) -> int:
+def _charge(ways: Factorings, code: int) -> int:
     total = 0
-    for op in target:
-        total += ways.d_change[op]
+    for site in range(MAX_SITES):
+        total += ways.charge[(code >> (BITS * site)) & _OP]
     return total
 
 
 @inner
-def _left_changes(change: int) -> tuple[int, int]:
-    """The two values of q_A for a target with q = q_A + q_B, as each is 0 or ±2 and they differ."""
-    return (2, -2) if change == 0 else (change, 0)
+def _left_charges(side: int, charge: int) -> tuple[tuple[int, int], tuple[int, int]]:
+    """The two charges that the left factor can have, for a target of this charge, each with the product's weight.
 
-
-@inner
-def _masks(where: Placements, index: int) -> tuple[int, int, int]:
-    return where.left_mask[index], where.right_mask[index], where.target_mask[index]
+    In the Hamiltonian q_A and q_B are 0 or ±2, and differ.
+    """
+    two = 2 * D_UNIT
+    if side == LEFT:
+        return (two, 2), (-two, -2)
+    if side == RIGHT:
+        return (charge - two, -2), (charge + two, 2)
+    if side == BOTH and charge:
+        return (charge, charge // D_UNIT), (0, -charge // D_UNIT)
+    return (two, 4), (-two, -4)
 
 
 @inner
 def list_products(
-    ways: Factorings,
-    lookup: Lookup,
-    where: Placements,
-    group: int,
-    target: np.ndarray,
-    join: Join,
-    out: Products,
+    ways: Factorings, lookup: Lookup, where: Placements, group: int, target: int, join: Join, out: Products
 ) -> int:
     """Write one group's products to `out`, as far as they fit, and return their number."""
-    found, change, head = 0, _d_change(ways, target), join.head
+    found, charge, head = 0, _charge(ways, target), join.head
     for index in range(where.group[group], where.group[group + 1]):
-        first, second, target_odd = _fill(join, ways, _masks(where, index), target)
+        first, second, target_odd = _fill(join, ways, where, index, target)
         for b in range(second):
-            slot = CHARGE_RANGE + join.second.charge[b]
+            slot = CHARGE_RANGE + (join.second.right[b] >> _ABOVE_CODE)
             join.link[b], head[slot] = head[slot], b
-        for q_left in _left_changes(change):
-            for a in range(first):
-                b = head[CHARGE_RANGE + q_left * D_UNIT - join.first.charge[a]]
-                while b >= 0:
-                    codes, odd = (
-                        join.first.codes[a] | join.second.codes[b],
-                        join.first.odd[a] | join.second.odd[b],
-                    )
-                    j, left = _variable(lookup, where.left[index], codes & _CODE)
-                    k, right = _variable(lookup, where.right[index], (codes >> _RIGHT_SHIFT) & _CODE)
-                    factor = (2 * q_left - change) * _fermion_sign(odd, odd ^ target_odd) * left * right
-                    if found < len(out.pair):
-                        out.pair[found] = (min(j, k) << PAIR_SHIFT) | max(j, k)
-                        out.factor[found] = factor * join.first.weight[a] * join.second.weight[b]
-                    found += factor != 0
-                    b = join.link[b]
+        left_shape, right_shape = where.left[index], where.right[index]
+        for part in range(lookup.parts):  # The left factor is real, then imaginary.
+            left_i = part * IMAGINARY
+            right_i = left_i ^ (target & IMAGINARY)
+            for wanted, weight in _left_charges(where.side[index], charge):
+                weight = -weight if left_i & right_i else weight
+                for a in range(first):
+                    b = head[CHARGE_RANGE + wanted - (join.first.right[a] >> _ABOVE_CODE)]
+                    while b >= 0:
+                        left, right = (
+                            join.first.left[a] + join.second.left[b],
+                            join.first.right[a] + join.second.right[b],
+                        )
+                        j, left_scale = _variable(lookup, left_shape, (left & _CODE) | left_i)
+                        k, right_scale = _variable(lookup, right_shape, (right & _CODE) | right_i)
+                        odd = left >> _ABOVE_CODE
+                        factor = weight * _fermion_sign(odd, odd ^ target_odd) * left_scale * right_scale
+                        if found < len(out.pair):
+                            out.pair[found] = (min(j, k) << PAIR_SHIFT) | max(j, k)
+                            out.factor[found] = factor * join.first.weight[a] * join.second.weight[b]
+                        found += factor != 0
+                        b = join.link[b]
         for b in range(second):
-            head[CHARGE_RANGE + join.second.charge[b]] = -1
+            head[CHARGE_RANGE + (join.second.right[b] >> _ABOVE_CODE)] = -1
     return found
 
 
 @kernel
-def count_products(ways: Factorings, where: Placements, targets: np.ndarray, join: Join) -> np.ndarray:
-    """How many products each target has before equal ones are merged. It needs no table of terms."""
-    counts, tally = np.zeros(len(targets), np.int64), np.zeros(len(join.head), np.int32)
-    for row, target in enumerate(targets):
-        changes, total = _left_changes(_d_change(ways, target)), 0
-        for index in range(len(where.left)):
-            first, second, _ = _fill(join, ways, _masks(where, index), target)
+def count_products(ways: Factorings, where: Placements, targets: Targets, join: Join, counts: np.ndarray) -> None:
+    """Add up how many products each target has before equal ones are merged. It needs no table of terms."""
+    tally = join.head  # It counts from −1.
+    for row in range(len(counts)):
+        charge = _charge(ways, targets.code[row])
+        for index in range(where.group[targets.first[row]], where.group[targets.last[row]]):
+            first, second, _ = _fill(join, ways, where, index, targets.code[row])
             for b in range(second):
-                tally[CHARGE_RANGE + join.second.charge[b]] += 1
-            for q_left in changes:
+                tally[CHARGE_RANGE + (join.second.right[b] >> _ABOVE_CODE)] += 1
+            for wanted, _ in _left_charges(where.side[index], charge):
+                total = first
                 for a in range(first):
-                    total += tally[CHARGE_RANGE + q_left * D_UNIT - join.first.charge[a]]
+                    total += tally[CHARGE_RANGE + wanted - (join.first.right[a] >> _ABOVE_CODE)]
+                counts[row] += total
             for b in range(second):
-                tally[CHARGE_RANGE + join.second.charge[b]] = 0
-        counts[row] = total
+                tally[CHARGE_RANGE + (join.second.right[b] >> _ABOVE_CODE)] = -1
+
+
+def product_counts(ways: Factorings, where: Placements, targets: Targets, most_sites: int) -> np.ndarray:
+    counts = np.zeros(len(targets.code), np.int64)
+    count_products(ways, where, targets, new_join(ways, most_sites), counts)
     return counts

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.compiled.jit import inner, kernel
-from cutflow.flow.kernel_tables import Factorings, Lookup, Tables
+from cutflow.flow.kernel_tables import Factorings, Lookup, Tables, Targets
 from cutflow.flow.placements import Placements
 from cutflow.flow.products import Join, Products, list_products, new_join
 
@@ -81,7 +81,7 @@ def _fill_rows(
     ways: Factorings,
     lookup: Lookup,
     where: Placements,
-    targets: np.ndarray,
+    targets: Targets,
     scratch: Scratch,
     out: Rows,
     enough: int,
@@ -91,8 +91,9 @@ def _fill_rows(
     Returns the number of rows done before the room ran out, and the room that the next group needs.
     """
     end = 0
-    for row, target in enumerate(targets):
-        for group in range(len(where.group) - 1):
+    for row in range(len(targets.code)):
+        target = targets.code[row]
+        for group in range(targets.first[row], targets.last[row]):
             count = list_products(ways, lookup, where, group, target, scratch.join, scratch.products)
             if count >= len(scratch.largest) or end + count > len(out.pair):
                 return row, count
@@ -102,7 +103,7 @@ def _fill_rows(
             if end - out.start[row] >= enough:
                 break
         out.start[row + 1] = end
-    return len(targets), 0
+    return len(targets.code), 0
 
 
 class RowMaker:
@@ -113,17 +114,16 @@ class RowMaker:
         self._scratch = new_scratch(new_join(tables.factorings, tables.most_sites), 1 << 12)
         self._room = 1 << 18
 
-    def rows(self, where: Placements, orbits: np.ndarray, *, enough: int = 1 << 62) -> Iterator[Rows]:
-        """The rows of orbits that share the shape of `where`, some at a time."""
-        targets = np.ascontiguousarray(self._tables.terms.orbit_ops[orbits])
-        while len(targets):
-            out = Rows(np.zeros(len(targets) + 1, np.int64), np.empty(self._room, np.int64), np.empty(self._room))
+    def rows(self, where: Placements, targets: Targets, *, enough: int = 1 << 62) -> Iterator[Rows]:
+        """The rows of the targets, some at a time."""
+        while count := len(targets.code):
+            out = Rows(np.zeros(count + 1, np.int64), np.empty(self._room, np.int64), np.empty(self._room))
             done, needed = _fill_rows(self._tables.factorings, self._lookup, where, targets, self._scratch, out, enough)
             if needed >= len(self._scratch.largest):
                 self._scratch = new_scratch(self._scratch.join, 2 * needed)
-            elif done < min(8, len(targets)):
+            elif done < min(8, count):
                 self._room *= 2
             if done:
                 end = out.start[done]
                 yield Rows(out.start[: done + 1], out.pair[:end], out.factor[:end])
-                targets = targets[done:]
+                targets = targets.after(done)

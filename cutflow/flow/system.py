@@ -11,14 +11,14 @@ import numpy as np
 from cutflow.flow.closure import of_kinds
 from cutflow.flow.invariants import Reduction, no_reduction, reduction
 from cutflow.flow.kernel_tables import Tables
-from cutflow.flow.products import PAIR_SHIFT, count_products, new_join
+from cutflow.flow.products import PAIR_SHIFT, product_counts
 from cutflow.flow.rows import RowMaker
 from cutflow.flow.shards import Shard, lay_out
 from cutflow.model.hubbard import Model
 from cutflow.model.terms import Terms, hubbard_coefficients
 from cutflow.model.truncation import Truncation
 
-_ROWS_A_TASK = 512
+_ROWS_A_TASK, _MOST_TASKS = 512, 1024
 
 
 def shard_products(total: int) -> int:
@@ -59,27 +59,19 @@ class Plan:
         first, last = self.bounds[index : index + 2]
         parts = (
             (np.diff(part.start), part.pair >> PAIR_SHIFT, part.pair & ((1 << PAIR_SHIFT) - 1), part.factor)
-            for shape, orbits in tables.by_shape(rows[first:last])
-            for part in maker.rows(tables.placements(shape), orbits)
+            for where, targets, _ in tables.batches(rows[first:last])
+            for part in maker.rows(where, targets)
         )
         return lay_out(parts, first, expansion.shape[0])
 
 
 def _product_counts(tables: Tables, each: Callable[..., Iterable[Any]]) -> np.ndarray:
-    def count(task: tuple[int, np.ndarray]) -> np.ndarray:
-        targets = np.ascontiguousarray(tables.terms.orbit_ops[task[1]])
-        return count_products(
-            tables.factorings,
-            tables.placements(task[0]),
-            targets,
-            new_join(tables.factorings, tables.most_sites),
-        )
+    def count(orbits: np.ndarray) -> np.ndarray:
+        batches = tables.batches(orbits)
+        return np.concatenate([product_counts(tables.factorings, *batch[:2], tables.most_sites) for batch in batches])
 
-    tasks = [
-        (shape, orbits[first : first + _ROWS_A_TASK])
-        for shape, orbits in tables.by_shape(np.arange(tables.terms.count))
-        for first in range(0, len(orbits), _ROWS_A_TASK)
-    ]
+    rows = tables.terms.count
+    tasks = np.array_split(np.arange(rows), min(1 + rows // _ROWS_A_TASK, _MOST_TASKS))
     return np.concatenate(list(each(count, tasks)))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +15,11 @@ from cutflow.model.lattice import Shape, Site, shape_of
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """H = Σ_cells Σ_i sign[i] · h[orbit[i]] · (operator string code[i] on its shape, moved to the cell).
+    """H = Σ_cells Σ_i sign[i] · (phase · h)[orbit[i]] · (operator string code[i] on its shape, moved to the cell).
 
     The terms of `shapes[s]` are those from `start[s]` to `start[s + 1]`, in the order of their codes. An orbit
     is a set of terms that symmetry gives one coefficient h. Its first term has the sign +1 and represents it.
+    Every h is real: a string with a complex coefficient comes twice, once with `codes.IMAGINARY` in its code.
     """
 
     shapes: tuple[Shape, ...]
@@ -47,9 +49,30 @@ class Terms:
         return np.searchsorted(self.start, self.representative, side="right") - 1
 
     @cached_property
+    def classes(self) -> np.ndarray:
+        """For each shape, the first shape of its symmetry class; −1 if it has no terms."""
+        first = np.minimum(self.start[:-1], len(self.orbit) - 1)
+        return np.where(np.diff(self.start) > 0, self.orbit_shape[self.orbit[first]], -1)
+
+    @cached_property
+    def orbit_code(self) -> np.ndarray:
+        """The representatives' codes."""
+        return self.code[self.representative].astype(np.int64)
+
+    @cached_property
+    def imaginary(self) -> np.ndarray:
+        """Which orbits are multiplied by i."""
+        return self.orbit_code >= codes.IMAGINARY
+
+    @cached_property
+    def phase(self) -> np.ndarray:
+        """1 or i for each orbit. The array is real if no orbit is imaginary."""
+        return np.where(self.imaginary, 1j, 1) if self.imaginary.any() else np.ones(self.count)
+
+    @cached_property
     def orbit_ops(self) -> np.ndarray:
         """The representatives' operators, one string a row, padded with identities."""
-        return codes.unpack(self.code[self.representative], codes.MAX_SITES)
+        return codes.unpack(self.orbit_code, codes.MAX_SITES)
 
     @cached_property
     def off_diagonal(self) -> np.ndarray:
@@ -74,16 +97,37 @@ class Terms:
         """The representative of an orbit."""
         return tuple(zip(self.shapes[self.orbit_shape[orbit]], self.orbit_ops[orbit].tolist(), strict=False))
 
-    def find(self, factors: Iterable[tuple[Site, int]]) -> tuple[int, int]:
+    def find(self, factors: Iterable[tuple[Site, int]], imaginary: bool = False) -> tuple[int, int]:
         """Orbit and sign of a product on distinct sites, in the order written; sign 0 if it is not a term."""
         ((ordered, sign),) = normal_order(factors).items()
         index = self.shape_index.get(shape_of(site for site, _ in ordered))
-        if index is not None:
-            span, code = self.span(index), sum(op << (codes.BITS * i) for i, (_, op) in enumerate(ordered))
+        code = sum(op << (codes.BITS * i) for i, (_, op) in enumerate(ordered)) + codes.IMAGINARY * imaginary
+        if index is not None and code <= np.iinfo(self.code.dtype).max:
+            span = self.span(index)
             term = span.start + int(np.searchsorted(self.code[span], self.code.dtype.type(code)))
             if term < span.stop and self.code[term] == code:
                 return int(self.orbit[term]), int(sign) * int(self.sign[term])
         return 0, 0
+
+    def value(self, coefficients: np.ndarray, factors: Iterable[tuple[Site, int]]) -> Any:
+        """The coefficient of a product on distinct sites: a float, or complex if any orbit is imaginary."""
+        factors = tuple(factors)
+        found = [self.find(factors, imaginary) for imaginary in (False, True)]
+        real, imaginary = (sign * float(coefficients[orbit]) if sign else 0.0 for orbit, sign in found)
+        return complex(real, imaginary) if np.iscomplexobj(self.phase) else real
+
+    def weighted(self, coefficients: np.ndarray) -> Iterator[tuple[Shape, np.ndarray, np.ndarray]]:
+        """For each shape: its sites, and the operators and coefficients of its non-zero terms, each string once."""
+        phased = self.phase * coefficients
+        for index, shape in enumerate(self.shapes):
+            span = self.span(index)
+            values = self.sign[span] * phased[self.orbit[span]]
+            code, values = self.code[span][values != 0], values[values != 0]
+            if len(code) and int(code[-1]) >= codes.IMAGINARY:
+                code, which = np.unique(code & (codes.IMAGINARY - 1), return_inverse=True)
+                values = np.bincount(which, values.real) + 1j * np.bincount(which, values.imag)
+            if len(code):
+                yield shape, codes.unpack(code, len(shape)), values
 
     def subset(self, orbits: np.ndarray) -> "Terms":
         """The terms of the orbits in a mask, renumbered."""

@@ -7,12 +7,13 @@ from functools import cached_property
 from itertools import combinations
 from typing import Any
 
-from cutflow.algebra.codes import MAX_SITES
 from cutflow.errors import InputError, choice, label, listed, whole
 from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Shape, built_in_lattice, shape_of
 
 MAX_ORDER = 14
+#: With every operator on each, eight sites carry 10⁸ strings a support, more than any flow can hold.
+MAX_SITES = 8
 MAX_CLUSTER_SITES = 36
 MAX_SHAPES = 50_000
 #: "initial": the terms of the Hubbard model itself; "spin": the constant and products of spin operators.

@@ -15,7 +15,7 @@ from cutflow.algebra.ordering import normal_order
 from cutflow.flow import shards
 from cutflow.flow.closure import reached_terms
 from cutflow.flow.kernel_tables import Tables
-from cutflow.flow.products import PAIR_SHIFT, count_products, new_join
+from cutflow.flow.products import PAIR_SHIFT, product_counts
 from cutflow.flow.rhs import right_hand_side
 from cutflow.flow.rows import RowMaker
 from cutflow.flow.system import make_plan
@@ -61,7 +61,8 @@ def test_rows_and_closure(case):
     tables, found = Tables(terms, model.doping), {}
     maker = RowMaker(tables, tables.lookup)
     for orbit in range(terms.count):
-        (row,) = maker.rows(tables.placements(terms.orbit_shape[orbit]), np.array([orbit]))
+        ((where, targets, _),) = tables.batches(np.array([orbit]))
+        (row,) = maker.rows(where, targets)
         found |= {(orbit, *divmod(int(pair), 1 << PAIR_SHIFT)): f for pair, f in zip(row.pair, row.factor, strict=True)}
     assert found == pytest.approx(expected, abs=1e-12)
 
@@ -78,7 +79,7 @@ def test_product_counts():
 
     def plain(target, left, right, own):
         changes, ops = [np.zeros(3, int)], iter(target)
-        for site in range(int(left | right).bit_length()):
+        for site in range(0, int(left | right).bit_length(), 3):
             op = next(ops) if own >> site & 1 else 0
             shared = [a for a in range(1, 16) for b in range(1, 16) if table[a, b, op]]
             picks = shared if (left & right) >> site & 1 else [op * (left >> site & 1)]
@@ -91,9 +92,9 @@ def test_product_counts():
         return sum(up == dn == 0 and max(abs(d), abs(q - d)) <= 2 and 2 * d != q for up, dn, d in changes)
 
     for orbit in (0, 5, 30, 60, 150):
-        where, targets = tables.placements(terms.orbit_shape[orbit]), terms.orbit_ops[[orbit]].copy()
-        expected = sum(map(lambda *masks, t=targets[0]: plain(t, *masks), *where[2:5]))
-        assert count_products(tables.factorings, where, targets, new_join(tables.factorings, 4)) == [expected]
+        ((where, targets, _),) = tables.batches(np.array([orbit]))
+        expected = sum(map(lambda *masks, t=terms.orbit_ops[orbit]: plain(t, *masks), *where[2:5]))
+        assert product_counts(tables.factorings, where, targets, 4) == [expected]
 
 
 @given(st.integers(0, 2**32), st.sampled_from([7, 9000, 500_000]), st.integers(1, 11), st.booleans())

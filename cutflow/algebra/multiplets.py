@@ -1,0 +1,66 @@
+"""The five multiplets of local operators, and what a product on one site can hold.
+
+Spin and pseudo-spin rotations keep each multiplet, so a truncation that is stated in multiplets keeps both.
+"""
+
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from cutflow.algebra import codes, local
+
+NONE, SPIN, PSEUDO_SPIN, COUNT, RAISE, LOWER = range(6)
+#: Bits that hold a multiplet's number.
+BITS = 3
+MASK = (1 << BITS) - 1
+MEMBERS = (
+    (local.ONE,),
+    (local.SZ, local.SPLUS, local.SMINUS),
+    (local.N, local.PAIR_PLUS, local.PAIR_MINUS),
+    (local.D,),
+    (local.A_UP, local.A_DN, local.BDAG_UP, local.BDAG_DN),
+    (local.ADAG_UP, local.ADAG_DN, local.B_UP, local.B_DN),
+)
+#: The multiplet of each local operator.
+OF = np.array([next(kind for kind, ops in enumerate(MEMBERS) if op in ops) for op in range(local.COUNT)])
+#: Whether the operators of a multiplet leave a hole or doublon on their site, and whether they need one.
+MADE, NEEDED = np.array([0, 0, 1, 1, 1, 0]), np.array([0, 0, 1, 1, 0, 1])
+ADJOINT = np.array([NONE, SPIN, PSEUDO_SPIN, COUNT, LOWER, RAISE])
+
+#: Flags of `outcomes`: the result occurs in ab; in ba; with the same sign in both; with opposite signs.
+IN_AB, IN_BA, COMMUTES, ANTICOMMUTES = 1, 2, 4, 8
+
+
+@cache
+def outcomes(doping: float) -> np.ndarray:
+    """Flags [a, b, c] that say how the products of the multiplets a and b on one site hold the multiplet c.
+
+    The signs are those of the graded product, in which two odd operators that anticommute count as commuting.
+    """
+    table, flags = local.structure(doping), np.zeros((len(MEMBERS),) * 3, np.int64)
+    for a, b, c in product(range(len(MEMBERS)), repeat=3):
+        ab = table[np.ix_(MEMBERS[a], MEMBERS[b], MEMBERS[c])]
+        ba = table[np.ix_(MEMBERS[b], MEMBERS[a], MEMBERS[c])].transpose(1, 0, 2) * (-1 if min(a, b) >= RAISE else 1)
+        if ab.any() or ba.any():
+            same, opposite = np.abs(ab - ba).max() < 1e-13, np.abs(ab + ba).max() < 1e-13
+            flags[a, b, c] = IN_AB * ab.any() | IN_BA * ba.any() | COMMUTES * same | ANTICOMMUTES * opposite
+    return flags
+
+
+@cache
+def _all_strings(kinds: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    code, charge = np.zeros(1, np.int64), np.zeros(1, np.int64)
+    for kind in reversed(kinds):
+        members = np.array(MEMBERS[kind])
+        code = ((code << codes.BITS)[:, None] | members).ravel()
+        charge = (charge[:, None] + codes.CHARGE[members]).ravel()
+    return code, charge
+
+
+def strings(kinds: tuple[int, ...], charge: int = 0) -> np.ndarray:
+    """The codes of the strings with these multiplets whose operators' `codes.CHARGE` add up to `charge`."""
+    half = len(kinds) // 2
+    (low, low_charge), (high, high_charge) = _all_strings(kinds[:half]), _all_strings(kinds[half:])
+    in_high, in_low = np.nonzero((charge - high_charge)[:, None] == low_charge)
+    return high[in_high] << (codes.BITS * half) | low[in_low]
