@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from cutflow.model.lattice import Shape, Site, shape_of, translate
+from cutflow.model.sites import Shape, Site, offset, seen_from, shape_of, translate
 
 #: Sites further apart than this many steps count as unconnected.
 REACH = 16
@@ -18,17 +18,20 @@ class Graph:
         self._ends: dict[int, list[Site]] = defaultdict(list)
         self._distances: dict[int, dict[Site, int]] = {}
         for first, second in self.bonds:
-            self._ends[first[2]].append(second)
-            self._ends[second[2]].append((-second[0], -second[1], first[2]))
+            self._ends[first[-1]].append(second)
+            self._ends[second[-1]] += seen_from(second, [first])
+        cell = self.bonds[0][0][:-1] if self.bonds else ()
+        #: The sites of cell 0 that have a bond.
+        self.origins = [(*cell, b) for b in sorted(self._ends)]
 
     def neighbours(self, site: Site) -> tuple[Site, ...]:
-        return translate(self._ends.get(site[2], ()), site[0], site[1])
+        return translate(self._ends.get(site[-1], ()), site[:-1])
 
     def steps(self, first: Site, second: Site) -> float:
         """The fewest bonds between two sites; infinite if there is no short path."""
-        if first[2] not in self._distances:
-            self._distances[first[2]] = self._spread((0, 0, first[2]))
-        return self._distances[first[2]].get((second[0] - first[0], second[1] - first[1], second[2]), math.inf)
+        if first[-1] not in self._distances:
+            self._distances[first[-1]] = self._spread(*seen_from(first, [first]))
+        return self._distances[first[-1]].get((*offset(first, second), second[-1]), math.inf)
 
     def _spread(self, origin: Site) -> dict[Site, int]:
         found, front = {origin: 0}, {origin}
@@ -46,8 +49,7 @@ class Graph:
         """
         seen: set[Shape] = set()
         for steps in range(2, length + 1):
-            for b in sorted(self._ends):
-                origin = (0, 0, b)
+            for origin in self.origins:
                 for visited in self._walks(origin, origin, frozenset([origin]), steps, set()):
                     if (shape := shape_of(visited)) not in seen:
                         seen.add(shape)
@@ -69,7 +71,7 @@ class Graph:
         """Every loop of four distinct sites, once up to translation and direction."""
         return [
             (i, j, k, m)
-            for i in [(0, 0, b) for b in sorted(self._ends)]
+            for i in self.origins
             for j in self.neighbours(i)
             for m in self.neighbours(i)
             if i < j < m

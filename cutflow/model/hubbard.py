@@ -5,10 +5,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
+from operator import mul
 from typing import Any
 
 from cutflow.errors import InputError, choice, listed, real
-from cutflow.model import brillouin
+from cutflow.model import bands
 from cutflow.model.graph import Graph
 from cutflow.model.lattice import TOLERANCE, Lattice, Shape, Site, SpaceOp, built_in_lattice, shape_of
 
@@ -101,7 +102,7 @@ class Model:
         }
         for name, value in values.items():
             object.__setattr__(self, name, value)
-        if len({op.images[0][2] for op in self.symmetries}) < len(lattice.sites):
+        if len({op.images[0][-1] for op in self.symmetries}) < len(lattice.sites):
             raise InputError("the sites of the cell are not equivalent under any symmetry of lattice and hoppings")
 
     def __str__(self) -> str:
@@ -125,7 +126,7 @@ class Model:
     @cached_property
     def bandwidth(self) -> float:
         """W/t: the width of the bare band, or of all bands together."""
-        return brillouin.bandwidth(self.lattice, self.amplitudes)
+        return bands.bandwidth(self.lattice, [self.amplitudes])
 
     @cached_property
     def symmetries(self) -> tuple[SpaceOp, ...]:
@@ -153,21 +154,21 @@ class Model:
         return Graph(chosen)
 
     @cached_property
-    def _stagger(self) -> tuple[int, int, tuple[int, ...]] | None:
-        """Parities (of cell x, of cell y, of each site) whose sum differs at the two ends of every bond."""
-        for px, py in product((0, 1), repeat=2):
+    def _stagger(self) -> tuple[tuple[int, ...], tuple[int, ...]] | None:
+        """Parities (of the cell's coordinates, of each site) whose sum differs at the two ends of every bond."""
+        for axes in product((0, 1), repeat=self.lattice.coordinates):
             parity: dict[int, int] = {}
             pending = [(b, 0, True) for b in reversed(range(len(self.lattice.sites)))]
             while pending:
                 b, value, free = pending.pop()
                 if b not in parity:
                     parity[b] = value
-                    ends = self.graph.neighbours((0, 0, b))
-                    pending += [(other, (value + 1 + px * x + py * y) % 2, False) for x, y, other in ends]
+                    ends = self.graph.neighbours(self.lattice.origin(b))
+                    pending += [(end[-1], (value + 1 + sum(map(mul, axes, end))) % 2, False) for end in ends]
                 elif not free and parity[b] != value:
                     break
             else:
-                return px, py, tuple(parity[b] for b in sorted(parity))
+                return axes, tuple(parity[b] for b in sorted(parity))
         return None
 
     @property
@@ -182,8 +183,8 @@ class Model:
     def sublattice_sign(self, site: Site) -> int:
         """(−1)^i of a bipartite model."""
         assert self._stagger is not None
-        px, py, parity = self._stagger
-        return 1 - 2 * ((px * site[0] + py * site[1] + parity[site[2]]) % 2)
+        axes, parity = self._stagger
+        return 1 - 2 * ((sum(map(mul, axes, site)) + parity[site[-1]]) % 2)
 
     def describe(self) -> dict[str, Any]:
         """The model as plain data, with hoppings in units of t."""

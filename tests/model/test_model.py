@@ -85,7 +85,7 @@ def test_exact_orders():
         (lambda: bonds((*X, 1), lattice="honeycomb"), "site from 0 to 1"),
         (lambda: bonds((*X, 1), ((0, 1), (1, 1), 2), lattice="ladder"), "not equivalent"),
         (lambda: Lattice([[1, 0], [2, 0]]), "parallel"),
-        (lambda: Lattice([[1, 0, 0]]), "one or two"),
+        (lambda: Lattice([[1, 0, 0, 0]]), "one to three"),
         (lambda: Lattice([[1, 0]], [[0, 0], [1, 0]]), "coincides"),
         (lambda: Truncation(), "either an order or clusters"),
         (lambda: Truncation(order=2.5), "whole number"),
