@@ -6,15 +6,17 @@ and moves the stiff part of its spectrum towards zero.
 """
 
 import math
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import DOP853
 
+from cutflow.flow import tableau
 from cutflow.flow.rhs import LANES, RightHandSide
 from cutflow.flow.state import CONVERGED, DIVERGED, NOT_CONVERGED, RUNNING, FlowState, Precision
 from cutflow.flow.system import Plan
+from cutflow.model.hubbard import Model
 
 #: The error estimate of a step is this many times `accuracy`; the final error is then some 30 times below it.
 _STEP_TOLERANCE = 3.0
@@ -28,20 +30,33 @@ _SMALLEST_STEP = 1e-9
 Steps = Generator[np.ndarray, np.ndarray, None]
 
 
-class Flow:
-    """The flow of one point with hopping t at U = 1. `now` is where it stands after its last whole step."""
+class Start(NamedTuple):
+    """A Hubbard model at U = 1: its state, its hopping t and its band width W, which set the scales of a step."""
 
-    def __init__(self, plan: Plan, t: float, precision: Precision, resume: FlowState | None = None) -> None:
+    state: np.ndarray
+    t: float
+    bandwidth: float
+
+
+def starts(plan: Plan, model: Model) -> Callable[[float], Start]:
+    """The start of a flow as a function of t/U, for any model that has the plan's system."""
+    interaction, hopping = replace(plan, model=model).hubbard
+    return lambda t: Start(interaction + t * hopping, t, t * model.bandwidth)
+
+
+class Flow:
+    """The flow of one point at U = 1. `now` is where it stands after its last whole step."""
+
+    def __init__(self, plan: Plan, start: Start, precision: Precision, resume: FlowState | None = None) -> None:
         self._plan, self._precision = plan, precision
         self._off = plan.terms.off_diagonal
         self._weights = plan.terms.multiplicity * self._off / len(plan.model.lattice.sites)
-        self._size = 1 + t * plan.model.bandwidth
+        self._size = 1 + start.bandwidth
         # Far beyond the model's validity the couplings are of order t, no longer of order 4t²/U.
-        self._error = precision.accuracy * min(4 * t * t, t)
+        self._error = precision.accuracy * min(4 * start.t * start.t, start.t)
         self._stop = self._error if precision.stop is None else precision.stop
-        start = plan.hubbard[0] + t * plan.hubbard[1]
-        self._initial = self._off_diagonality(start)
-        self.now = resume or FlowState(start, 0.2 / self._size, (0.0,), (self._initial,))
+        self._initial = self._off_diagonality(start.state)
+        self.now = resume or FlowState(start.state, 0.2 / self._size, (0.0,), (self._initial,))
 
     def _off_diagonality(self, state: np.ndarray) -> float:
         return float(self._weights @ self._plan.reduction.coefficients(state) ** 2)
@@ -75,31 +90,39 @@ class Flow:
             return DIVERGED
         return NOT_CONVERGED if now.ell[-1] >= self._precision.ell_max else RUNNING
 
+    def _step(self, slope: np.ndarray, off_rows: np.ndarray) -> Generator[np.ndarray, np.ndarray, np.ndarray]:
+        """Try one step, and take it if its error allows. Returns the slope where the flow then stands."""
+        now = self.now
+        ell = min(now.ell[-1] + now.step, self._precision.ell_max)
+        step = ell - now.ell[-1]
+        shift = min(self._decay_rate(now.state, slope), _LARGEST_EXPONENT / step) * off_rows
+        stages = np.empty((len(tableau.NODES) + 1, len(slope)))
+        stages[0] = slope + shift * now.state
+        for done, node in enumerate(tableau.NODES, 1):
+            weights = tableau.WEIGHTS[done - 1]
+            decay = np.exp(-shift * node * step)
+            trial = (now.state + step * weights @ stages[:done]) * decay
+            trial_slope = yield trial
+            stages[done] = (trial_slope + shift * trial) / decay
+
+        reached = self._off_diagonality(trial)
+        fifth = self._error_norm(step * tableau.FIFTH @ stages * decay, reached)
+        third = self._error_norm(step * tableau.THIRD @ stages * decay, reached)
+        error = fifth * (fifth / np.hypot(fifth, third / 10)) if fifth else 0.0
+        growth = min(max(0.9 * (error + 1e-30) ** -0.125, 0.2), 3.0) if math.isfinite(error) else 0.2
+        now = replace(now, step=float(step * growth), evaluations=now.evaluations + len(tableau.NODES))
+        if not error <= 1:
+            self.now = now
+            return slope
+        self.now = replace(now, state=trial, ell=(*now.ell, ell), off_diagonality=(*now.off_diagonality, reached))
+        return trial_slope
+
     def steps(self) -> Steps:
         """Run to the end: yields the states whose derivative it needs, and is sent those derivatives."""
         off_rows = self._off[self._plan.reduction.rows]
         slope = yield self.now.state
         while (status := self._verdict()) == RUNNING:
-            now = self.now
-            ell = min(now.ell[-1] + now.step, self._precision.ell_max)
-            step = ell - now.ell[-1]
-            shift = min(self._decay_rate(now.state, slope), _LARGEST_EXPONENT / step) * off_rows
-            stages = np.empty((DOP853.n_stages + 1, len(slope)))
-            stages[0] = slope + shift * now.state
-            for i, (weights, node) in enumerate(zip([*DOP853.A[1:], DOP853.B], [*DOP853.C[1:], 1], strict=True), 1):
-                decay = np.exp(-shift * node * step)
-                trial = (now.state + step * weights[:i] @ stages[:i]) * decay
-                trial_slope = yield trial
-                stages[i] = (trial_slope + shift * trial) / decay
-            reached = self._off_diagonality(trial)
-            fifth, third = (self._error_norm(step * e @ stages * decay, reached) for e in (DOP853.E5, DOP853.E3))
-            error = fifth * (fifth / np.hypot(fifth, third / 10)) if fifth else 0.0
-            growth = np.clip(0.9 * (error + 1e-30) ** -0.125, 0.2, 3.0) if np.isfinite(error) else 0.2
-            now = replace(now, step=float(step * growth), evaluations=now.evaluations + DOP853.n_stages)
-            if error <= 1:
-                slope = trial_slope
-                now = replace(now, state=trial, ell=(*now.ell, ell), off_diagonality=(*now.off_diagonality, reached))
-            self.now = now
+            slope = yield from self._step(slope, off_rows)
         state, rate = self.now.state, self._decay_rate(self.now.state, slope)
         if status == CONVERGED and rate * self._precision.ell_max > 1:
             # The diagonal coefficients still move in proportion to the off-diagonality: add what is to come.

@@ -139,7 +139,7 @@ class Pipeline:
         if missing := [x for x, end in ends.items() if end is None]:
             from cutflow.pipeline import solve_stage
 
-            solve_stage.solve(self._job, missing)
+            solve_stage.solve(solve_stage.Point(self._job, x) for x in missing)
             ends |= {x: results.read_point(self._job.results, x) for x in missing}
         if not all(ends.values()):
             raise CutflowError(f"points that were just solved are missing from {self._job.results.path}")

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 from cutflow import CutflowError, Lattice, Model, Truncation
 from cutflow.effective.names import PAPER_NAMES
-from cutflow.flow.integrate import Flow, advance
+from cutflow.flow.integrate import Flow, advance, starts
 from cutflow.flow.state import Precision
 from cutflow.pipeline import generate_stage
 from tests.helpers import Fock, read_csv
@@ -110,7 +110,7 @@ def test_a_diverging_point_leaves_its_neighbours_alone(pipeline):
     def poisoned(states):
         return np.where(np.abs(states[:, hopping]).max(axis=1, keepdims=True) > 0.3, np.nan, rhs(states))
 
-    flows, alone = [Flow(plan, t, Precision()) for t in (0.1, 0.5, 0.05)], Flow(plan, 0.1, Precision())
+    *flows, alone = (Flow(plan, starts(plan, plan.model)(t), Precision()) for t in (0.1, 0.5, 0.05, 0.1))
     list(advance(flows, poisoned))
     list(advance([alone], rhs))
     assert [flow.now.status for flow in flows] == ["converged", "diverged", "converged"]
