@@ -11,7 +11,8 @@ from pathlib import Path
 
 from cutflow.errors import InputError, choice, whole
 from cutflow.inputs.text import plain, read_text
-from cutflow.model.hubbard import CONVENTIONS, MAX_SHELLS, Model
+from cutflow.model.entries import MAX_SHELLS
+from cutflow.model.hubbard import SIGNS, Model
 from cutflow.model.lattice import Lattice, Shape, built_in_lattice
 
 log = logging.getLogger("cutflow")
@@ -120,7 +121,7 @@ def read_wannier(
     lattice = lattice if isinstance(lattice, Lattice) else built_in_lattice(lattice)
     if len(lattice.sites) > 1:
         raise InputError(f"a one-band Wannier90 file has one site a cell, but the {lattice.name} lattice has more")
-    sign = 1 if choice("hopping_sign", hopping_sign, CONVENTIONS) == "plus" else -1
+    sign = 1 if choice("hopping_sign", hopping_sign, SIGNS) == "plus" else -1
     hoppings = _real_hoppings(path)
     bonds = {}
     for shell in lattice.shells(whole("wannier_shells", shells, 1, MAX_SHELLS)):

@@ -2,9 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Mapping
 
-from cutflow.model.sites import Shape, Site, offset, seen_from, shape_of, translate
+from cutflow.model.lattice import TOLERANCE, Shape, Site, offset, seen_from, shape_of, translate
 
 #: Sites further apart than this many steps count as unconnected.
 REACH = 16
@@ -78,3 +78,17 @@ class Graph:
             for k in sorted(set(self.neighbours(j)) & set(self.neighbours(m)))
             if k > i
         ]
+
+
+def backbone(lengths: Mapping[Shape, float], strong: Container[Shape]) -> Graph:
+    """The shortest bonds, the `strong` ones, and those that a few steps along shorter ones cannot replace."""
+    chosen: list[Shape] = []
+    known, rest = Graph(chosen), sorted(lengths, key=lengths.__getitem__)
+    while rest:
+        edge = lengths[rest[0]] * (1 + TOLERANCE)
+        shell = [bond for bond in rest if lengths[bond] <= edge]
+        if fresh := [bond for bond in shell if bond in strong or known.steps(*bond) == math.inf]:
+            chosen += fresh
+            known = Graph(chosen)
+        rest = rest[len(shell) :]
+    return known

@@ -1,201 +1,293 @@
-"""The Hubbard model that the flow starts from, and the symmetries that it leaves."""
+"""The Hubbard model that the flow starts from."""
 
+import logging
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import product
-from operator import mul
 from typing import Any
 
-from cutflow.errors import InputError, choice, listed, real
+from cutflow.errors import InputError, choice
 from cutflow.model import bands
-from cutflow.model.graph import Graph
-from cutflow.model.lattice import TOLERANCE, Lattice, Shape, Site, SpaceOp, built_in_lattice, shape_of
+from cutflow.model.doubts import doubts
+from cutflow.model.entries import Entries, Hopping, conjugated, frozen, read_parameters, size
+from cutflow.model.graph import Graph, backbone
+from cutflow.model.group import (
+    Hidden,
+    Stagger,
+    Symmetry,
+    allows_pseudo_spin,
+    hidden_symmetries,
+    stagger,
+    symmetry_group,
+)
+from cutflow.model.lattice import Lattice, Shape, Site, SpaceOp, built_in_lattice, is_built_in
+from cutflow.model.recipe import Ratio, Recipe, Source, hopping_of
+from cutflow.model.wording import convention, description, heading
 
-MAX_SHELLS = 20
-MAX_BONDS = 1000
-CONVENTIONS = {"plus": "H = +Σ t c†c + U Σ n↑n↓", "minus": "H = −Σ t c†c + U Σ n↑n↓"}
+log = logging.getLogger("cutflow")
 
-
-def _by_shell(lattice: Lattice, hopping: object) -> dict[Shape, float]:
-    values = [hopping] if isinstance(hopping, int | float) else listed("hopping", hopping)
-    if len(values) > MAX_SHELLS:
-        raise InputError(f"hopping lists {len(values)} neighbour shells; the limit is {MAX_SHELLS}")
-    shells = zip(lattice.shells(len(values)), values, strict=True)
-    return {bond: real("a hopping", value) for shell, value in shells for bond in shell}
-
-
-def _by_bond(lattice: Lattice, bonds: object) -> dict[Shape, float]:
-    found: dict[Shape, float] = {}
-    entries = listed("bonds", bonds)
-    if len(entries) > MAX_BONDS:
-        raise InputError(f"there are {len(entries)} bonds; the limit is {MAX_BONDS}")
-    for entry in entries:
-        parts = listed("a bond", entry)
-        if len(parts) != 3:
-            raise InputError(f"a bond is [site, site, hopping], not {entry!r}")
-        bond, value = shape_of(map(lattice.read_site, parts[:2])), real("a hopping", parts[2])
-        if bond[0] == bond[1]:
-            raise InputError(f"the bond {entry!r} joins a site to itself")
-        if found.setdefault(bond, value) != value:
-            raise InputError(f"the bond {entry!r} is given twice, up to a translation, with different hoppings")
-    return found
+SIGNS = {"plus": 1, "minus": -1}
 
 
 @dataclass(frozen=True, init=False)
 class Model:
-    """H = ±Σ t_ij (c†_iσ c_jσ + h.c.) + U Σ n_i↑ n_i↓, the first sum over bonds and spins.
+    """H = ±Σ (t_ijσ c†_iσ c_jσ + h.c.) + U Σ n_i↑ n_i↓ + Σ V_ij n_i n_j + Σ e_i n_i, with each bond taken once.
 
-    Without arguments it is the square lattice with +t between nearest neighbours, at half filling.
+    Without arguments it is the square lattice with +t between nearest neighbours, at half filling. Any value may be
+    text: a complex number such as "0.9+0.4j", or a formula in `parameters`.
 
     Args:
-        lattice: "chain", "ladder", "square", "triangular", "honeycomb", or a `Lattice`.
-        hopping: t, t′, t″, … by neighbour shell.
-        bonds: instead of `hopping`, entries (site, site, t_ij), each repeated in every cell.
+        lattice: "chain", "ladder", "square", "triangular", "honeycomb", "kagome", "cubic", or a `Lattice`.
+        hopping: t, t′, t″, … by neighbour shell; a pair in place of one is for ↑ and ↓.
+        bonds: instead of `hopping`, entries (i, j, t_ij) or (i, j, t_ij↑, t_ij↓), each repeated in every cell.
         hopping_sign: "plus" or "minus", the sign before the first sum. Required with `hopping` or `bonds`.
         doping: δ, the density of holes in the reference ensemble; of extra electrons if negative.
+        repulsion: V, V′, … by neighbour shell, or entries (i, j, V_ij), in the hoppings' unit.
+        energies: e_i for each site of the cell, in the same unit.
+        hopping_orders: the order in t/U that each entry of `hopping` or `bonds` counts as; by default from its size.
+        repulsion_orders: the same for `repulsion`.
+        parameters: names and values for use in formulas, and in `replaced`.
+        source: set by the readers of files.
     """
 
     lattice: Lattice
     hopping_sign: str
     doping: float
     #: (bond, t_ij / t) with t_ij in the model's own sign convention.
-    ratios: tuple[tuple[Shape, float], ...]
-    #: The unit of hopping, as given: the largest magnitude on the shortest bonds.
+    ratios: tuple[tuple[Shape, Ratio], ...]
+    #: (bond, V_ij / t).
+    repulsion_ratios: tuple[tuple[Shape, float], ...]
+    #: e_b / t for each site of the cell.
+    energies: tuple[float, ...]
+    #: The orders of the entries of `ratios`, and of `repulsion_ratios`.
+    term_orders: tuple[tuple[int, ...], tuple[int, ...]]
+    #: The unit of hopping, as given: the largest magnitude on the shortest bonds, or of all in a file's own cell.
     t: float = field(compare=False)
+    recipe: Recipe = field(compare=False, repr=False)
 
     def __init__(
         self,
         lattice: str | Lattice = "square",
         *,
-        hopping: Sequence[float] | float | None = None,
+        hopping: Sequence[Any] | complex | str | None = None,
         bonds: Iterable[Sequence[Any]] | None = None,
         hopping_sign: str | None = None,
-        doping: float = 0.0,
+        doping: float | str = 0.0,
+        repulsion: Iterable[Any] | float | str | None = None,
+        energies: Iterable[float | str] | None = None,
+        hopping_orders: Iterable[int] | None = None,
+        repulsion_orders: Iterable[int] | None = None,
+        parameters: Mapping[str, float | str] | None = None,
+        source: Source | None = None,
     ) -> None:
-        if not isinstance(lattice, Lattice):
-            lattice = built_in_lattice(lattice)
         if hopping is not None and bonds is not None:
             raise InputError("give the hoppings by shell (hopping) or bond by bond (bonds), not both")
         if hopping_sign is None and (hopping is not None or bonds is not None):
             raise InputError(
                 'hoppings need their sign convention: hopping_sign = "minus" for −t c†c, or "plus" for +t c†c'
             )
-        if not abs(real("doping", doping)) < 1:
-            raise InputError(f"doping must lie between -1 and 1, both excluded, not {doping}")
-        shells = 1.0 if hopping is None else hopping
-        given = _by_shell(lattice, shells) if bonds is None else _by_bond(lattice, bonds)
-        lengths = {bond: lattice.distance(*bond) for bond, value in given.items() if value}
-        if not lengths:
-            raise InputError("the model has no non-zero hopping")
-        shortest = min(lengths.values()) * (1 + TOLERANCE)
-        t = max(abs(given[bond]) for bond, length in lengths.items() if length <= shortest)
-        if max(map(abs, given.values())) > 1e6 * t:
-            raise InputError("a hopping is more than 10⁶ times that of the shortest bond; set the latter to 0")
-        values = {
-            "lattice": lattice,
-            "hopping_sign": choice("hopping_sign", "plus" if hopping_sign is None else hopping_sign, CONVENTIONS),
-            "doping": float(doping) + 0.0,
-            "ratios": tuple((bond, float(f"{given[bond] / t:.13g}")) for bond in sorted(lengths)),
-            "t": t,
-        }
-        for name, value in values.items():
-            object.__setattr__(self, name, value)
-        if len({op.images[0][-1] for op in self.symmetries}) < len(lattice.sites):
-            raise InputError("the sites of the cell are not equivalent under any symmetry of lattice and hoppings")
+        entries = Entries(
+            lattice=lattice if isinstance(lattice, Lattice) else built_in_lattice(lattice),
+            hopping=(1.0,) if hopping is None and bonds is None else frozen("hopping", hopping),
+            bonds=frozen("bonds", bonds),
+            repulsion=frozen("repulsion", repulsion) or (),
+            energies=frozen("energies", energies),
+            doping=doping,
+            hopping_orders=frozen("hopping_orders", hopping_orders),
+            repulsion_orders=frozen("repulsion_orders", repulsion_orders),
+            parameters={} if parameters is None else read_parameters(parameters),
+        )
+        self._fill(
+            Recipe(entries, source), choice("hopping_sign", "plus" if hopping_sign is None else hopping_sign, SIGNS)
+        )
+        for doubt in doubts(entries, self.recipe.values):
+            log.warning("%s", doubt)
+
+    def _fill(self, recipe: Recipe, hopping_sign: str) -> None:
+        given = {"lattice": recipe.entries.lattice, "hopping_sign": hopping_sign, "recipe": recipe}
+        vars(self).update(given | recipe.numbers())
 
     def __str__(self) -> str:
-        doping = f", doping {self.doping:g}" if self.doping else ""
-        return f"{self.lattice.name} lattice{doping}; {self.convention} (hopping_sign = {self.hopping_sign})"
+        return heading(self)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The names that `replaced` takes, with their present values in the hoppings' own unit and convention."""
+        return dict(self.recipe.parameters)
+
+    def replaced(self, *, keep_orders: bool = False, **values: float | str) -> "Model":
+        """The model with other values of its `parameters`, or of a further shell such as tp or V.
+
+        With `keep_orders` each bond keeps its present order, so that results vary smoothly with the values.
+        """
+        recipe = self.recipe.changed(values)
+        if keep_orders:
+            recipe = replace(recipe, kept_orders=(self.orders, self.repulsion_orders))
+        model = object.__new__(Model)
+        model._fill(recipe, self.hopping_sign)
+        return model
+
+    @property
+    def source(self) -> Source | None:
+        """The file that the model was read from, if any."""
+        return self.recipe.source
+
+    @property
+    def has_unit(self) -> bool:
+        """Whether `t` is an energy in some unit, rather than the mere 1 that other hoppings are compared with."""
+        return self.t != 1 or self.source is not None
 
     @property
     def convention(self) -> str:
         """The Hamiltonian with its sign, in a line."""
-        return CONVENTIONS[self.hopping_sign]
+        return convention(self)
 
     @property
     def sign(self) -> int:
-        return 1 if self.hopping_sign == "plus" else -1
+        return SIGNS[self.hopping_sign]
+
+    @cached_property
+    def hoppings(self) -> dict[Shape, Hopping]:
+        """The coefficients of c†_i↑ c_j↑ and c†_i↓ c_j↓ on each bond (i, j), in units of t."""
+        return {bond: hopping_of(ratio, self.sign) for bond, ratio in self.ratios}
 
     @cached_property
     def amplitudes(self) -> dict[Shape, float]:
-        """The coefficient of c†_i c_j on each bond, in units of t."""
-        return {bond: self.sign * ratio for bond, ratio in self.ratios}
+        """The coefficient of c†_i c_j on each bond, in units of t, if it is real and the same for both spins."""
+        if not (self.real and self.spin_symmetric):
+            raise InputError("this model's hoppings are complex or depend on the spin; they are in `hoppings`")
+        return {bond: up.real for bond, (up, _) in self.hoppings.items()}
+
+    def amplitudes_of(self, spin: int) -> dict[Shape, complex]:
+        """The `hoppings` of ↑ (0) or ↓ (1)."""
+        return {bond: hopping[spin] for bond, hopping in self.hoppings.items()}
+
+    @cached_property
+    def repulsion(self) -> dict[Shape, float]:
+        """The coefficient of n_i n_j on each bond, in units of t."""
+        return dict(self.repulsion_ratios)
+
+    @cached_property
+    def potentials(self) -> tuple[float, ...]:
+        """e_b + (1 − δ) Σ_j V_bj: the energy of an electron on each site of the cell, among the others."""
+        ends = [(site[-1], value) for bond, value in self.repulsion.items() for site in bond]
+        felt = [math.fsum(value for end, value in ends if end == b) for b in range(len(self.energies))]
+        return tuple(energy + (1 - self.doping) * others for energy, others in zip(self.energies, felt, strict=True))
+
+    @cached_property
+    def orders(self) -> dict[Shape, int]:
+        """The order in t/U that each hopping counts as in a truncation by target order."""
+        return dict(zip(self.hoppings, self.term_orders[0], strict=True))
+
+    @cached_property
+    def repulsion_orders(self) -> dict[Shape, int]:
+        return dict(zip(self.repulsion, self.term_orders[1], strict=True))
 
     @cached_property
     def bandwidth(self) -> float:
-        """W/t: the width of the bare band, or of all bands together."""
-        return bands.bandwidth(self.lattice, [self.amplitudes])
-
-    @cached_property
-    def symmetries(self) -> tuple[SpaceOp, ...]:
-        """The part of the lattice's space group that keeps every hopping."""
-        hops = self.amplitudes
-        return tuple(
-            op for op in self.lattice.symmetries if all(hops.get(op.shape(bond)) == hops[bond] for bond in hops)
-        )
+        """W/t: the width of all bands of the hoppings together, both spins included. Energies and V do not count."""
+        return bands.bandwidth(self.lattice, map(self.amplitudes_of, (0,) if self.spin_symmetric else (0, 1)))
 
     @cached_property
     def graph(self) -> Graph:
         """All bonds that carry a hopping."""
-        return Graph(self.amplitudes)
+        return Graph(self.hoppings)
+
+    @cached_property
+    def links(self) -> Graph:
+        """All bonds that carry a hopping or a repulsion."""
+        return Graph({*self.hoppings, *self.repulsion}) if self.repulsion else self.graph
 
     @cached_property
     def backbone(self) -> Graph:
-        """The bonds that distances are counted along: the shortest, and those a few steps cannot replace."""
-        lengths = {bond: self.lattice.distance(*bond) for bond in self.amplitudes}
-        chosen: list[Shape] = []
-        while lengths:
-            edge, known = min(lengths.values()) * (1 + TOLERANCE), Graph(chosen)
-            shell = [bond for bond, length in lengths.items() if length <= edge]
-            chosen += [bond for bond in shell if abs(self.amplitudes[bond]) >= 1 or known.steps(*bond) == math.inf]
-            lengths = {bond: length for bond, length in lengths.items() if length > edge}
-        return Graph(chosen)
+        """The bonds that distances are counted along: the shortest, and those a few steps cannot replace.
+
+        For a file in its own cell the strongest take the place of the shortest.
+        """
+        sizes = {bond: size(hopping) for bond, hopping in self.hoppings.items()}
+        by_size = self.source is not None and not self.source.by_shell
+        lengths = {bond: 1 / sizes[bond] if by_size else self.lattice.distance(*bond) for bond in sizes}
+        return backbone(lengths, {bond for bond in sizes if sizes[bond] > 1 - 1e-13})
 
     @cached_property
-    def _stagger(self) -> tuple[tuple[int, ...], tuple[int, ...]] | None:
-        """Parities (of the cell's coordinates, of each site) whose sum differs at the two ends of every bond."""
-        for axes in product((0, 1), repeat=self.lattice.coordinates):
-            parity: dict[int, int] = {}
-            pending = [(b, 0, True) for b in reversed(range(len(self.lattice.sites)))]
-            while pending:
-                b, value, free = pending.pop()
-                if b not in parity:
-                    parity[b] = value
-                    ends = self.graph.neighbours(self.lattice.origin(b))
-                    pending += [(end[-1], (value + 1 + sum(map(mul, axes, end))) % 2, False) for end in ends]
-                elif not free and parity[b] != value:
-                    break
-            else:
-                return axes, tuple(parity[b] for b in sorted(parity))
-        return None
+    def group(self) -> tuple[Symmetry, ...]:
+        """All that keeps H up to a constant and a chemical potential. The identity need not come first."""
+        return symmetry_group(self)
+
+    @cached_property
+    def symmetries(self) -> tuple[SpaceOp, ...]:
+        """The space operations that keep H by themselves."""
+        return tuple(symmetry.space for symmetry in self.group if not any(symmetry[1:]))
+
+    @cached_property
+    def point_group(self) -> tuple[SpaceOp, ...]:
+        """The space operations that occur in `group` at all."""
+        return tuple(dict.fromkeys(symmetry.space for symmetry in self.group))
+
+    @cached_property
+    def real(self) -> bool:
+        return all(hopping == conjugated(hopping) for hopping in self.hoppings.values())
+
+    @cached_property
+    def spin_symmetric(self) -> bool:
+        """Whether t↑ = t↓, so that spin SU(2) holds."""
+        return all(up == down for up, down in self.hoppings.values())
+
+    @cached_property
+    def pseudo_spin(self) -> bool:
+        """Whether the SU(2) of η pairing holds."""
+        return allows_pseudo_spin(self) and all(up == down.conjugate() for up, down in self.hoppings.values())
+
+    @cached_property
+    def particle_hole(self) -> bool:
+        """Whether c → (−1)^i c† keeps H: it is bipartite, half filled and real, with equal `potentials`."""
+        level = 2 * (max(self.potentials) - min(self.potentials)) < 1e-11
+        return self.doping == 0 and self.bipartite and self.real and level
+
+    @cached_property
+    def hidden(self) -> Hidden:
+        """The symmetries that hold up to a gauge transformation."""
+        return hidden_symmetries(self)
+
+    @cached_property
+    def _stagger(self) -> Stagger | None:
+        return stagger(self.lattice, self.graph)
 
     @property
     def bipartite(self) -> bool:
         return self._stagger is not None
 
-    @property
-    def particle_hole(self) -> bool:
-        """Whether particle-hole symmetry, and with it pseudo-spin SU(2), holds: bipartite and half filled."""
-        return self.doping == 0 and self.bipartite
-
     def sublattice_sign(self, site: Site) -> int:
         """(−1)^i of a bipartite model."""
         assert self._stagger is not None
-        axes, parity = self._stagger
-        return 1 - 2 * ((sum(map(mul, axes, site)) + parity[site[-1]]) % 2)
+        return self._stagger.sign(site)
+
+    @cached_property
+    def novel(self) -> bool:
+        """Whether it is more than real hoppings between equivalent sites in a plane, given as plain numbers.
+
+        Such a model's default truncation is a target order.
+        """
+        entries, lattice = self.recipe.entries, self.lattice
+        return bool(
+            not (self.real and self.spin_symmetric)
+            or self.repulsion
+            or any(self.energies)
+            or lattice.coordinates == 3
+            or (lattice.name == "kagome" and is_built_in(lattice))
+            or len({op.images[0][-1] for op in self.symmetries}) < len(lattice.sites)
+            or entries.parameters
+            or entries.hopping_orders
+            or (self.source and not self.source.by_shell)
+        )
+
+    @property
+    def extras(self) -> tuple:
+        """What a result depends on besides the lattice's numbers, `ratios` and the sign; nothing for a plain model."""
+        further = (self.repulsion_ratios, self.energies) if self.repulsion or any(self.energies) else ()
+        return further + ((self.backbone.bonds,) if self.source and not self.source.by_shell else ())
 
     def describe(self) -> dict[str, Any]:
-        """The model as plain data, with hoppings in units of t."""
-        write = self.lattice.write_site
-        return {
-            "lattice": {
-                "name": self.lattice.name,
-                "vectors": self.lattice.vectors,
-                "sites": self.lattice.sites,
-            },
-            "bonds": [[write(first), write(second), ratio] for (first, second), ratio in self.ratios],
-            "hopping_sign": self.hopping_sign,
-            "doping": self.doping,
-        }
+        """The model as plain data, in units of t."""
+        return description(self)

@@ -1,7 +1,7 @@
 """Lattices as data: sites, neighbour shells and the space group."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -163,21 +163,29 @@ class Lattice:
         ]
         return sorted((length, bond) for length, bond in found if bond[0] < bond[1])
 
+    def _shells_within(self, radius: float) -> list[list[Shape]]:
+        shells: list[list[Shape]] = []
+        edge = 0.0
+        for length, bond in self.bonds_within(radius):
+            if length > edge:
+                shells.append([])
+                edge = length * (1 + TOLERANCE)
+            shells[-1].append(bond)
+        return shells
+
     def shells(self, count: int) -> list[list[Shape]]:
         """The bonds of the first `count` neighbour shells, each bond once up to translation."""
         vectors = self._ideal[0][: self.dimension]
         radius = float(np.linalg.norm(reduction(vectors @ vectors.T) @ vectors, axis=1).min())
-        while True:
-            shells: list[list[Shape]] = []
-            edge = 0.0
-            for length, bond in self.bonds_within(radius):
-                if length > edge:
-                    shells.append([])
-                    edge = length * (1 + TOLERANCE)
-                shells[-1].append(bond)
-            if len(shells) > count:
-                return [sorted(shell) for shell in shells[:count]]
+        while len(shells := self._shells_within(radius)) <= count:
             radius *= 1.5
+        return [sorted(shell) for shell in shells[:count]]
+
+    def shell_numbers(self, bonds: Collection[Shape]) -> dict[Shape, int]:
+        """The neighbour shell of each bond, counted from 1."""
+        radius = max((self.distance(*bond) for bond in bonds), default=0.0) * (1 + TOLERANCE)
+        shells = enumerate(self._shells_within(radius), 1)
+        return {bond: number for number, shell in shells for bond in shell if bond in bonds}
 
     def describe(self) -> dict[str, Any]:
         """The lattice as plain data."""
@@ -200,3 +208,7 @@ def built_in_lattice(name: object) -> Lattice:
     """A built-in lattice. Nearest neighbours lie a unit length apart in all of them."""
     name = choice("lattice", name, _BUILT_IN)
     return Lattice(*_BUILT_IN[name], name=name)
+
+
+def is_built_in(lattice: Lattice) -> bool:
+    return lattice.name in _BUILT_IN and lattice == built_in_lattice(lattice.name)
