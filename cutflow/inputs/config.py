@@ -21,8 +21,14 @@ log = logging.getLogger("cutflow")
 
 MAX_BYTES = 1 << 20
 KEYS = {
-    "model": ("lattice", "hopping", "bonds", "wannier", "wannier_shells", "hopping_sign", "doping"),
-    "truncation": ("scheme", "order", "clusters", "max_sites", "keep", "passive", "lattice", "name"),
+    "model": (
+        *("lattice", "hopping", "bonds", "hopping_sign", "doping", "repulsion", "energies"),
+        *("hopping_orders", "repulsion_orders", "parameters", "wannier", "wannier_shells"),
+    ),
+    "truncation": (
+        *("scheme", "target_order", "charge_order", "order", "clusters"),
+        *("max_sites", "keep", "passive", "lattice", "name"),
+    ),
     "run": (
         *("wu", "ut", "t", "u", "units", "format", "symmetry", "accuracy", "stop", "ell_max", "depth"),
         *("data_dir", "threads", "memory", "checkpoint_every"),
@@ -32,6 +38,7 @@ KEYS = {
 _NUMERIC = {
     *("hopping", "bonds", "wannier_shells", "doping", "vectors", "sites", "order", "clusters", "max_sites"),
     *("t", "accuracy", "stop", "ell_max", "depth", "threads", "checkpoint_every"),
+    *("repulsion", "energies", "hopping_orders", "repulsion_orders", "target_order", "charge_order"),
 }
 
 
@@ -117,8 +124,8 @@ def _model(table: dict[str, Any], folder: Path) -> Model:
 def _truncation(table: dict[str, Any], stem: str) -> Truncation:
     if "scheme" in table:
         base = scheme(table.pop("scheme"))
-        if "order" in table or "clusters" in table:
-            raise InputError("a truncation takes one of scheme, order and clusters")
+        if {"target_order", "order", "clusters"} & set(table):
+            raise InputError("a truncation takes one of scheme, target_order, order and clusters")
         table = base.describe() | ({"name": stem} if table else {}) | table
     elif "clusters" in table or "keep" in table or "passive" in table:
         table = {"name": stem} | table
@@ -131,8 +138,12 @@ def load_config(path: str | os.PathLike) -> Config:
     if not (document := _parse(file)):
         log.warning("%s sets nothing, so the model is the paper's", file)
     try:
-        sections = _table("the top level", document, KEYS)
+        sections = _table("the top level", document, [*KEYS, "parameters"])
         model, truncation, run = (_table(f"[{name}]", sections.get(name, {}), KEYS[name]) for name in KEYS)
+        if "parameters" in sections:
+            if "parameters" in model:
+                raise InputError("the parameters come twice, in [parameters] and in [model]")
+            model["parameters"] = sections["parameters"]
         if "data_dir" in run:
             run["data_dir"] = file.parent / Path(str(run["data_dir"])).expanduser()
         return Config(_model(model, file.parent), _truncation(truncation, file.stem) if truncation else None, run)
@@ -141,9 +152,12 @@ def load_config(path: str | os.PathLike) -> Config:
 
 
 def scheme(name: object) -> Truncation:
-    """A built-in truncation: a file of `configs/`, or "order-N", or "order-N-sites-M"."""
-    if found := re.fullmatch(r"order-(\d{1,4})(?:-sites-(\d{1,4}))?", str(name).strip().lower()):
+    """A built-in truncation: a file of `configs/`, "target-N", "target-N-charge-M", "order-N" or "order-N-sites-M"."""
+    spelled = re.sub(r"[-_\s]+", "-", plain(str(name)).strip().lower())
+    if found := re.fullmatch(r"target-?(\d{1,4})(?:-charge-?(\d{1,4}))?", spelled):
+        return Truncation(target_order=int(found[1]), charge_order=int(found[2]) if found[2] else None)
+    if found := re.fullmatch(r"order-(\d{1,4})(?:-sites-(\d{1,4}))?", spelled):
         return Truncation(order=int(found[1]), max_sites=int(found[2]) if found[2] else None)
     files = scheme_files()
-    name = choice("scheme", name.replace("_", "-") if isinstance(name, str) else name, [*files, "order-4"])
+    name = choice("scheme", name.replace("_", "-") if isinstance(name, str) else name, [*files, "order-4", "target-6"])
     return Truncation(**_parse(files[name])["truncation"], name=name)
