@@ -8,8 +8,10 @@ import numpy as np
 
 from cutflow.algebra import local as op
 from cutflow.algebra.ordering import Factors
+from cutflow.effective.figures import Figure, Figures
+from cutflow.effective.notation import write_sites, write_term
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Shape, Site, built_in_lattice, shape_of
+from cutflow.model.lattice import Shape, Site
 from cutflow.model.terms import Terms
 from cutflow.model.truncation import Supports
 
@@ -19,22 +21,35 @@ PAPER_NAMES = (
     *("tp", "tp_s", "Vp_n", "Vp_pair", "tpp", "tpp_s", "Vpp_n", "Vpp_pair"),
 )
 _PRIMES = {1: "", 2: "p", 3: "pp"}
+#: A weight with this factor takes the imaginary part of a coefficient.
+_IM = -1j
+
+Parts = tuple[tuple[complex, Factors], ...]
 
 
 class _Definition(NamedTuple):
-    """Σ weight × the coefficient of a term."""
+    """Re Σ weight × the coefficient of a term. An `optional` name is left out where there is no such term."""
 
     name: str
-    parts: tuple[tuple[float, Factors], ...]
+    parts: Parts
+    optional: bool = False
+    bonds: tuple[Shape, ...] = ()
+    meaning: str = ""
 
 
 class Coupling(NamedTuple):
-    """A definition resolved to orbits: the coupling is `coefficients[orbits] @ weights`."""
+    """A definition resolved to orbits: the coupling is `coefficients[orbits] @ weights`.
+
+    An exchange J has the `bonds` of a cell that carry it. A coupling whose sign depends on the order of its sites
+    states that order in `meaning`.
+    """
 
     name: str
-    parts: tuple[tuple[float, Factors], ...]
+    parts: Parts
     orbits: np.ndarray
     weights: np.ndarray
+    bonds: tuple[Shape, ...] = ()
+    meaning: str = ""
 
     def value(self, coefficients: np.ndarray) -> np.ndarray:
         """The coupling, for coefficients that run along the last axis."""
@@ -43,32 +58,35 @@ class Coupling(NamedTuple):
     def exact_order(self, supports: Supports) -> int:
         """The order through which its series surely has no truncation error.
 
-        The hops of a process that moves an electron form a closed walk only with the way back.
+        With clusters, the hops of a process that moves an electron form a closed walk only with the way back.
         """
+        factors = self.parts[0][1]
         if supports.truncation.keep is not None and not self.weights.any():
             return 0
-        ends = [site for site, operator in self.parts[0][1] if op.ODD[operator]]
+        if getattr(supports, "targeted", False):
+            return supports.exact_order if all(op.SPIN[each] for _, each in factors) else supports.charge_order  # type: ignore
+        ends = [site for site, operator in factors if op.ODD[operator]]
         way_back = supports.model.graph.steps(*ends) if ends else 0
         return supports.exact_order if way_back == math.inf else max(0, supports.exact_order - int(way_back))
 
+    def definition(self, model: Model) -> str:
+        """The coupling as text, with [term] for the coefficient of a term."""
+        real = "" if model.real else "Re"
+        words = (f"({(weight / _IM).real:g}) Im" if weight.imag else f"({weight:g}) {real}" for weight, _ in self.parts)
+        terms = (f"[{write_term(model.lattice, factors)}]" for _, factors in self.parts)
+        formula = " + ".join(map(str.__add__, words, terms))
+        return f"{formula}; {self.meaning}" if self.meaning else formula
 
-def _single(name: str, weight: float, *factors: tuple[Site, int]) -> _Definition:
-    return _Definition(name, ((weight, factors),))
+
+def _single(name: str, weight: complex, *factors: tuple[Site, int], optional: bool = False) -> _Definition:
+    return _Definition(name, ((weight, factors),), optional)
 
 
 def _resolved(definition: _Definition, terms: Terms) -> Coupling:
-    orbits, signs = np.array([terms.find(factors) for _, factors in definition.parts]).T
-    return Coupling(*definition, orbits, signs * np.array([weight for weight, _ in definition.parts], float))
-
-
-def _distinct(model: Model, groups: Iterable[tuple[Site, ...]]) -> list[tuple[Site, ...]]:
-    """The first of each set of site lists that the model's symmetries relate."""
-    found, seen = [], set()
-    for sites in groups:
-        if shape_of(sites) not in seen:
-            found.append(sites)
-            seen |= {symmetry.shape(sites) for symmetry in model.symmetries}
-    return found
+    name, parts, _, bonds, meaning = definition
+    orbits, signs = np.array([terms.find(factors, bool(weight.imag)) for weight, factors in parts]).T
+    weights = np.array([weight.real - weight.imag for weight, _ in parts], float)
+    return Coupling(name, parts, orbits, signs * weights, bonds, meaning)
 
 
 def pairing_class(model: Model, sites: tuple[Site, ...], pairs: Sequence[Sequence[int]]) -> tuple:
@@ -80,43 +98,82 @@ def pairing_class(model: Model, sites: tuple[Site, ...], pairs: Sequence[Sequenc
 
 
 def _suffix(index: int) -> str:
-    """Nothing for the first of several inequivalent bonds, then b, c, …"""
+    """Nothing for the first of several inequivalent bonds or sites, then b, c, …"""
     return "" if not index else chr(ord("a") + index) if index < 26 else f"z{index}"
 
 
-def _shells(model: Model, terms: Terms) -> list[list[Shape]]:
-    """The first three neighbour shells and all up to the furthest kept pair; bonds along x come first."""
-    lattice = model.lattice
-    pairs = {terms.shapes[s] for s in np.unique(terms.orbit_shape) if len(terms.shapes[s]) == 2}
-    count = 3
-    while not pairs <= {bond for shell in lattice.shells(count) for bond in shell}:
-        count *= 2
-    shells = lattice.shells(2 * count)
-    if lattice == built_in_lattice("square"):
-        # Here the shells go by steps first, so that J5 is the (3, 0) of sixth order and not (2, 2).
-        def rank(bond: Shape) -> tuple[int, int]:
-            x, y, _ = bond[1]
-            return abs(x) + abs(y), x * x + y * y
-
-        bonds = [bond for shell in shells for bond in shell]
-        shells = [[bond for bond in bonds if rank(bond) == key] for key in sorted(set(map(rank, bonds)))]
-    shells = [shell if n < 3 or pairs & set(shell) else [] for n, shell in enumerate(shells)]
-    return [sorted(shell, key=lambda bond: (-bond[1][0], -bond[1][1], bond)) for shell in shells]
+def _tail(index: int) -> str:
+    return f"_{_suffix(index)}" * bool(index)
 
 
-def _on_bond(model: Model, shell: int, tag: str, i: Site, j: Site) -> Iterator[_Definition]:
+def _number(index: int) -> str:
+    return str(index + 1) * bool(index)
+
+
+def _on_site(model: Model, figures: Figures, index: int) -> Iterator[_Definition]:
+    site, cell = figures.sites[index], [model.lattice.origin(b) for b in range(len(model.lattice.sites))]
+    yield _single(f"U_eff{_tail(index)}", 2, (site, op.D))
+    if len(figures.sites) > 1:
+        above_mean = tuple(((other == site) - 1 / len(cell), ((other, op.N),)) for other in cell)
+        yield _Definition(f"e_eff{_tail(index)}", above_mean)
+    if not model.spin_symmetric:
+        yield _single(f"h_z{_tail(index)}", 2, (site, op.SZ), optional=True)
+
+
+def _twist(i: Site, j: Site) -> Parts:
+    """c S⁺_i S⁻_j + h.c. = 2 Re c (SˣSˣ + SʸSʸ) + 2 Im c (S_i × S_j)ᶻ"""
+    return ((2 * _IM, ((i, op.SPLUS), (j, op.SMINUS))),)
+
+
+def _chirality(i: Site, j: Site, k: Site) -> Parts:
+    """S_i·(S_j × S_k) = Sᶻ_i (S_j × S_k)ᶻ and its cyclic permutations. The coupling is the mean of the three."""
+    turns = (i, j, k), (j, k, i), (k, i, j)
+    return tuple((4 / 3 * _IM, ((a, op.SZ), (b, op.SPLUS), (c, op.SMINUS))) for a, b, c in turns)
+
+
+def _oriented(model: Model, terms: Terms, figures: Figures, name: str, figure: Figure) -> _Definition:
+    """The Dzyaloshinskii-Moriya term of a bond or the chirality of a triangle, with each image's order of sites."""
+    parts, product = (_twist, "(S_i × S_j)ᶻ for i j") if len(figure) == 2 else (_chirality, "S_i·(S_j × S_k) for i j k")
+
+    def weights(sites: Figure) -> np.ndarray:
+        coupling = _resolved(_Definition(name, parts(*sites)), terms)
+        return np.bincount(np.unique(coupling.orbits, return_inverse=True)[1], coupling.weights)
+
+    own = weights(figure)
+    images = [image if own.any() and weights(image) @ own > 0 else image[::-1] for image in figures.images(figure)[1:]]
+    where = ", ".join(write_sites(model.lattice, sites) for sites in (figure, *images))
+    return _Definition(name, parts(*figure), True, (), f"multiplies {product} = {where} in each cell")
+
+
+def _with_phase(model: Model, definitions: Iterable[_Definition]) -> Iterator[_Definition]:
+    """The real parts, and with complex hoppings the imaginary ones."""
+    for definition in definitions:
+        yield definition
+        if not model.real:
+            ((weight, factors),) = definition.parts
+            yield _single(f"{definition.name}_im", weight * _IM, *factors, optional=True)
+
+
+def _charge_on_bond(model: Model, shell: int, tag: str, i: Site, j: Site) -> Iterator[_Definition]:
     prime = _PRIMES.get(shell)
-    yield _single(f"J{shell}{tag}", 4, (i, op.SZ), (j, op.SZ))
-    tag = tag and f"_{tag}"
-    if prime is not None or (i, j) in model.amplitudes:
+    if prime is not None or (i, j) in model.hoppings:
         hop = f"t{shell}" if prime is None else f"t{prime or 0}"
-        yield _single(hop + tag, model.sign, (i, op.ADAG_UP), (j, op.A_UP))
-        if not model.particle_hole:
-            yield _single(f"{hop}_doublon{tag}", model.sign, (i, op.BDAG_UP), (j, op.B_UP))
-    if shell <= 2:
-        yield _single(f"V{prime}{tag}", 1, (i, op.N), (j, op.N))
+        for down, spin in enumerate([""] if model.spin_symmetric else ["", "_dn"]):
+            yield _single(hop + tag + spin, model.sign, (i, op.ADAG_UP + down), (j, op.A_UP + down))
+            if not model.particle_hole:
+                yield _single(f"{hop}_doublon{tag}{spin}", model.sign, (i, op.BDAG_UP + down), (j, op.B_UP + down))
+    if shell <= 2 or (i, j) in model.repulsion:
+        yield _single(f"V{shell if prime is None else prime}{tag}", 1, (i, op.N), (j, op.N))
     if shell == 1:
         yield _single(f"V_pair{tag}", 1, (i, op.PAIR_PLUS), (j, op.PAIR_MINUS))
+
+
+def _on_bond(model: Model, terms: Terms, figures: Figures, label: str, bond: Figure) -> Iterator[_Definition]:
+    i, j = bond
+    yield _single(f"J{label}", 4, (i, op.SZ), (j, op.SZ))._replace(bonds=tuple(figures.images(bond)))
+    if not model.spin_symmetric:
+        yield _single(f"J{label}_xy", 2, (i, op.SPLUS), (j, op.SMINUS))
+        yield _oriented(model, terms, figures, f"J{label}_dm", bond)
 
 
 def _on_triple(model: Model, prime: str, tag: str, i: Site, j: Site, k: Site) -> Iterator[_Definition]:
@@ -127,7 +184,7 @@ def _on_triple(model: Model, prime: str, tag: str, i: Site, j: Site, k: Site) ->
     yield _single(f"V{prime}_pair{tag}", 1, (k, op.PAIR_PLUS), (i, op.B_DN), (j, op.A_UP))
 
 
-def _on_loop(model: Model, tag: str, loop: tuple[Site, ...]) -> Iterator[_Definition]:
+def _on_loop(model: Model, tag: str, loop: Figure) -> Iterator[_Definition]:
     i, j, k, m = loop
 
     def pairing(weight: float, *sites: Site) -> tuple[float, Factors]:
@@ -141,24 +198,35 @@ def _on_loop(model: Model, tag: str, loop: tuple[Site, ...]) -> Iterator[_Defini
         yield _Definition(f"J_skew{tag}", (pairing(0.5, i, j, k, m), pairing(-0.5, i, m, j, k)))
 
 
-def named_couplings(model: Model, terms: Terms) -> list[Coupling]:
-    """Every named coupling. Those of the paper are there even if the truncation drops them, and are then 0."""
-    lattice, near = model.lattice, model.backbone.neighbours
-    found = [_single("E0", 1 / len(lattice.sites)), _single("U_eff", 2, ((0, 0, 0), op.D))]
-    for number, shell in enumerate(_shells(model, terms), 1):
-        bonds = _distinct(model, shell)
-        for index, (i, j) in enumerate(bonds):
-            found += _on_bond(model, number, _suffix(index), i, j)
-        if number in (2, 3):
-            triples = [(i, j, k) for i, j in bonds for k in sorted(set(near(i)) & set(near(j)), reverse=True)]
-            for index, triple in enumerate(_distinct(model, triples)):
-                found += _on_triple(model, _PRIMES[number], f"_{_suffix(index)}" * bool(index), *triple)
+def _definitions(model: Model, terms: Terms, figures: Figures) -> Iterator[_Definition]:
+    yield _single("E0", 1 / len(model.lattice.sites))
+    for index in range(len(figures.sites)):
+        yield from _on_site(model, figures, index)
+    for shell, bonds in enumerate(figures.shells(), 1):
+        for index, bond in bonds.items():
+            yield from _on_bond(model, terms, figures, f"{shell}{_suffix(index)}", bond)
+            yield from _with_phase(model, _charge_on_bond(model, shell, _tail(index), *bond))
+        for index, triple in enumerate(figures.triples(bonds.values()) if shell in (2, 3) else ()):
+            yield from _with_phase(model, _on_triple(model, _PRIMES[shell], _tail(index), *triple))
+    for index, triangle in enumerate(() if model.real else figures.triangles()):
+        yield _oriented(model, terms, figures, f"J_chi{_number(index)}", triangle)
+    for index, loop in figures.loops().items():
+        yield from _on_loop(model, _number(index), loop)
 
-    def perimeter(loop: tuple[Site, ...]) -> float:
-        return round(sum(lattice.distance(loop[n - 1], loop[n]) for n in range(4)), 6)
 
-    loops = model.backbone.loops() + [loop for loop in model.graph.loops() if shape_of(loop) in terms.shape_index]
-    for index, loop in enumerate(_distinct(model, sorted(loops, key=perimeter))):
-        found += _on_loop(model, str(index + 1) * bool(index), loop)
+def _has_terms(coupling: Coupling) -> bool:
+    return any(abs(coupling.weights[coupling.orbits == orbit].sum()) > 1e-9 for orbit in coupling.orbits)
+
+
+def named_couplings(model: Model, terms: Terms, *, targeted: bool = False) -> list[Coupling]:
+    """Every named coupling. Those of the paper are there even if the truncation drops them, and are then 0.
+
+    A `targeted` truncation reaches far, so only its leading shells and loops get names.
+    """
+    found = []
+    for definition in _definitions(model, terms, Figures(model, terms, targeted=targeted)):
+        coupling = _resolved(definition, terms)
+        if not definition.optional or _has_terms(coupling):
+            found.append(coupling)
     order = {name: n for n, name in enumerate(PAPER_NAMES)}
-    return [_resolved(each, terms) for each in sorted(found, key=lambda each: order.get(each.name, len(order)))]
+    return sorted(found, key=lambda each: order.get(each.name, len(order)))

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-from cutflow.effective.notation import write_term
 from cutflow.errors import InputError
 from cutflow.model.lattice import Shape
 from cutflow.model.truncation import Truncation
@@ -63,10 +62,4 @@ def clusters(pipeline: Pipeline) -> list[Shape]:
 
 def definitions(pipeline: Pipeline) -> dict[str, str]:
     """Each named coupling as a sum of coefficients of terms."""
-    lattice = pipeline.model.lattice
-    return {
-        coupling.name: " + ".join(
-            f"({weight:g}) [{write_term(lattice, factors)}]" for weight, factors in coupling.parts
-        )
-        for coupling in pipeline._solved.names
-    }
+    return {coupling.name: coupling.definition(pipeline.model) for coupling in pipeline._solved.names}
