@@ -60,7 +60,7 @@ def couplings(**flags: Any) -> int:
 @cli.command()
 @options.together(options.system, options.points, options.units, options.output, options.depth)
 @click.option(
-    "--k", metavar="KX,KY", multiple=True, help="List each depth at this momentum, in units of π. Repeatable."
+    "--k", metavar="KX,KY[,KZ]", multiple=True, help="List each depth at this momentum, in units of π. Repeatable."
 )
 @click.option("--dispersion", is_flag=True, help="List each depth along the path round the Brillouin zone.")
 @click.option("--corners", is_flag=True, help="Take only the corners of that path, which is quicker.")
@@ -70,6 +70,17 @@ def gap(**flags: Any) -> int:
     The default grid is what has been solved.
     """
     return _run("run_gap", "gap", flags)
+
+
+@cli.command()
+@options.together(options.system, options.points, options.units, options.output)
+def check(**flags: Any) -> int:
+    """Print the errors on the states of the model that are known exactly.
+
+    These are the saturated ferromagnet, and one hole, doublon or magnon in it.
+    The default grid is what has been solved.
+    """
+    return _run("run_check", "check", flags)
 
 
 @cli.command()

@@ -1,14 +1,13 @@
 """The gap command."""
 
 import logging
-import math
 
 from cutflow.cli.output import show
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, warn
+from cutflow.effective import zone
 from cutflow.errors import InputError
 from cutflow.inputs.grid import parse_momentum
-from cutflow.model import brillouin
 from cutflow.pipeline.api import Pipeline
 from cutflow.pipeline.job_results import gap_depth
 from cutflow.pipeline.point import EffectiveHamiltonian
@@ -28,8 +27,8 @@ def _summary(request: Request, pipeline: Pipeline, points: list[EffectiveHamilto
     gaps = pipeline.gaps(wu=[point.wu for point in points], depth=depth, corners=request.values["corners"])
     verdicts, rows = warn(points), []
     for point in points:
-        units, weights = request.units(point), point.unchecked().weights()
-        extended = point.scale(units) * math.sqrt(weights[max(weights)])
+        units = request.units(point)
+        extended = point.scale(units) * point._most_extended()
         rows.append(
             gap_row(point, gaps.get(point.wu), depth, units) | {"most_extended": extended, "verdict": verdicts[point]}
         )
@@ -48,7 +47,7 @@ def gap(request: Request) -> int:
     depth = gap_depth(model, given.get("depth"))
     momenta = [parse_momentum(model, k) for k in given.get("k", ())]
     if given["dispersion"]:
-        route = (brillouin.corners if given["corners"] else brillouin.path)(model.lattice, model.symmetries)
+        route = list((zone.corners if given["corners"] else zone.path)(model))
         momenta = route + [k for k in momenta if k not in route]
     elif momenta and given["corners"]:
         raise InputError("--corners and --k both choose the momenta; give one of them")

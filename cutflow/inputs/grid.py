@@ -77,13 +77,17 @@ def points(model: Model, wu: Grid | None, ut: Grid | None) -> list[float]:
 
 
 def parse_momentum(model: Model, k: str | float | Iterable[float]) -> Momentum:
-    """A momentum in units of π from "KX,KY" or from numbers; in one dimension KX is enough."""
+    """A momentum in units of π from "KX,KY", "KX,KY,KZ" or numbers. Those beyond the periodic ones may go."""
     try:
         items = (
             [float(x) for x in k.split(",")] if isinstance(k, str) else [k] if isinstance(k, Real) else listed("k", k)
         )
     except ValueError:
         items = []
-    if not model.lattice.dimension <= len(items) <= 2:
-        raise InputError(f"cannot read the momentum {k!r}; write KX,KY in units of π, like 1,0.5")
-    return momentum(real("a momentum", x) for x in [*items, 0.0][:2])
+    count = model.lattice.coordinates
+    if len(items) == 3 and items[2] == 0:
+        items = items[:count]
+    if not model.lattice.dimension <= len(items) <= count:
+        form = "KX,KY in units of π, like 1,0.5" if count == 2 else "KX,KY,KZ in units of π, like 1,0.5,0"
+        raise InputError(f"cannot read the momentum {k!r}; write {form}")
+    return momentum(real("a momentum", x) for x in [*items, 0.0, 0.0][:count])

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cutflow.effective.gap.action import DoublonTerms
 from cutflow.effective.gap.basis import basis
 from cutflow.effective.gap.liouvillian import Liouvillian
-from cutflow.effective.gap.summary import HOLE
 from cutflow.errors import CutflowError, InputError
 from cutflow.model.brillouin import Momentum
 from cutflow.model.terms import Terms
@@ -44,13 +44,14 @@ def _coefficients(job: Job, grid: Iterable[float]) -> np.ndarray:
 def _points_at_once(job: Job, matrix: Liouvillian, depth: int) -> int:
     entries = matrix.estimate_entries() + 1
     fixed = 4 * entries + matrix.size * (_BASIS_BYTES + _SOLVER_BYTES * job.resources.thread_count)
+    each = 8 * entries * matrix.columns
     spare = job.resources.memory_limit - fixed
-    if spare < 8 * entries:
+    if spare < each:
         raise InputError(
-            f"the gap at depth {depth} needs about {format_size(fixed + 8 * entries)} of memory, and "
+            f"the gap at depth {depth} needs about {format_size(fixed + each)} of memory, and "
             f"{format_size(job.resources.memory_limit)} is allowed; lower --depth or raise --memory"
         )
-    return max(1, min(spare - INTERPRETER_BYTES, _SHARED_BYTES) // (8 * entries))
+    return max(1, min(spare - INTERPRETER_BYTES, _SHARED_BYTES) // each)
 
 
 def _store(job: Job, request: Request, energies: Iterable[tuple[float, Momentum, float]]) -> None:
@@ -73,9 +74,9 @@ def _store(job: Job, request: Request, energies: Iterable[tuple[float, Momentum,
         flush()
 
 
-def _calculate(job: Job, terms: Terms, request: Request) -> None:
+def _calculate(job: Job, terms: DoublonTerms, request: Request) -> None:
     grid = list(request.momenta)
-    matrix = Liouvillian(job.model, terms, request.depth, hole=request.particle == HOLE)
+    matrix = Liouvillian(job.model, terms, request.depth)
     at_once = _points_at_once(job, matrix, request.depth)
     total = sum(map(len, request.momenta.values()))
     description = f"gap {job.name}, depth {request.depth}"
@@ -96,7 +97,7 @@ def _calculate(job: Job, terms: Terms, request: Request) -> None:
 def _point_task(job: Job, request: Request) -> None:
     if (terms := results.read_terms(job.results)) is None:
         raise CutflowError(f"a worker cannot read {job.results.path / results.TERMS}; run the command again")
-    _calculate(job, terms, request)
+    _calculate(job, DoublonTerms(terms, request.particle), request)
 
 
 def calculate(job: Job, terms: Terms, requests: list[Request]) -> None:
@@ -107,5 +108,8 @@ def calculate(job: Job, terms: Terms, requests: list[Request]) -> None:
     if job.resources.scheduler:
         points = [request._replace(momenta={wu: ks}) for request in requests for wu, ks in request.momenta.items()]
         return workers.on_cluster(job, f"gap {job.name}", _point_task, points)
-    for request in requests:
-        _calculate(job, terms, request)
+    for particle in dict.fromkeys(request.particle for request in requests):
+        acting = DoublonTerms(terms, particle)
+        for request in requests:
+            if request.particle == particle:
+                _calculate(job, acting, request)

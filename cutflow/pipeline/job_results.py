@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from cutflow.effective import zone
+from cutflow.effective.exact.comparison import Checker
 from cutflow.effective.gap import summary
 from cutflow.effective.gap.basis import checked_depth
 from cutflow.effective.gap.summary import DOUBLON, HOLE, Energies, Gap
 from cutflow.effective.names import Coupling, named_couplings
 from cutflow.errors import InputError
 from cutflow.inputs.grid import parse_momentum
-from cutflow.model import brillouin
 from cutflow.model.brillouin import Momentum
 from cutflow.model.hubbard import Model
 from cutflow.model.terms import Terms
@@ -23,12 +24,25 @@ class DispersionPoint(NamedTuple):
     """Energies in U at one depth and momentum k (units of π). `doublon` and `hole` include U/2 each.
 
     With particle-hole symmetry `gap` is twice the doublon's energy, and `hole` is None. Without, it is the
-    doublon's energy at k plus the hole's lowest on the path or among the momenta asked for.
+    doublon's energy at k plus the hole's lowest on the path or among the momenta asked for. The two are not bound
+    here, whatever V is. If ↑ and ↓ hop differently, each energy is that of the lower spin.
     """
 
     depth: int
     kx: float
     ky: float
+    gap: float
+    doublon: float
+    hole: float | None
+
+
+class SpaceDispersionPoint(NamedTuple):
+    """A `DispersionPoint` of a lattice in space."""
+
+    depth: int
+    kx: float
+    ky: float
+    kz: float
     gap: float
     doublon: float
     hole: float | None
@@ -57,26 +71,33 @@ class Solved:
     def terms(self) -> Terms:
         return stored_terms(self.job, self.job.results)
 
+    @property
+    def targeted(self) -> bool:
+        return getattr(self.job.truncation, "target_order", None) is not None
+
+    @cached_property
+    def checker(self) -> Checker:
+        return Checker(self.job.model, self.terms)
+
     @cached_property
     def names(self) -> list[Coupling]:
-        return named_couplings(self.job.model, self.terms)
+        return named_couplings(self.job.model, self.terms, targeted=self.targeted)
 
     @cached_property
     def _edges(self) -> dict[str, Momentum]:
         return summary.band_edges(self.job.model)
 
-    @cached_property
-    def _path(self) -> list[Momentum]:
-        return brillouin.path(self.job.model.lattice, self.job.model.symmetries)
+    def _searched(self, *, corners: bool) -> dict[str, list[Momentum]]:
+        return {name: summary.searched(self.job.model, edge, corners=corners) for name, edge in self._edges.items()}
 
     def known_gap(self, wu: float) -> Gap | None:
         energies = results.read_energies(self.job.results, wu)
-        return summary.deepest(energies, self._edges) if energies else None
+        return summary.deepest(self.job.model, wu, energies, self._edges) if energies else None
 
     def cached_depth(self, wu: float) -> int:
-        known = results.read_energies(self.job.results, wu)
-        whole_path = (n for _, n, _ in known if all((name, n, k) in known for name in self._edges for k in self._path))
-        return max(whole_path, default=0)
+        known, searched = results.read_energies(self.job.results, wu), self._searched(corners=False)
+        depths = {n for _, n, _ in known}
+        return max((n for n in depths if all((p, n, k) in known for p, ks in searched.items() for k in ks)), default=0)
 
     def _energies(self, grid: list[float], wanted: dict[tuple[str, int], list[Momentum]]) -> list[Energies]:
         """For each point the energies at the `wanted` momenta of each particle and depth, and no others."""
@@ -94,28 +115,32 @@ class Solved:
 
     def gaps(self, grid: list[float], depth: int | None, *, corners: bool) -> list[Gap]:
         model, depth = self.job.model, gap_depth(self.job.model, depth)
-        momenta = brillouin.corners(model.lattice, model.symmetries) if corners else self._path
+        searched = self._searched(corners=corners)
         wanted = {
-            (name, n): [edge, *momenta] if n == depth else [edge]
+            (name, n): [edge, *searched[name]] if n == depth else [edge]
             for n in range(1, depth + 1)
             for name, edge in self._edges.items()
         }
-        return [summary.summarise(energies, self._edges, depth) for energies in self._energies(grid, wanted)]
+        found = zip(grid, self._energies(grid, wanted), strict=True)
+        return [summary.summarise(model, wu, energies, self._edges, depth) for wu, energies in found]
 
     def dispersions(
         self, grid: list[float], depth: int | None, k: Iterable[Sequence[float] | str] | None
     ) -> list[list[DispersionPoint]]:
         model = self.job.model
         depths = range(1, gap_depth(model, depth) + 1)
-        momenta = self._path if k is None else [parse_momentum(model, each) for each in k]
-        lists = {DOUBLON: momenta, HOLE: momenta + self._path}
+        momenta = list(zone.path(model)) if k is None else [parse_momentum(model, each) for each in k]
+        doublons, holes = (summary.of_kind(self._edges, kind) for kind in (DOUBLON, HOLE))
+        searched = self._searched(corners=False)
+        lists = {name: momenta + searched[name] * (name in holes) for name in self._edges}
+        row: Any = SpaceDispersionPoint if model.lattice.coordinates == 3 else DispersionPoint
 
         def rows(energies: Energies, n: int) -> Iterable[DispersionPoint]:
-            lowest_hole = None if model.particle_hole else min(energies[HOLE, n, q] for q in lists[HOLE])
+            lowest_hole = min((energies[name, n, q] for name in holes for q in lists[name]), default=None)
             for q in momenta:
-                doublon = energies[DOUBLON, n, q]
-                gap = doublon + (doublon if lowest_hole is None else lowest_hole)
-                yield DispersionPoint(n, *q, gap, doublon, energies.get((HOLE, n, q)))
+                doublon = min(energies[name, n, q] for name in doublons)
+                hole = min((energies[name, n, q] for name in holes), default=None)
+                yield row(n, *q, doublon + (doublon if lowest_hole is None else lowest_hole), doublon, hole)
 
         found = self._energies(grid, {(name, n): lists[name] for n in depths for name in self._edges})
-        return [[row for n in depths for row in rows(energies, n)] for energies in found]
+        return [[each for n in depths for each in rows(energies, n)] for energies in found]

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from cutflow.effective.exact.comparison import Check
 from cutflow.effective.gap.summary import Gap
 from cutflow.effective.hamiltonian import Hamiltonian
 from cutflow.effective.notation import read_term, write_term
-from cutflow.effective.verdict import INVALID, Verdict, judge
+from cutflow.effective.verdict import INVALID, Verdict, judge, most_extended
 from cutflow.errors import CutflowError, InputError, choice, real
 from cutflow.flow.state import DIVERGED, FlowState
 from cutflow.pipeline.job_results import DispersionPoint, Solved
@@ -72,7 +73,7 @@ class EffectiveHamiltonian:
         if not self.converged and (self._checked or always_check):
             raise CutflowError(self._failure())
         lost = np.nan if self.status == DIVERGED else 1.0
-        return Hamiltonian(self.model, self._solved.terms, self._end.state * lost)
+        return Hamiltonian(self.model, self._solved.terms, self._end.state * lost, self.wu / self.model.bandwidth)
 
     def scale(self, units: Units) -> float:
         """The value of U in these units. It is NaN for "t" and "J0" at W/U = 0, where both vanish."""
@@ -110,6 +111,10 @@ class EffectiveHamiltonian:
         """For each extension, the sum a site of the squared coefficients, in U²."""
         return self._read().weights()
 
+    def check(self, *, units: Units = "U") -> Check:
+        """The errors on the states of this model that are known exactly: a floor under the truncation error."""
+        return self._solved.checker.check(self._read()).scaled(self.scale(units))
+
     def gap(self, depth: int | None = None) -> Gap:
         """The apparent charge gap along the path. The default depth answers in seconds."""
         self._read(always_check=True)
@@ -131,8 +136,10 @@ class EffectiveHamiltonian:
         if not self.converged:
             return Verdict(INVALID, self._failure())
         gap = self.known_gap()
-        weights = self.weights() if gap else {0: 0.0}
-        return judge(self.wu, gap, math.sqrt(weights[max(weights)]), doped=self.model.doping != 0)
+        return judge(self.model, self.wu, gap, self._most_extended() if gap else 0.0)
+
+    def _most_extended(self) -> float:
+        return most_extended(self.unchecked().weights(), targeted=self._solved.targeted)
 
     def _bulk(self, sector: str, cutoff: float, units: Units) -> "Bulk":
         from cutflow.export.sectors import make_bulk

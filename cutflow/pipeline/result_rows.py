@@ -20,14 +20,23 @@ def coupling_row(point: EffectiveHamiltonian, units: Units) -> Row:
     return point_row(point) | point.unchecked().couplings(units=units)
 
 
+def check_row(point: EffectiveHamiltonian, units: Units) -> Row:
+    found = point.unchecked().check(units=units)
+    errors = {f"{name}_error": getattr(found, name) for name in ("ferromagnet", "hole", "doublon", "magnon")}
+    return point_row(point) | errors | {"magnon_band": found.magnon_band, "magnon_error_percent": found.magnon_percent}
+
+
 def gap_row(point: EffectiveHamiltonian, gap: Gap | None, depth: int, units: Units) -> Row:
     """`gap` is None where the flow has not converged."""
-    gap, scale = gap or Gap(depth, math.nan, (math.nan, math.nan), math.nan, math.nan), point.scale(units)
+    nowhere, scale = (math.nan,) * point.model.lattice.coordinates, point.scale(units)
+    gap = gap or Gap(depth, math.nan, nowhere, math.nan, math.nan, math.nan)
     values = (gap.gap, gap.extrapolated, gap.extrapolated_sqrt)
     return {
         **{"scheme": point.scheme, "wu": point.wu, "depth": gap.depth},
         **{name: scale * value for name, value in zip(ESTIMATES, values, strict=True)},
-        **{"kx_min": gap.k[0], "ky_min": gap.k[1], "ut": point.ut, "converged": point.converged},
+        **({"pair_binding": scale * gap.binding} if point.model.repulsion else {}),
+        **{f"k{axis}_min": component for axis, component in zip("xyz", gap.k, strict=False)},
+        **{"ut": point.ut, "converged": point.converged},
     }
 
 
@@ -38,11 +47,12 @@ def closing_points(rows: list[Row]) -> dict[str, float | None]:
 
 def dispersion_rows(point: EffectiveHamiltonian, found: Iterable[DispersionPoint], units: Units) -> list[Row]:
     scale, rows = point.scale(units), []
-    for depth, kx, ky, gap, doublon, hole in found:
-        apart = {} if hole is None else {"doublon": scale * doublon, "hole": scale * hole}
-        rows.append(
-            {"scheme": point.scheme, "wu": point.wu, "depth": depth, "kx": kx, "ky": ky, "gap": scale * gap} | apart
+    for depth, *k, gap, doublon, hole in found:
+        where = {"scheme": point.scheme, "wu": point.wu, "depth": depth} | dict(
+            zip(("kx", "ky", "kz"), k, strict=False)
         )
+        apart = {} if hole is None else {"doublon": scale * doublon, "hole": scale * hole}
+        rows.append(where | {"gap": scale * gap} | apart)
     return rows
 
 

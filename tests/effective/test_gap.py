@@ -5,6 +5,7 @@ import pytest
 
 from cutflow import InputError, Lattice, Model, Truncation
 from cutflow.algebra import local
+from cutflow.effective.gap.action import DoublonTerms
 from cutflow.effective.gap.basis import basis, checked_depth
 from cutflow.effective.gap.liouvillian import Liouvillian
 from cutflow.effective.gap.summary import Gap, closing_point
@@ -98,7 +99,7 @@ def test_one_lattice_described_in_two_ways(derive):
 
 def test_the_route_for_lattices_without_inversion(derive):
     hamiltonian = derive(Model("honeycomb"), ut=7)._read()
-    matrix = Liouvillian(hamiltonian.model, hamiltonian.terms, 4, hole=False)
+    matrix = Liouvillian(hamiltonian.model, DoublonTerms(hamiltonian.terms, "doublon"), 4)
     matrix.build(hamiltonian.coefficients[None])
     real = matrix.operator(0, (0.3, 0.1)) @ np.eye(matrix.size)
     matrix._inversion = None
@@ -147,4 +148,4 @@ def test_weights_of_the_minimal_truncation(derive):
 )
 def test_verdicts(wu, gap, level):
     known = gap and Gap(gap[0], gap[1], (0, 0), gap[2], 0.0)
-    assert judge(wu, known, 0.1, doped=False).level == level
+    assert judge(Model(), wu, known, 0.1).level == level

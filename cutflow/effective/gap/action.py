@@ -1,6 +1,5 @@
 """The basis and the Hamiltonian, as the arrays that the gap's kernels read."""
 
-from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
@@ -9,27 +8,29 @@ import numpy as np
 from cutflow.algebra import codes, local
 from cutflow.effective.gap.basis import NORMS
 from cutflow.effective.gap.kernels import Action, Keys, Space, fill_keys
-from cutflow.model.lattice import Site, translate
+from cutflow.effective.gap.summary import PARTICLES
+from cutflow.effective.selection import Selection
 from cutflow.model.terms import Terms
 
 _CREATORS, _DESTROYERS = (local.BDAG_UP, local.BDAG_DN), (local.B_UP, local.B_DN)
 
 
 class Window(NamedTuple):
-    """Numbers the sites within `radius` cells of the origin, so that a translation adds a constant."""
+    """Numbers the sites within `radius` cells of the origin along each axis, so that a translation adds a constant."""
 
-    radius: int
-    dimension: int
+    radius: np.ndarray
     cell_sites: int
 
     @property
     def size(self) -> int:
-        return (2 * self.radius + 1) ** self.dimension * self.cell_sites
+        return int(np.prod(2 * self.radius + 1)) * self.cell_sites
+
+    def shift(self, cells: np.ndarray) -> np.ndarray:
+        """What a translation by `cells` adds."""
+        return cells @ np.cumprod([self.cell_sites, *(2 * self.radius[:0:-1] + 1)])[::-1]
 
     def number(self, sites: np.ndarray) -> np.ndarray:
-        x, y, b = np.moveaxis(np.asarray(sites, np.int64), -1, 0)
-        cell = x + self.radius if self.dimension == 1 else (x + self.radius) * (2 * self.radius + 1) + y + self.radius
-        return cell * self.cell_sites + b
+        return self.shift(sites[..., :-1] + self.radius) + sites[..., -1]
 
 
 def _table(keys: np.ndarray) -> Keys:
@@ -44,7 +45,7 @@ def element_keys(random: np.ndarray, sites: np.ndarray, ops: np.ndarray) -> np.n
 
 
 def make_space(elements: np.ndarray, window: Window) -> Space:
-    sites, ops = window.number(elements[..., :3]), elements[..., 3].astype(np.uint8)
+    sites, ops = window.number(elements[..., :-1]), elements[..., -1].astype(np.uint8)
     random = np.random.default_rng(0).integers(-(1 << 63), 1 << 63, (window.size, local.COUNT))
     marks = random[sites, 0] * (ops != local.ONE)
     marks = marks[np.unique(marks.sum(axis=1), return_index=True)[1]]
@@ -66,64 +67,70 @@ def _local_products() -> tuple[np.ndarray, np.ndarray]:
     return parts, weights
 
 
-class _Group(NamedTuple):
-    #: The doublon's site in its cell, and where it goes; None if it stays.
-    move: tuple[int, Site] | None
-    spin: bool
-    sites: tuple[Site, ...]
-    anchor: Site
-    ops: np.ndarray
-    orbit: np.ndarray
-    sign: np.ndarray
+def _matches(kinds: tuple[int, ...], ops: np.ndarray) -> np.ndarray:
+    return np.isin(np.arange(local.COUNT), kinds)[ops]
 
 
-def _groups(terms: Terms, hole: bool) -> Iterator[_Group]:
-    for shape, ops, orbit, sign in terms.blocks():
-        few = (~local.SPIN[ops]).sum(axis=1) <= 2
-        ops, flips = codes.transform(ops[few], local.PARTICLE_HOLE if hole else local.IDENTITY)
-        orbit, sign = orbit[few], sign[few] * flips
-        charges = (~local.SPIN[ops]).sum(axis=1)
-        kinds = (_CREATORS, _DESTROYERS, (local.N, local.D))
-        creates, destroys, counts = (np.isin(ops, kind) for kind in kinds)
-        for i, site in enumerate(shape):
-            placed = translate(shape, -site[0], -site[1])
-            picks: list[tuple[tuple[int, Site] | None, bool, int, np.ndarray]] = [
-                (None, True, 1, charges == 0),
-                (None, False, 1, (charges == 1) & counts[:, i]),
-            ]
-            for j in range(len(shape)):
-                # The creator goes to the left, so that the destroyer meets the doublon without a sign.
-                hops = destroys[:, i] & creates[:, j]
-                picks.append(((site[2], placed[j]), False, 1 if j < i else -1, hops))
-            for move, spin, order, mask in picks:
-                if mask.any():
-                    yield _Group(move, spin, placed, placed[i], ops[mask], orbit[mask], order * sign[mask])
+class DoublonTerms:
+    """The terms that act on one particle, turned into terms on an ↑ doublon, in groups as `Action` has them.
 
+    A hole is the doublon of the particle-hole conjugate terms, and a particle of the other spin that of the
+    spin-flipped ones.
 
-def make_action(terms: Terms, window: Window, *, hole: bool) -> tuple[Action, list[tuple[Site, Site]]]:
-    """The action of the terms on one doublon, and the two ends of each hop.
-
-    With `hole` it is that of their particle-hole conjugates, whose doublon is the original's hole.
+    Attributes:
+        sites: for each group its sites, padded with the first, and moved so that the anchor lies in cell 0.
+        ends: for each hop the site that the doublon leaves and the one that it reaches.
     """
-    groups = sorted(_groups(terms, hole), key=lambda group: group.move or ())
-    moves = {move: hop for hop, move in enumerate(dict.fromkeys(group.move for group in groups))}
-    ends = [((0, 0, move[0]), move[1]) if move else ((0, 0, 0), (0, 0, 0)) for move in moves]
-    hop = np.array([moves[group.move] for group in groups])
-    sites = np.array([(group.sites + group.sites[:1] * codes.MAX_SITES)[: codes.MAX_SITES] for group in groups])
-    shifts = window.number(np.array([(*end[:2], 0) for _, end in ends])) - window.number(np.zeros(3))
-    padded = [np.pad(group.ops, ((0, 0), (0, codes.MAX_SITES - len(group.sites)))) for group in groups]
-    action = Action(
-        window.number(sites),
-        np.array([len(group.sites) for group in groups]),
-        window.number(np.array([group.anchor for group in groups])),
-        np.array([group.spin for group in groups], np.int64),
-        shifts[hop],
-        hop,
-        np.cumsum([0, *map(len, padded)]),
-        np.ascontiguousarray(np.concatenate(padded)),
-        np.concatenate([group.orbit for group in groups]),
-        np.concatenate([group.sign for group in groups]).astype(float),
-        np.zeros((terms.count, 1)),
-        *_local_products(),
-    )
-    return action, ends
+
+    def __init__(self, terms: Terms, particle: str) -> None:
+        acting = Selection.of(terms, ~local.SPIN & (np.arange(local.COUNT) != local.ONE))
+        ops, sign = acting.ops, acting.sign
+        hole, flipped = PARTICLES[particle]
+        for mapping in [local.PARTICLE_HOLE] * hole + [local.SPIN_FLIP] * flipped:
+            ops, sign = mapping.image[ops], sign * mapping.sign[ops].prod(axis=1)
+        creates, destroys, counts = (_matches(kind, ops) for kind in (_CREATORS, _DESTROYERS, (local.N, local.D)))
+        spins = (ops != local.ONE).sum(axis=1) - local.SPIN[ops].sum(axis=1) == 0
+        stays = (counts.sum(axis=1) == 1) & (counts | local.SPIN[ops] | (ops == local.ONE)).all(axis=1)
+        hops: np.ndarray = creates.any(axis=1) & destroys.any(axis=1)
+        origin, target = (destroys | counts).argmax(axis=1), (creates | counts).argmax(axis=1)
+        # The creator goes to the left, so that the destroyer meets the doublon without a sign.
+        sign = np.where(origin < target, -sign, sign)
+
+        chosen = np.flatnonzero((spins | stays | hops) & (ops[:, 0] != local.ONE))
+        kind = np.where(spins, 0, 1 + origin * codes.MAX_SITES + target)
+        label = acting.shape[chosen] * (1 + codes.MAX_SITES**2) + kind[chosen]
+        chosen = chosen[np.argsort(label, kind="stable")]
+        self.ops, self.orbit, self.sign = np.ascontiguousarray(ops[chosen]), acting.orbit[chosen], sign[chosen]
+        start, count = np.unique(np.sort(label), return_index=True, return_counts=True)[1:]
+
+        # A set of pure spin terms makes a group for each of its sites as the anchor.
+        first = chosen[start]
+        used, places = ops[first] != local.ONE, np.arange(codes.MAX_SITES)
+        which, anchor = np.nonzero(np.where(spins[first, None], used, places == origin[first, None]))
+        term, groups = first[which], np.arange(len(which))
+        sites = acting.sites(term[:, None], places * used[which])
+        sites[..., :-1] -= sites[groups, anchor][:, None, :-1]
+        ends = np.stack([sites[groups, anchor], sites[groups, target[term]]], axis=1) * hops[term, None, None]
+        self.ends, hop = np.unique(ends, axis=0, return_inverse=True)
+        order = np.argsort(hop.ravel(), kind="stable")
+        self.hop, self.sites, self.anchor = hop.ravel()[order], sites[order], sites[groups, anchor][order]
+        self.size, self.spin = used[which].sum(axis=1)[order], spins[term][order]
+        self.start, self.stop = start[which][order], (start + count)[which][order]
+        self.imaginary = terms.imaginary
+
+    def action(self, window: Window) -> Action:
+        return Action(
+            window.number(self.sites),
+            self.size,
+            window.number(self.anchor),
+            self.spin.astype(np.int64),
+            window.shift(self.ends[self.hop, 1, :-1]),
+            self.hop,
+            self.start,
+            self.stop,
+            self.ops,
+            self.orbit,
+            self.sign.astype(float),
+            np.zeros((len(self.imaginary), 1)),
+            *_local_products(),
+        )

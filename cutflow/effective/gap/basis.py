@@ -1,7 +1,7 @@
 """The operators among which the doublon's energy is sought.
 
 An operator that annihilates ρ₀ has norm zero and never feeds back. What is left is one doublon creator, here
-kept in cell (0, 0), times spin operators on other sites. These strings are orthogonal.
+kept in cell 0, times spin operators on other sites. These strings are orthogonal.
 """
 
 from collections.abc import Iterator
@@ -11,12 +11,19 @@ import numpy as np
 
 from cutflow.algebra import local
 from cutflow.errors import InputError, whole
+from cutflow.model.graph import Graph
 from cutflow.model.hubbard import Model
+from cutflow.model.sites import seen_from
 
 MAX_DEPTH = 14
 MAX_ELEMENTS = 1_000_000
 #: The default depth is the largest up to 7 whose basis stays below this, and so answers in seconds.
 DEFAULT_ELEMENTS = 6000
+#: A shallower basis overestimates the gap too much to vouch for a point, though it can condemn one. In space, where
+#: a site has many neighbours, the default goes this deep at up to five times the elements.
+TELLING_DEPTH = 4
+#: A bond below this fraction of the strongest adds 1% of that one's kinetic energy, and as many elements.
+_WEAK = 0.1
 
 #: Tr(o†o ρ₀) of the local operators that occur.
 NORMS = {
@@ -28,8 +35,8 @@ NORMS = {
     local.BDAG_DN: 0.5,
 }
 
-#: Entries (cell x, cell y, site, operator): the doublon first, then the spins in order.
-Element = tuple[tuple[int, int, int, int], ...]
+#: Entries (*site, operator): the doublon first, then the spins in order.
+Element = tuple[tuple[int, ...], ...]
 
 
 @cache
@@ -37,27 +44,37 @@ def _products(left: int, right: int) -> list[int]:
     return [op for op in NORMS if local.structure()[left, right, op]]
 
 
-def _hops(model: Model, element: Element) -> Iterator[Element]:
-    """The strings in [T₀, element], with T₀ the doublon's hopping along the backbone."""
-    (_, _, here, doublon), *spins = element
-    for x, y, there in model.backbone.neighbours((0, 0, here)):
-        moved = {(u - x, v - y, b): op for u, v, b, op in spins}
-        met = moved.pop((0, 0, there), local.ONE)
+@lru_cache(maxsize=16)
+def _tracks(model: Model) -> Graph:
+    """The bonds that the basis grows along: the backbone, less the weak bonds that join planes or chains in space."""
+    strengths = {bond: max(map(abs, model.hoppings[bond])) for bond in model.backbone.bonds}
+    least = _WEAK * max(strengths.values()) * (model.lattice.coordinates == 3)
+    return Graph(bond for bond, strength in strengths.items() if strength >= least)
+
+
+def _hops(tracks: Graph, element: Element) -> Iterator[Element]:
+    """The strings in [T₀, element], with T₀ the doublon's hopping along the `tracks`."""
+    sites, (doublon, *spins) = [entry[:-1] for entry in element], [entry[-1] for entry in element]
+    for target in tracks.neighbours(sites[0]):
+        there, here, *spin_sites = seen_from(target, [target, *sites])
+        moved = dict(zip(spin_sites, spins, strict=True))
+        met = moved.pop(there, local.ONE)
         others = [(*site, op) for site, op in moved.items()]
         for create, destroy in ((local.BDAG_UP, local.B_UP), (local.BDAG_DN, local.B_DN)):
             for arrived in _products(create, met):
                 for behind in _products(destroy, doublon):
-                    trail = others if behind == local.ONE else [*others, (-x, -y, here, behind)]
-                    yield ((0, 0, there, arrived), *sorted(trail))
+                    trail = others if behind == local.ONE else [*others, (*here, behind)]
+                    yield ((*there, arrived), *sorted(trail))
 
 
 @lru_cache(maxsize=MAX_DEPTH)
 def _layers(model: Model, depth: int) -> tuple[list[Element], ...]:
     """The elements that are new at each depth."""
     if depth == 1:
-        return ([((0, 0, b, local.BDAG_UP),) for b in range(len(model.lattice.sites))],)
+        return ([((*model.lattice.origin(b), local.BDAG_UP),) for b in range(len(model.lattice.sites))],)
     layers = _layers(model, depth - 1)
-    fresh = dict.fromkeys(new for element in layers[-1] for new in _hops(model, element))
+    tracks = _tracks(model)
+    fresh = dict.fromkeys(new for element in layers[-1] for new in _hops(tracks, element))
     for element in (old for layer in layers for old in layer):
         fresh.pop(element, None)
     return (*layers, list(fresh))
@@ -75,7 +92,9 @@ def _expected_size(model: Model, depth: int) -> int:
 def checked_depth(model: Model, depth: int | None) -> int:
     """The depth asked for, if its basis is within the limit; by default one that answers in seconds."""
     if depth is None:
-        return max(n for n in range(1, 8) if _expected_size(model, n) < DEFAULT_ELEMENTS)
+        quick = max(n for n in range(1, 8) if _expected_size(model, n) < DEFAULT_ELEMENTS)
+        stretch = model.lattice.coordinates == 3 and _expected_size(model, TELLING_DEPTH) < 5 * DEFAULT_ELEMENTS
+        return max(quick, TELLING_DEPTH) if stretch else quick
     depth = whole("depth", depth, 1, MAX_DEPTH)
     if (size := _expected_size(model, depth)) > MAX_ELEMENTS:
         most = max(n for n in range(1, depth) if _expected_size(model, n) <= MAX_ELEMENTS)
@@ -87,7 +106,7 @@ def checked_depth(model: Model, depth: int | None) -> int:
 
 
 def basis(model: Model, depth: int) -> np.ndarray:
-    """The elements of a depth, as an array (element, entry, 4) in which identities pad the short ones."""
+    """The elements of a depth, as an array (element, entry, site and operator). Identities pad the short ones."""
     elements = [element for layer in _layers(model, depth) for element in layer]
-    pad = ((0, 0, 0, local.ONE),) * depth
+    pad = ((*model.lattice.origin(0), local.ONE),) * depth
     return np.array([(element + pad)[:depth] for element in elements], np.int16)

@@ -40,8 +40,8 @@ class Action(NamedTuple):
 
     Group g has its anchor, one of `sites[g]`, in the centre cell. If `spin[g]`, it holds pure spin terms and
     the anchor goes on each site of an element in turn; otherwise it goes on the doublon, which moves by
-    `shift[g]`. Groups are sorted by `hop`, which numbers the doublon's moves. `coefficients` has a
-    row for each orbit and a column for each Hamiltonian.
+    `shift[g]`. Its terms are those from `start[g]` to `stop[g]`. Groups are sorted by `hop`, which numbers the
+    doublon's moves. `coefficients` has a row for each orbit and a column for each Hamiltonian.
     `product[side, a, o]` and `weight[side, a, o]` list the parts of a·o (side 0) and of o·a (side 1).
     """
 
@@ -52,6 +52,7 @@ class Action(NamedTuple):
     shift: np.ndarray
     hop: np.ndarray
     start: np.ndarray
+    stop: np.ndarray
     ops: np.ndarray
     orbit: np.ndarray
     sign: np.ndarray
@@ -148,7 +149,7 @@ def _apply(
     """Add what a placed group makes of an element to the run of entries `span`; returns the run's new end."""
     (element, group, offset), (first, end) = place, span
     possible, rest = _untouched(space, action, work, element, group, offset)
-    for term in range(action.start[group], action.start[group + 1] if possible else 0):
+    for term in range(action.start[group], action.stop[group] if possible else 0):
         for side in range(1 + action.spin[group]):
             for part in range(_multiply(space, action, work, group, offset, term, side)):
                 column = space.elements.number[_slot(space.elements, rest + work.key[part])]

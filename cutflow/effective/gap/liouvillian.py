@@ -2,10 +2,11 @@
 
 It is kept as Σ_hop e^{ik·hop} M_hop, so one build serves all momenta, and with a column of values for each
 Hamiltonian, so it serves several W/U. Only one row of each point-group orbit is stored: multiplying it with
-the images of a vector, one a lane, gives the others.
+the images of a vector, one a lane, gives the others. A complex Hamiltonian takes two columns.
 """
 
 from collections.abc import Callable, Iterable
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,13 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from cutflow.algebra.codes import MAX_SITES
 from cutflow.compiled.lanes import aligned
-from cutflow.effective.gap.action import Window, element_keys, make_action, make_space
+from cutflow.effective.gap.action import DoublonTerms, Window, element_keys, make_space
 from cutflow.effective.gap.basis import basis
 from cutflow.effective.gap.kernels import LANES, Action, Entries, Work, build_rows, gather, multiply, scatter
 from cutflow.errors import CutflowError
 from cutflow.model.brillouin import Momentum
 from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Lattice, SpaceOp
-from cutflow.model.terms import Terms
 
 #: ARPACK's tolerance is relative, and the eigenvalue passes through zero; so the matrix is shifted. The
 #: residual is then about 2·10⁻⁶ U, and the eigenvalue's error of the order of its square.
@@ -30,44 +30,53 @@ _ROWS_A_BLOCK = 512
 
 
 def _moved(op: SpaceOp, sites: np.ndarray) -> np.ndarray:
-    """The images of lists of sites, each translated so that its first site lies in cell (0, 0)."""
-    images = np.array(op.images)[sites[..., 2]]
-    images[..., :2] += sites[..., :2] @ np.array(op.axes)
-    images[..., :2] -= images[..., :1, :2]
+    """The images of lists of sites, each translated so that its first site lies in cell 0."""
+    images = np.array(op.images)[sites[..., -1]]
+    images[..., :-1] += sites[..., :-1] @ np.array(op.axes)
+    images[..., :-1] -= images[..., :1, :-1]
     return images
+
+
+def _vectors(lattice: Lattice, pairs: np.ndarray) -> np.ndarray:
+    """From the first site of each pair to the second."""
+    places = pairs[..., :-1] @ lattice.frame + np.array(lattice.sites)[pairs[..., -1]]
+    return places[:, 1] - places[:, 0]
 
 
 def _inverts(lattice: Lattice, op: SpaceOp) -> bool:
     """Whether an operation turns every vector between two sites round."""
-    sites = [(x, y, b) for x in (0, 1) for y in range(lattice.dimension) for b in range(len(lattice.sites))]
+    cells = np.eye(lattice.dimension + 1, lattice.coordinates, -1, int).tolist()
+    sites = [(*cell, b) for cell in cells for b in range(len(lattice.sites))]
     centres = np.array([lattice.position(site) + lattice.position(op(site)) for site in sites])
     return bool(np.ptp(centres, axis=0).max() < 1e-9)
 
 
 class Liouvillian:
-    """[H, ·] for Hamiltonians with these terms, on one doublon or, with `hole`, one hole."""
+    """[H, ·] for Hamiltonians with these terms, on the particle that they were gathered for."""
 
-    def __init__(self, model: Model, terms: Terms, depth: int, *, hole: bool) -> None:
+    def __init__(self, model: Model, terms: DoublonTerms, depth: int) -> None:
         lattice, elements = model.lattice, basis(model, depth)
-        span = max(int(np.ptp(np.array(shape)[:, :2], axis=0).max()) for shape in terms.shapes if shape)
-        window = Window(int(np.abs(elements[..., :2]).max()) + span, lattice.dimension, len(lattice.sites))
+        span = np.ptp(terms.sites[..., :-1], axis=1).max(axis=0)
+        window = Window(np.abs(elements[..., :-2]).max(axis=(0, 1)) + span, len(lattice.sites))
         self.size = len(elements)
         self._space = space = make_space(elements, window)
-        self._action, ends = make_action(terms, window, hole=hole)
+        self._action, self._imaginary = terms.action(window), terms.imaginary
+        #: The columns of values that one Hamiltonian takes.
+        self.columns = 2 if terms.imaginary.any() else 1
 
         keys = element_keys(space.random, space.sites, space.ops)
         order, images = np.argsort(keys), []
         group = list(model.symmetries)
         group += group[:1] * (-len(group) % LANES)
         for op in group:
-            sites = window.number(_moved(op, elements[..., :3])) * (space.ops != 0)
+            sites = window.number(_moved(op, elements[..., :-1])) * (space.ops != 0)
             images.append(order[np.searchsorted(keys[order], element_keys(space.random, sites, space.ops))])
         self._rows = np.flatnonzero(np.min(images, axis=0) == np.arange(self.size))
         self._images = np.ascontiguousarray(np.reshape(images, (-1, LANES, self.size)).transpose(0, 2, 1), np.uint32)
-        hops = [[lattice.position(op(end)) - lattice.position(op(start)) for op in group] for start, end in ends]
-        self._hops = np.reshape(hops, (len(ends), -1, LANES, 2)).transpose(1, 0, 2, 3)
+        hops = [_vectors(lattice, _moved(op, terms.ends)) for op in group]
+        self._hops = np.reshape(hops, (-1, LANES, len(terms.ends), lattice.coordinates)).transpose(0, 2, 1, 3)
         inverted = (image for op, image in zip(group, images, strict=True) if _inverts(lattice, op))
-        self._inversion = next(inverted, None)
+        self._inversion = next(inverted, None) if self.columns == 1 else None
         self._blocks: list[Entries] = []
 
     def _build(self, action: Action, first: int, rows: np.ndarray, room: int) -> Entries:
@@ -101,6 +110,9 @@ class Liouvillian:
 
     def build(self, coefficients: np.ndarray, each: Callable[..., Iterable[Any]] = map) -> None:
         """Build the matrices of the Hamiltonians in the rows of `coefficients`, in place of any earlier ones."""
+        if self.columns == 2:
+            parts = coefficients[:, None] * np.array([~self._imaginary, self._imaginary])
+            coefficients = parts.reshape(-1, len(self._imaginary))
         self._blocks, action = [], self._action._replace(coefficients=np.array(coefficients.T, order="C"))
         room = 2 * _ROWS_A_BLOCK * (self.estimate_entries() // len(self._rows) + 1)
 
@@ -113,10 +125,13 @@ class Liouvillian:
         """A real symmetric matrix with the spectrum of the Hermitian one at k, which is C + iS.
 
         With an inversion P among the symmetries that is C − PS. Without, it acts on real and imaginary parts.
+        A particle with the amplitude e^{ik·r} has the matrix Σ e^{−ik·hop} M_hop, of which this is the conjugate.
         """
         phases = np.pi * self._hops @ k
         cosine, sine = np.ascontiguousarray(np.cos(phases)), np.ascontiguousarray(np.sin(phases))
-        blocks = [block._replace(values=block.values[point]) for block in self._blocks]
+        minus_cosine = -cosine
+        columns = range(self.columns * point, self.columns * (point + 1))
+        real, *imaginary = ([block._replace(values=block.values[n]) for block in self._blocks] for n in columns)
         lanes, targets = aligned(self.size, LANES), np.ascontiguousarray(self._images[:, self._rows])
 
         def parts(vector: np.ndarray) -> np.ndarray:
@@ -125,8 +140,10 @@ class Liouvillian:
             for chunk, images in enumerate(self._images):
                 out = np.zeros((2, len(self._rows), LANES))
                 gather(vector, images, lanes)
-                for block in blocks:
+                for block in real:
                     multiply(block, cosine[chunk], sine[chunk], lanes, out)
+                for block in chain(*imaginary):
+                    multiply(block, sine[chunk], minus_cosine[chunk], lanes, out)
                 scatter(out, targets[chunk], result)
             return result
 

@@ -1,0 +1,29 @@
+"""The check command."""
+
+import logging
+import math
+
+from cutflow.cli.output import show
+from cutflow.cli.request import Request
+from cutflow.cli.verdicts import exit_status, warn
+from cutflow.pipeline import workers
+from cutflow.pipeline.result_rows import check_row
+from cutflow.tables import Row
+
+log = logging.getLogger("cutflow")
+
+
+def check(request: Request) -> int:
+    points = [point for pipeline in request.pipelines for point in pipeline.solve(wu=request.grid_for(pipeline))]
+    verdicts, rows = warn(points), list[Row]()
+    with workers.progress("check", len(points)) as bar:
+        for point in points:
+            rows.append(check_row(point, request.units(point)) | {"verdict": verdicts[point]} | request.labels)
+            bar.update()
+    if unbound := {row["wu"] for row in rows if row["converged"] and row["wu"] and math.isnan(row["magnon_band"])}:
+        log.warning("from W/U = %.6g the exact magnon is not bound, or too weakly to be calculated", min(unbound))
+    heading = request.heading() + "; largest errors on the ferromagnet and on one hole, doublon or magnon in it"
+    show(rows, request.format, heading, keys=("scheme", "wu"))
+    if request.format == "table":
+        print("# These states probe few terms: their errors are a floor under the truncation error, not a bound.")
+    return exit_status(points)

@@ -1,0 +1,1 @@
+"""The states of the infinite lattice that are known exactly, and an effective Hamiltonian's errors on them."""
