@@ -1,5 +1,6 @@
 """Rows of results, as the command line and the report both write them."""
 
+import cmath
 import csv
 import math
 from collections.abc import Sequence
@@ -26,15 +27,23 @@ def cell(value: object) -> str:
         return "yes" if value else "NO"
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "-"
+    if isinstance(value, complex):
+        return "-" if cmath.isnan(value) else f"{value.real + 0.0:.7g}{value.imag + 0.0:+.7g}j"
     return f"{value:.7g}" if isinstance(value, float) else str(value)
 
 
+def _field(value: object) -> object:
+    if isinstance(value, complex):
+        return f"{float(value.real) + 0.0}{float(value.imag) + 0.0:+}j"
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
+
+
 def write_csv(file: TextIO, rows: Sequence[Row]) -> None:
-    """Numbers go at full precision. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    """Numbers go at full precision, complex ones like 0.5-0.25j.
+
+    Text that a spreadsheet would take for a formula gets a leading apostrophe.
+    """
     writer = csv.DictWriter(file, columns_of(rows), lineterminator="\n")
     if rows:
         writer.writeheader()
-    for row in rows:
-        writer.writerow(
-            {k: f"'{v}" if isinstance(v, str) and v.startswith(tuple("=+-@")) else v for k, v in row.items()}
-        )
+    writer.writerows({name: _field(value) for name, value in row.items()} for row in rows)

@@ -6,16 +6,21 @@ from typing import Any
 import click
 
 from cutflow._version import __version__
-from cutflow.cli import options
+from cutflow.cli import options, parsing
 
 
 def _run(module: str, body: str, flags: dict[str, Any]) -> int:
     from cutflow.cli.request import Request
 
-    return getattr(importlib.import_module(f"cutflow.cli.{module}"), body)(Request(flags))
+    function, request = getattr(importlib.import_module(f"cutflow.cli.{module}"), body), Request(flags)
+    if flags.get("scan"):
+        from cutflow.cli.run_scan import over_scan
+
+        return over_scan(request, function)
+    return function(request)
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.group(cls=parsing.Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="cutflow")
 def cli() -> None:
     """Effective t-J and spin Hamiltonians of Hubbard models, by a continuous unitary transformation.
@@ -25,7 +30,7 @@ def cli() -> None:
 
 
 @cli.command()
-@options.together(options.system, options.output)
+@options.together(options.system, options.scan, options.output)
 @click.option("--dry-run", is_flag=True, help="Only estimate operators, terms, disk and memory.")
 def generate(**flags: Any) -> int:
     """Derive the flow equations of a truncation."""
@@ -33,9 +38,9 @@ def generate(**flags: Any) -> int:
 
 
 @cli.command()
-@options.together(options.system, options.points, options.units, options.output)
+@options.together(options.system, options.points, options.scan, options.units, options.output)
 def solve(**flags: Any) -> int:
-    """Integrate the flow over a grid, and print the main couplings.
+    """Integrate the flow over a grid, and print the largest couplings.
 
     The default grid is 0.1:1.6.
     """
@@ -43,7 +48,7 @@ def solve(**flags: Any) -> int:
 
 
 @cli.command()
-@options.together(options.system, options.points, options.units, options.output)
+@options.together(options.system, options.points, options.scan, options.units, options.output)
 @click.option("--largest", type=click.IntRange(1), metavar="N", help="List the N largest terms instead.")
 @click.option("--term", metavar="TERM", multiple=True, help="List this term instead, such as 'sz(0,0) sz(1,0)'.")
 @click.option("--weights", is_flag=True, help="List the sum of squared coefficients for each extension instead.")
@@ -58,7 +63,7 @@ def couplings(**flags: Any) -> int:
 
 
 @cli.command()
-@options.together(options.system, options.points, options.units, options.output, options.depth)
+@options.together(options.system, options.points, options.scan, options.units, options.output, options.depth)
 @click.option(
     "--k", metavar="KX,KY[,KZ]", multiple=True, help="List each depth at this momentum, in units of π. Repeatable."
 )
@@ -73,7 +78,7 @@ def gap(**flags: Any) -> int:
 
 
 @cli.command()
-@options.together(options.system, options.points, options.units, options.output)
+@options.together(options.system, options.points, options.scan, options.units, options.output)
 def check(**flags: Any) -> int:
     """Print the errors on the states of the model that are known exactly.
 
@@ -84,11 +89,11 @@ def check(**flags: Any) -> int:
 
 
 @cli.command()
-@options.together(options.system, options.output)
+@options.together(options.system, options.scan, options.output)
 @click.option("--order", type=int, metavar="N", help="[default: as far as the truncation is exact]")
 @click.option("--pade", is_flag=True, help="List Padé and Dlog-Padé approximants of J1/(4t²/U) over a grid instead.")
-@click.option("--wu", metavar="GRID", help="The W/U for --pade.")
-@click.option("--ut", metavar="GRID", help="The U/t for --pade.")
+@parsing.grid_option("--wu", "The W/U for --pade.")
+@parsing.grid_option("--ut", "The U/t for --pade.")
 def series(**flags: Any) -> int:
     """Expand the named couplings in t/U: the coefficients of tⁿ/Uⁿ⁻¹."""
     return _run("run_series", "series", flags)
@@ -115,7 +120,7 @@ def report(**flags: Any) -> int:
 )
 @click.option("--cutoff", type=float, metavar="X", default=0.0, help="Drop spin multiplets of terms below this size.")
 @click.option("--particles", type=int, metavar="N", help="The number of electrons, for sparse and quspin.")
-@click.option("--sz", type=float, metavar="X", help="The total S^z, for sparse and quspin.")
+@click.option("--sz", type=parsing.Fraction(), metavar="X", help="The total S^z, for sparse and quspin.")
 @click.option(
     "--to",
     metavar="TARGET",

@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from cutflow.cli.parsing import grid_option
+
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 FORMATS = ("table", "csv", "json")
@@ -29,8 +31,9 @@ system = together(
         "--scheme",
         metavar="NAME",
         multiple=True,
-        help="minimal, nn, plaquette, four-site, double-plaquette, range-four, order-N or order-N-sites-M. Repeatable. "
-        "[default: the config's, else all in the cache, else plaquette]",
+        help="By target order: target-N or target-N-charge-M. By clusters: order-N, order-N-sites-M, minimal, nn, "
+        "plaquette, four-site, double-plaquette or range-four. Repeatable. "
+        "[default: the config's, else all in the cache, else one that suits the model]",
     ),
     cache,
     click.option("--symmetry", metavar="full|paper", help="full adds SU(2) or SO(4); same results. [default: full]"),
@@ -39,10 +42,10 @@ system = together(
     click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler."),
 )
 points = together(
-    click.option("--wu", metavar="GRID", help="W/U: 0.7, or 0.5,0.8, or 0.1:1.6, or 0.1:1.6:0.05."),
-    click.option("--ut", metavar="GRID", help="U/t, written like --wu; ranges step by 1."),
+    grid_option("--wu", "W/U: 0.7, or 0.5,0.8, or 0.1:1.6, or 0.1:1.6:0.05."),
+    grid_option("--ut", "U/t, written like --wu; ranges step by 1."),
     click.option("--t", type=float, metavar="X", help="The hopping in your own unit, which results then have."),
-    click.option("--u", metavar="X", help="U in your own unit. With --t it sets the point."),
+    grid_option("--u", "U in your own unit. With --t, or hoppings in that unit, it sets the point.", "X"),
     click.option("--accuracy", type=float, metavar="X", help="Of every coefficient, in 4t²/U. [default: 1e-6]"),
     click.option(
         "--stop",
@@ -52,6 +55,12 @@ points = together(
     ),
     click.option("--ell-max", type=float, metavar="X", help="The ℓU at which a flow is given up. [default: 200]"),
     click.option("--checkpoint-every", type=float, metavar="SECONDS", help="[default: 60]"),
+)
+scan = click.option(
+    "--scan",
+    metavar="NAME=GRID",
+    multiple=True,
+    help="Vary a parameter of the model: tp=-0.3:0:0.1, V=0,1 or phi=0:pi/3:pi/12. Repeatable.",
 )
 units = click.option("--units", metavar="U|t|J0", help="J0 is 4t²/U. [default: U]")
 output = click.option("--format", metavar="|".join(FORMATS), help="[default: table]")

@@ -1,9 +1,12 @@
 """What the flags and the config, taken together, ask for."""
 
+import copy
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 from cutflow.cli.options import FORMATS
+from cutflow.cli.output import Table, print_tables
 from cutflow.errors import InputError, choice, real
 from cutflow.inputs.config import Config, load_config
 from cutflow.inputs.grid import parse_grid, points
@@ -44,11 +47,10 @@ class Request:
         self.format = choice("format", self.values.get("format", "table"), FORMATS)
         self._t, self._u = self._physical()
         self._named_unit = choice("units", self.values["units"], UNITS) if "units" in self.values else None
-        wu, ut = self.values.get("wu"), self.values.get("ut")
-        if self._t and self._u:
-            ut = [u / self._t for u in self._u]
         #: The W/U asked for; None leaves the choice to the command.
-        self.grid = None if wu is None and ut is None else points(self.model, wu, ut)
+        self.grid = self._grid()
+        #: Where `show` puts its tables instead of printing them, for one model of a scan.
+        self.shown: list[tuple[Table, ...]] | None = None
 
     def _physical(self) -> tuple[float | None, list[float]]:
         t = real("t", self.values["t"]) if "t" in self.values else None
@@ -59,10 +61,31 @@ class Request:
         if gridded and u and (t or len(u) > 1):
             raise InputError("t and U already set the points; leave out one of them, or the grid")
         if u and not t and not gridded:
-            if self.model.t == 1:
+            scans_t = any(scan.partition("=")[0].strip() == "t" for scan in self.values.get("scan", ()))
+            if not (self.model.has_unit or scans_t):
                 raise InputError("U alone does not set a point; add --t in the same unit, or a grid")
             t = self.model.t
         return t, u
+
+    def _grid(self) -> list[float] | None:
+        wu, ut = self.values.get("wu"), self.values.get("ut")
+        if self._t and self._u:
+            ut = [u / self._t for u in self._u]
+        return None if wu is None and ut is None else points(self.model, wu, ut)
+
+    @property
+    def absolute(self) -> bool:
+        """Whether U is given as an energy, and not as a multiple of t or W."""
+        return bool(self._t and self._u)
+
+    def for_model(self, model: Model, truncations: Sequence[Truncation]) -> "Request":
+        """The same request for one model of a scan. `--t` sets the unit of the hoppings, which stays."""
+        other = copy.copy(self)
+        other.model, other.shown = model, []
+        other._t = self._t and self._t * model.t / self.model.t
+        other.grid = other._grid()
+        other.pipelines = [other.pipeline(truncation) for truncation in truncations]
+        return other
 
     def pipeline(self, truncation: Truncation | str | None = None) -> Pipeline:
         return Pipeline(
@@ -71,11 +94,14 @@ class Request:
             **{key: self.values[key] for key in _PIPELINE_OPTIONS if key in self.values},
         )
 
+    @property
+    def schemes(self) -> list[Any]:
+        """The truncations, or their names, that the flags or else the config ask for."""
+        return list(self.values.get("scheme", ())) or list(filter(None, [self._config.truncation]))
+
     @cached_property
     def pipelines(self) -> list[Pipeline]:
-        chosen: list[Any] = list(self.values.get("scheme", ())) or [self._config.truncation]
-        if chosen == [None]:
-            chosen = survey.cached_truncations(self.pipeline("nn")) or [None]
+        chosen: list[Any] = self.schemes or survey.cached_truncations(self.pipeline("nn")) or [None]
         found = {pipeline.truncation.name: pipeline for pipeline in map(self.pipeline, chosen)}
         return list(found.values())
 
@@ -106,3 +132,24 @@ class Request:
     def heading(self, *, units: bool = True) -> str:
         unit = {"J0": "4t²/U", "input": "the unit of your t and U"}.get(self.unit_name, self.unit_name)
         return str(self.model) + f"; energies in {unit}" * units
+
+    def _with_orders(self, table: Table) -> Table:
+        """The table with the orders of each targeted scheme in its heading, and in its rows."""
+        schemes = {row.get("scheme") for row in table.rows} - {None}
+        shown = [each for each in self.pipelines if each.truncation.name in schemes] if schemes else []
+        orders = {each.truncation.name: text for each in shown if (text := survey.stated_orders(each))}
+        if not orders:
+            return table
+        return table._replace(
+            rows=[row | {"orders": orders.get(row["scheme"])} for row in table.rows],
+            heading="\n".join([table.heading, *(f"{name}: {text}" for name, text in orders.items())]),
+            hide=(*table.hide, "orders"),
+        )
+
+    def show(self, table: Table, *asides: Table) -> None:
+        """Print a command's result. The `asides` follow it in the table format only."""
+        tables = (self._with_orders(table), *asides)
+        if self.shown is None:
+            print_tables(tables, self.format)
+        else:
+            self.shown.append(tables)

@@ -3,7 +3,7 @@
 import logging
 import math
 
-from cutflow.cli.output import show
+from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, warn
 from cutflow.pipeline import workers
@@ -23,7 +23,6 @@ def check(request: Request) -> int:
     if unbound := {row["wu"] for row in rows if row["converged"] and row["wu"] and math.isnan(row["magnon_band"])}:
         log.warning("from W/U = %.6g the exact magnon is not bound, or too weakly to be calculated", min(unbound))
     heading = request.heading() + "; largest errors on the ferromagnet and on one hole, doublon or magnon in it"
-    show(rows, request.format, heading, keys=("scheme", "wu"))
-    if request.format == "table":
-        print("# These states probe few terms: their errors are a floor under the truncation error, not a bound.")
+    note = "These states probe few terms: their errors are a floor under the truncation error, not a bound."
+    request.show(Table(rows, heading, keys=("scheme", "wu"), note=note))
     return exit_status(points)

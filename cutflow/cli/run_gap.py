@@ -2,7 +2,7 @@
 
 import logging
 
-from cutflow.cli.output import show
+from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, warn
 from cutflow.effective import zone
@@ -65,5 +65,5 @@ def gap(request: Request) -> int:
             rows += _summary(request, pipeline, points, depth)
     heading = request.heading() + "; k in π; the gap keeps falling with depth"
     hidden = ["ut", *(f"{name}_closes_wu" for name in _LABELS)]
-    show([row | request.labels for row in rows], request.format, heading, hide=hidden)
+    request.show(Table([row | request.labels for row in rows], heading, hide=hidden))
     return exit_status(everything)

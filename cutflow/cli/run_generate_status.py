@@ -2,7 +2,7 @@
 
 import logging
 
-from cutflow.cli.output import show
+from cutflow.cli.output import Table, print_tables
 from cutflow.cli.request import Request
 from cutflow.pipeline import survey
 from cutflow.pipeline.resources import format_size
@@ -11,10 +11,10 @@ from cutflow.tables import Row
 log = logging.getLogger("cutflow")
 
 
-def _show_sizes(rows: list[Row], request: Request, heading: str) -> None:
+def _with_sizes(rows: list[Row], request: Request, heading: str) -> Table:
     if request.format == "table":
         rows = [{k: format_size(v) if k in ("disk", "memory", "bytes") else v for k, v in row.items()} for row in rows]
-    show(rows, request.format, heading)
+    return Table(rows, heading)
 
 
 def generate(request: Request) -> int:
@@ -26,12 +26,15 @@ def generate(request: Request) -> int:
             if refusal:
                 log.warning("%s", refusal)
         rows.append({"scheme": pipeline.truncation.name, **sizes, "hopping_sign": request.model.hopping_sign})
-    _show_sizes(rows, request, request.heading(units=False) + "; estimates, good to a factor of about two" * dry)
+    heading = request.heading(units=False) + "; estimates, good to a factor of about two" * dry
+    request.show(_with_sizes(rows, request, heading))
     return 0
 
 
 def status(request: Request) -> int:
     rows = survey.status(request.pipeline("nn"))
     total = format_size(sum(row["bytes"] for row in rows))
-    _show_sizes(rows, request, f"{total} in the cache" if rows else "the cache is empty")
+    print_tables(
+        [_with_sizes(rows, request, f"{total} in the cache" if rows else "the cache is empty")], request.format
+    )
     return 0

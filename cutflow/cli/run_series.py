@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from cutflow.cli.output import show
+from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.inputs.grid import points
 from cutflow.pipeline.api import Pipeline
@@ -44,5 +44,5 @@ def series(request: Request) -> int:
     else:
         heading += "; coefficients of tⁿ/Uⁿ⁻¹, zeros left out; 'exact' is NO where the truncation may alter one"
         rows = [row for row in rows if row["coefficient"] or request.format != "table"]
-    show([row | {"hopping_sign": request.model.hopping_sign} for row in rows], request.format, heading)
+    request.show(Table([row | {"hopping_sign": request.model.hopping_sign} for row in rows], heading))
     return 0

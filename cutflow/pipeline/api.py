@@ -3,8 +3,10 @@
 Stages that need numba are imported only when something has to be calculated, so that reading the cache is quick.
 """
 
+import copy
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +24,7 @@ from cutflow.pipeline.job import SYMMETRIES, Job
 from cutflow.pipeline.job_results import DispersionPoint, Solved, gap_depth, stored_terms
 from cutflow.pipeline.point import EffectiveHamiltonian
 from cutflow.pipeline.resources import Resources, parse_size
+from cutflow.pipeline.scan import model_at, parameter_name, scan_values, solve_together
 from cutflow.store import results
 from cutflow.store.cache import Cache
 
@@ -144,6 +147,21 @@ class Pipeline:
         if not all(ends.values()):
             raise CutflowError(f"points that were just solved are missing from {self._job.results.path}")
         return [EffectiveHamiltonian(self._solved, x, end) for x, end in ends.items() if end]
+
+    def scan(
+        self, parameter: str, values: Grid, *, wu: Grid | None = None, ut: Grid | None = None
+    ) -> dict[float, list[EffectiveHamiltonian]]:
+        """`solve` for each value of one of the model's `parameters`, with all points in one batch."""
+        name, pipelines = parameter_name(self.model, parameter), {}
+        for value in scan_values(name, values):
+            other = pipelines[value] = copy.copy(self)
+            other.model = model_at(self.model, {name: value})
+            other._job = replace(self._job, model=other.model)
+            other._solved = Solved(other._job)
+        # A generator could be read only once.
+        wu, ut = (list(grid) if isinstance(grid, Iterator) else grid for grid in (wu, ut))
+        solve_together((other._job, points(other.model, wu, ut)) for other in pipelines.values())
+        return {value: other.solve(wu=wu, ut=ut) for value, other in pipelines.items()}
 
     def _converged(self, wu: Grid | None, ut: Grid | None) -> list[float]:
         return [point.wu for point in self.solve(wu=wu, ut=ut) if point.converged]

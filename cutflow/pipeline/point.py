@@ -13,6 +13,7 @@ from cutflow.effective.notation import read_term, write_term
 from cutflow.effective.verdict import INVALID, Verdict, judge, most_extended
 from cutflow.errors import CutflowError, InputError, choice, real
 from cutflow.flow.state import DIVERGED, FlowState
+from cutflow.pipeline import lower_order
 from cutflow.pipeline.job_results import DispersionPoint, Solved
 
 if TYPE_CHECKING:
@@ -88,6 +89,15 @@ class EffectiveHamiltonian:
         """The named couplings of docs/couplings.md, with the hoppings in the model's sign convention."""
         coefficients, scale = self._read().coefficients, self.scale(units)
         return {coupling.name: scale * float(coupling.value(coefficients)) for coupling in self._solved.names}
+
+    def changes(self, *, units: Units = "U") -> dict[str, float]:
+        """Each named coupling less its value at the target order below, which is solved if need be.
+
+        It is empty for clusters, for the lowest order, and where the flow of the order below does not converge.
+        """
+        self._read(always_check=True)
+        found = lower_order.changes(self._solved, [self.wu]).get(self.wu, {})
+        return {name: self.scale(units) * change for name, change in found.items()}
 
     def coefficient(self, term: str, *, units: Units = "U") -> float:
         """The coefficient of a term such as "sz(0,0) sz(1,0)"; 0 if the Hamiltonian has no such term."""

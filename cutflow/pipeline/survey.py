@@ -3,12 +3,15 @@
 from dataclasses import replace
 from typing import Any
 
+from cutflow.effective.names import Coupling
 from cutflow.errors import InputError
 from cutflow.model.lattice import Shape
 from cutflow.model.truncation import Truncation
+from cutflow.pipeline import lower_order
 from cutflow.pipeline.api import Pipeline, Series
 from cutflow.pipeline.job import SYMMETRIES
 from cutflow.store import inventory, results
+from cutflow.store.cache import Cache
 
 
 def cached_truncations(like: Pipeline) -> list[Truncation]:
@@ -28,7 +31,20 @@ def cached_truncations(like: Pipeline) -> list[Truncation]:
 
 
 def status(like: Pipeline) -> list[dict[str, Any]]:
-    return inventory.inventory(like._job.cache)
+    cache = like._job.cache
+    apart = Cache(cache.root / lower_order.FOLDER, tuple(other / lower_order.FOLDER for other in cache.others))
+    lower = [row | {"contents": f"for changes by order; {row['contents']}"} for row in inventory.inventory(apart)]
+    return inventory.inventory(cache) + lower
+
+
+def stated_orders(pipeline: Pipeline) -> str | None:
+    """What a target order makes exact; None for clusters."""
+    supports: Any = pipeline._job.supports
+    return supports.summary.removeprefix(f"{pipeline.truncation.name}: ") if pipeline._solved.targeted else None
+
+
+def named(pipeline: Pipeline) -> list[Coupling]:
+    return pipeline._solved.names
 
 
 def operator_count(pipeline: Pipeline) -> int:

@@ -6,12 +6,16 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from cutflow.effective.hamiltonian import Hamiltonian
 from cutflow.flow.integrate import Flow, advance, starts
 from cutflow.flow.rhs import RightHandSide
+from cutflow.flow.series import expand
 from cutflow.flow.state import FlowState
 from cutflow.flow.system import Plan
 from cutflow.model.hubbard import Model
+from cutflow.model.terms import Terms
 from cutflow.pipeline import generate_stage, workers
 from cutflow.pipeline.job import Job
 
@@ -54,6 +58,11 @@ class Trials:
             end = replace(flow.now, state=plans[model].reduction.coefficients(flow.now.state))
             found.append(Trial(Hamiltonian(model, plans[model].terms, end.state, t), end))
         return found
+
+    def series(self, model: Model, order: int) -> tuple[Terms, np.ndarray]:
+        """The terms, and their coefficients (order, orbit) of tⁿ/Uⁿ⁻¹."""
+        plan, right_hand_side = self._loaded[self._system_key(model)]
+        return plan.terms, np.array(list(expand(replace(plan, model=model), right_hand_side, order)))
 
 
 @contextlib.contextmanager

@@ -1,0 +1,55 @@
+"""How every command reads its options: none is silently dropped, and a fraction is a number."""
+
+import copy
+from typing import Any
+
+import click
+
+
+class Command(click.Command):
+    """A command that refuses two values for an option that takes one. Click itself would keep the last."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        single = [
+            option
+            for option in self.params
+            if isinstance(option, click.Option) and not (option.multiple or option.is_flag or option.count)
+        ]
+        parser = self.make_parser(ctx)
+        for option in single:
+            collecting = copy.copy(option)
+            collecting.multiple = True
+            collecting.add_to_parser(parser, ctx)
+        given = parser.parse_args(list(args))[0]
+        for option in single:
+            values = list(dict.fromkeys(given.get(option.name, ())))
+            if len(values) > 1 and not ctx.resilient_parsing:
+                flag = max(option.opts, key=len)
+                raise click.UsageError(f"{flag} takes one value, but is given {values[0]!r} and {values[1]!r}")
+        return super().parse_args(ctx, args)
+
+
+class Group(click.Group):
+    command_class = Command
+
+
+def grid_option(flag: str, description: str, metavar: str = "GRID") -> Any:
+    """An option whose repeats add up to one grid."""
+
+    def joined(context: click.Context, option: click.Parameter, parts: tuple[str, ...]) -> str | None:
+        return ",".join(parts) if parts else None
+
+    return click.option(flag, metavar=metavar, multiple=True, callback=joined, help=description)
+
+
+class Fraction(click.ParamType):
+    """A number written like 0.5, 1/2 or −3/2."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        above, slash, below = str(value).replace("−", "-").partition("/")
+        try:
+            return float(above) / (int(below) if slash else 1)
+        except (ValueError, ArithmeticError):
+            self.fail(f"{value!r} is no number; write it like 0.5 or 1/2", param, ctx)

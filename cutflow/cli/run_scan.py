@@ -1,0 +1,134 @@
+"""--scan: a command run for each model of a scan, with the points solved together and the rows in one table."""
+
+import contextlib
+import logging
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from itertools import product, zip_longest
+
+from cutflow.cli.output import Table, print_tables
+from cutflow.cli.request import Request
+from cutflow.errors import InputError
+from cutflow.inputs.grid import points
+from cutflow.model.hubbard import Model
+from cutflow.model.truncation import Truncation
+from cutflow.pipeline import lower_order, scan, survey
+from cutflow.pipeline.job import Job
+from cutflow.tables import columns_of
+
+log = logging.getLogger("cutflow")
+
+Setting = dict[str, float]
+
+
+def _settings(model: Model, options: Sequence[str]) -> list[Setting]:
+    """Every combination of the parameters' values. The grids of a name that comes twice add up."""
+    grids: dict[str, list[str]] = defaultdict(list)
+    for option in options:
+        name, equals, grid = option.partition("=")
+        if not equals:
+            raise InputError(
+                f"write --scan NAME=GRID, like tp=-0.3:0:0.1, not {option!r}; "
+                f"this model has {', '.join(model.parameters)}"
+            )
+        grids[scan.parameter_name(model, name)].append(grid)
+    values = {name: scan.scan_values(name, ",".join(parts)) for name, parts in grids.items()}
+    if (count := math.prod(map(len, values.values()))) > scan.MAX_MODELS:
+        raise InputError(f"the scan has {count:,} models; the limit is {scan.MAX_MODELS}")
+    return [dict(zip(values, combination, strict=True)) for combination in product(*values.values())]
+
+
+def _truncations(request: Request, models: list[Model]) -> list[Truncation]:
+    """One choice for the whole scan: as asked; else what is cached at both its ends; else the most general default."""
+    if request.schemes:
+        return [pipeline.truncation for pipeline in request.pipelines]
+    first, last = (request.for_model(model, []).pipeline("nn") for model in (models[0], models[-1]))
+    at_the_end = survey.cached_truncations(last)
+    cached = [truncation for truncation in survey.cached_truncations(first) if truncation in at_the_end]
+    general = next((model for model in models if model.novel), models[0])
+    return cached or [request.for_model(general, []).pipeline().truncation]
+
+
+@contextlib.contextmanager
+def _at(setting: Setting) -> Iterator[None]:
+    """Make messages and errors say which model they are about."""
+    where = f"at {scan.describe(setting)}: "
+
+    def prefix(record: logging.LogRecord) -> bool:
+        record.msg, record.args = where + record.getMessage(), ()
+        return True
+
+    log.addFilter(prefix)
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}{error}") from error
+    finally:
+        log.removeFilter(prefix)
+
+
+def _solve_ahead(requests: list[tuple[Setting, Request]], command: str) -> None:
+    """Solve in one batch the points that the command is going to ask for, model by model."""
+    listing = {name for name, value in requests[0][1].values.items() if value}
+    if command in ("generate", "series") or "definitions" in listing:
+        return
+    grids: list[tuple[Job, list[float]]] = []
+    for setting, request in requests:
+        with _at(setting):
+            for pipeline in request.pipelines:
+                grid = request.grid if command == "solve" else request.grid_for(pipeline)
+                pipeline.solved()  # It fails if the truncation does not suit the model.
+                grids.append((pipeline._job, points(request.model, grid, None)))
+    scan.solve_together(grids)
+    if command == "couplings" and not listing & {"largest", "term", "weights", "flow", "bonds", "observable"}:
+        with contextlib.suppress(InputError):  # The command says why, model by model.
+            scan.solve_together((lower, grid) for job, grid in grids if (lower := lower_order.job_below(job)))
+
+
+def _lines(texts: list[tuple[Setting, str]]) -> str:
+    """The distinct lines of the models' headings. One that holds for only some of them says for which."""
+    where: dict[str, list[Setting]] = defaultdict(list)
+    for setting, text in texts:
+        for line in text.splitlines():
+            where[line].append(setting)
+
+    def some(settings: list[Setting]) -> str:
+        words = list(map(scan.describe, settings))
+        return "; ".join(words if len(words) < 4 else [words[0], f"{len(words) - 2} more", words[-1]])
+
+    return "\n".join(line if len(at) == len(texts) else f"{line} (at {some(at)})" for line, at in where.items())
+
+
+def _joined(tables: list[tuple[Setting, Table]]) -> Table:
+    """One table, led by a column for each parameter. A column that any model shows is shown for all."""
+    lead = [{f"scan_{name}": value for name, value in setting.items()} for setting, _ in tables]
+    rows = [columns | row for columns, (_, table) in zip(lead, tables, strict=True) for row in table.rows]
+    shown = {*lead[0], *(name for _, table in tables for name in columns_of(table.rows) if name not in table.hide)}
+    return Table(
+        rows,
+        _lines([(setting, table.heading) for setting, table in tables]),
+        keys=(*lead[0], *keys) if (keys := tables[0][1].keys) else (),
+        hide=[name for name in columns_of(rows) if name not in shown],
+        note=_lines([(setting, table.note) for setting, table in tables]),
+    )
+
+
+def over_scan(request: Request, body: Callable[[Request], int]) -> int:
+    """Run a command's body for each model, and print what they show as one table."""
+    settings = _settings(request.model, request.values["scan"])
+    models = [scan.model_at(request.model, setting) for setting in settings]
+    truncations, requests = _truncations(request, models), []
+    for setting, model in zip(settings, models, strict=True):
+        with _at(setting):
+            requests.append((setting, request.for_model(model, truncations)))
+    if len({model.t for model in models}) > 1 and (not request.absolute or request.unit_name in ("t", "J0")):
+        log.warning("the leading hopping t changes along this scan, and U/t and the unit t follow it")
+    _solve_ahead(requests, body.__name__)
+    status, shown = 0, []
+    for setting, each in requests:
+        with _at(setting):
+            status = max(status, body(each))
+        shown.append([(setting, table) for tables in each.shown or () for table in tables])
+    print_tables([_joined(list(filter(None, tables))) for tables in zip_longest(*shown)], request.format)
+    return status
