@@ -11,7 +11,7 @@ from cutflow.flow.products import PAIR_SHIFT
 from cutflow.flow.rows import RowMaker
 from cutflow.inputs.config import scheme
 from cutflow.model.orbits import admitted_terms
-from cutflow.model.terms import hubbard_coefficients
+from cutflow.model.start import hubbard_coefficients
 from cutflow.model.truncation import Supports
 
 
@@ -35,7 +35,7 @@ class Baseline:
         self._hubbard = hubbard_coefficients(model, self.terms)
         tables = Tables(self.terms, 0.0)
         maker, parts = RowMaker(tables, tables.lookup), [[], [], [], []]
-        for where, targets, orbits in tables.batches(np.arange(self.terms.count)):
+        for where, targets, _ in tables.batches(np.arange(self.terms.count)):
             for rows in maker.rows(where, targets):
                 j, k = (rows.pair >> PAIR_SHIFT).astype(np.uint32), rows.pair.astype(np.uint32)
                 for part, values in zip(parts, (np.diff(rows.start), j, k, rows.factor.copy()), strict=True):

@@ -1,5 +1,6 @@
 """A Hamiltonian on the infinite lattice that conserves the number of double occupancies."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +13,7 @@ from cutflow.algebra import local
 from cutflow.algebra.ordering import Factors
 from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Site
+from cutflow.model.start import mean_potential
 from cutflow.model.terms import Terms
 
 
@@ -44,7 +46,7 @@ class Hamiltonian:
     @property
     def chemical(self) -> float:
         """The multiple of Σ n_i that the flow leaves out, since it commutes with every term."""
-        return 0.5
+        return 0.5 + self.t * mean_potential(self.model)
 
     def coefficient(self, factors: Iterable[tuple[Site, int]]) -> Any:
         """The coefficient of a product on distinct sites in the form with U n↑n↓; 0 if there is no such term."""
@@ -60,7 +62,7 @@ class Hamiltonian:
         """
         yield from map(Block._make, self.terms.weighted(self.diagonal))
         for b in range(len(self.model.lattice.sites)):
-            yield Block(((0, 0, b),), np.array([[local.N]], np.uint8), np.array([self.chemical]))
+            yield Block((self.model.lattice.origin(b),), np.array([[local.N]], np.uint8), np.array([self.chemical]))
 
     @cached_property
     def extensions(self) -> np.ndarray:
@@ -70,21 +72,18 @@ class Hamiltonian:
         spans = [max((steps(*pair) for pair in combinations(shapes[s], 2)), default=len(shapes[s]) - 1) for s in used]
         return np.array(spans)[which]
 
-    def largest(self, count: int | None) -> list[tuple[Factors, float, int, int]]:
-        """Representative, coefficient, extension and images a cell of the largest orbits, as in `blocks`."""
-        charge = (((0, 0, 0), local.N),)
-        own, sign = self.terms.find(charge)
-        order = np.argsort(-np.abs(self.diagonal), kind="stable")
-        order = order[(self.diagonal[order] != 0) & ((order != own) | (not sign))][:count]
-        found: list[tuple[Factors, float, int, int]] = [
-            (charge, self.coefficient(charge), 0, len(self.model.lattice.sites))
-        ]
-        for orbit in order:
-            extension, images = (
-                int(np.clip(self.extensions[orbit], 0, 1e6)),
-                int(self.terms.multiplicity[orbit]),
-            )
-            found.append((self.terms.factors(orbit), float(self.diagonal[orbit]), extension, images))
+    def largest(self, count: int | None) -> list[tuple[Factors, Any, int, int]]:
+        """Representative, coefficient, extension and images a cell of the largest sets of terms, as in `blocks`."""
+        terms, lattice = self.terms, self.model.lattice
+        charges: list[Factors] = [((lattice.origin(b), local.N),) for b in range(len(lattice.sites))]
+        leaders = Counter(min(op.images[b][-1] for op in self.model.point_group) for b in range(len(charges)))
+        found = [(charges[b], self.coefficient(charges[b]), 0, images) for b, images in leaders.items()]
+        orbits = terms.largest(self.diagonal, None if count is None else count + len(charges))
+        for orbit in orbits:
+            if (factors := terms.factors(orbit)) not in charges:
+                value = terms.orbit_value(self.diagonal, orbit)
+                extension = int(np.clip(self.extensions[orbit], 0, 1e6))
+                found.append((factors, value, extension, int(terms.multiplicity[orbit])))
         return sorted(found, key=lambda entry: -abs(entry[1]))[:count]
 
     def weights(self) -> dict[int, float]:

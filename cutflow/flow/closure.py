@@ -1,6 +1,6 @@
 """Which of the admitted terms the flow reaches from the Hubbard model."""
 
-from collections.abc import Iterable
+from collections.abc import Container
 
 import numpy as np
 
@@ -8,17 +8,19 @@ from cutflow.algebra import local
 from cutflow.flow.kernel_tables import Tables
 from cutflow.flow.rows import RowMaker
 from cutflow.model.hubbard import Model
-from cutflow.model.terms import Terms, hubbard_coefficients
+from cutflow.model.start import starting_orbits
+from cutflow.model.terms import Terms
 from cutflow.model.truncation import Truncation
 
 
-def of_kinds(model: Model, terms: Terms, kinds: Iterable[str]) -> np.ndarray:
+def of_kinds(model: Model, terms: Terms, kinds: Container[str]) -> np.ndarray:
     """The mask of orbits that belong to any of these kinds, as `Truncation` names them."""
-    masks = {
-        "initial": np.any(hubbard_coefficients(model, terms), axis=0),
-        "spin": (local.SPIN[terms.orbit_ops] | (terms.orbit_ops == local.ONE)).all(axis=1),
-    }
-    return np.any([np.zeros(terms.count, bool), *(masks[kind] for kind in kinds)], axis=0)
+    mask = np.zeros(terms.count, bool)
+    if "initial" in kinds:
+        mask |= starting_orbits(model, terms)
+    if "spin" in kinds:
+        mask |= (local.SPIN[terms.orbit_ops] | (terms.orbit_ops == local.ONE)).all(axis=1)
+    return mask
 
 
 def reached_terms(model: Model, truncation: Truncation, terms: Terms) -> Terms:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.algebra import multiplets
-from cutflow.model.lattice import Shape, Site, translate
+from cutflow.model.lattice import Shape, Site, offset, shape_of, translate
 
 LEFT, RIGHT, BOTH = 1, 2, 3
 
@@ -38,15 +38,15 @@ def _by_outside(target: Shape, shapes: Sequence[Shape], usable: Sequence[int]) -
     inside = set(target)
     for index in usable:
         shape = shapes[index]
-        shifts = {(x - u, y - v) for x, y, b in target for u, v, c in shape if b == c}
-        for shift in sorted(shifts) if target else [(0, 0)]:
-            placed = translate(shape, *shift)
+        shifts = {offset(site, there) for there in target for site in shape if site[-1] == there[-1]}
+        for shift in sorted(shifts) if target else [offset(shape[0], shape[0])]:
+            placed = translate(shape, shift)
             found[tuple(site for site in placed if site not in inside)].append((index, placed))
     if target:
         # A factor may also lie wholly outside, if the other one covers it and the target.
         numbers = {shapes[index]: index for index in usable}
         for outside, members in found.items():
-            if outside and (moved := translate(outside, -outside[0][0], -outside[0][1])) in numbers:
+            if outside and (moved := shape_of(outside)) in numbers:
                 members.append((numbers[moved], outside))
     return found
 

@@ -8,17 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from cutflow.flow.closure import of_kinds
+from cutflow.flow.closure import of_kinds, reached_terms
 from cutflow.flow.invariants import Reduction, no_reduction, reduction
-from cutflow.flow.kernel_tables import Tables
+from cutflow.flow.kernel_tables import Listing, Tables
+from cutflow.flow.listing import make_listing
 from cutflow.flow.products import PAIR_SHIFT, product_counts
 from cutflow.flow.rows import RowMaker
 from cutflow.flow.shards import Shard, lay_out
 from cutflow.model.hubbard import Model
-from cutflow.model.terms import Terms, hubbard_coefficients
-from cutflow.model.truncation import Truncation
+from cutflow.model.orbits import admitted_terms, moves_of
+from cutflow.model.pattern_terms import pattern_terms
+from cutflow.model.start import hubbard_coefficients
+from cutflow.model.targets import TargetSupports
+from cutflow.model.terms import Terms
+from cutflow.model.truncation import Supports, Truncation
 
 _ROWS_A_TASK, _MOST_TASKS = 512, 1024
+_PRODUCTS_A_PLACEMENT = 2
 
 
 def shard_products(total: int) -> int:
@@ -28,13 +34,20 @@ def shard_products(total: int) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Shard s holds the rows `reduction.rows[bounds[s]:bounds[s + 1]]`. `passive` orbits are never factors."""
+    """Shard s holds the rows `reduction.rows[bounds[s]:bounds[s + 1]]`. `passive` orbits are never factors.
+
+    A truncation by order has a `listing` of the products that it keeps.
+    """
 
     model: Model
     terms: Terms
     reduction: Reduction
     bounds: np.ndarray
     passive: np.ndarray
+    listing: Listing | None = None
+
+    def tables(self) -> Tables:
+        return Tables(self.terms, self.model.doping, self.listing)
 
     @property
     def shard_count(self) -> int:
@@ -66,6 +79,10 @@ class Plan:
 
 
 def _product_counts(tables: Tables, each: Callable[..., Iterable[Any]]) -> np.ndarray:
+    if tables.listing is not None:  # Here a placement gives a few products, and counting them is not worth its time.
+        where, first, last = tables.listing
+        return _PRODUCTS_A_PLACEMENT * (where.group[last] - where.group[first])
+
     def count(orbits: np.ndarray) -> np.ndarray:
         batches = tables.batches(orbits)
         return np.concatenate([product_counts(tables.factorings, *batch[:2], tables.most_sites) for batch in batches])
@@ -73,6 +90,24 @@ def _product_counts(tables: Tables, each: Callable[..., Iterable[Any]]) -> np.nd
     rows = tables.terms.count
     tasks = np.array_split(np.arange(rows), min(1 + rows // _ROWS_A_TASK, _MOST_TASKS))
     return np.concatenate(list(each(count, tasks)))
+
+
+def make_tables(supports: Supports, each: Callable[..., Iterable[Any]] = map) -> Tables:
+    """The terms that the flow reaches within a truncation, and the products that it keeps."""
+    model = supports.model
+    if not isinstance(supports, TargetSupports):
+        return Tables(reached_terms(model, supports.truncation, admitted_terms(supports, each)), model.doping)
+    growth = supports.growth(each=each)
+    supports.forget()
+    terms = pattern_terms(model, growth.layers, moves_of(model), real=model.real, each=each)
+    return Tables(terms, model.doping, make_listing(terms, growth.products, model.point_group, each=each))
+
+
+def shard_bounds(products: np.ndarray) -> np.ndarray:
+    """Where to cut rows with these numbers of products into shards."""
+    work = np.cumsum(products)
+    size = shard_products(int(work[-1]))
+    return np.unique([0, *np.searchsorted(work, np.arange(size, work[-1], size)), len(work)])
 
 
 def make_plan(
@@ -86,8 +121,7 @@ def make_plan(
     """Plan the system of a closed set of terms; with `reduce`, of only the rows independent under SU(2) or SO(4)."""
     terms, products = tables.terms, _product_counts(tables, each)
     # The more symmetric a term, the fewer images it has and the more of its products merge.
-    reduced = reduction(model, terms, products * terms.multiplicity) if reduce else no_reduction(terms.count)
-    work = np.cumsum(products[reduced.rows])
-    size = shard_products(int(work[-1]))
-    bounds = np.unique([0, *np.searchsorted(work, np.arange(size, work[-1], size)), len(work)])
-    return Plan(model, terms, reduced, bounds, of_kinds(model, terms, truncation.passive))
+    cost = products * terms.multiplicity
+    reduced = reduction(model, terms, cost, each) if reduce else no_reduction(terms.count)
+    passive = of_kinds(model, terms, truncation.passive)
+    return Plan(model, terms, reduced, shard_bounds(products[reduced.rows]), passive, tables.listing)

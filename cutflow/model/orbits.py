@@ -1,10 +1,12 @@
-"""Sorting all admitted terms into orbits of the discrete symmetries.
+"""Sorting terms into orbits of the discrete symmetries.
 
-These are translations, the model's space group, Hermitian conjugation, spin flip and, where the model has it,
-particle-hole conjugation with the sublattice sign.
+These are translations, Hermitian conjugation and the model's `group`: the combinations of a space operation, spin
+flip, complex conjugation and particle-hole conjugation that keep the starting terms.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,67 +17,151 @@ from cutflow.model.terms import Terms
 from cutflow.model.truncation import Supports
 
 
-def shape_classes(supports: Supports) -> list[dict[Shape, SpaceOp]]:
-    """The supports in sets of images, each with an operation that takes the first of its set to it."""
-    classes, seen = [], set()
-    for shape in supports.shapes:
-        if shape not in seen:
-            images = {op.shape(shape): op for op in supports.model.symmetries}
-            classes.append(dict(sorted(images.items())))
-            seen |= set(images)
-    return classes
+class Move(NamedTuple):
+    """A symmetry of the model, with or without Hermitian conjugation, that multiplies an operator by `sign`."""
+
+    space: SpaceOp
+    flip: bool
+    conjugate: bool
+    particle_hole: bool
+    adjoint: bool
+    sign: int = 1
 
 
-def _images(
-    model: Model, shape: Shape, ops: np.ndarray, particle_hole: bool
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The strings under each generator of the symmetries that keep this support."""
-    yield codes.transform(ops, local.ADJOINT, reverse=True)
-    yield codes.transform(ops, local.SPIN_FLIP)
-    if particle_hole:
-        yield codes.transform(ops, local.PARTICLE_HOLE, gauge=[model.sublattice_sign(site) for site in shape])
-    for order in {op.order(shape) for op in model.symmetries if op.shape(shape) == shape}:
-        if order != tuple(sorted(order)):
-            yield codes.transform(ops, order=order)
+def moves_of(model: Model) -> list[Move]:
+    """The moves that keep the Hamiltonian. On real terms complex conjugation does nothing, and is left out."""
+    group = [each for each in model.group if not (model.real and each.conjugate)]
+    return [Move(*each, adjoint) for adjoint in (False, True) for each in group]
 
 
-def orbits_on(model: Model, shape: Shape, *, particle_hole: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Strings, orbit numbers and signs of the terms on one support that symmetry does not forbid."""
-    ranking = codes.ranking(len(shape))
-    ops = codes.unpack(ranking.codes, len(shape))
-    moves = [(ranking.rank(codes.pack(images)), signs) for images, signs in _images(model, shape, ops, particle_hole)]
-    root, sign = np.arange(len(ops)), np.ones(len(ops), np.int8)
+@cache
+def _mapping(flip: bool, particle_hole: bool, adjoint: bool) -> local.LocalMap:
+    image, sign = local.IDENTITY
+    for used, step in ((adjoint, local.ADJOINT), (particle_hole, local.PARTICLE_HOLE), (flip, local.SPIN_FLIP)):
+        if used:
+            image, sign = step.image[image], sign * step.sign[image]
+    return local.LocalMap(image, sign)
+
+
+def moved_strings(model: Model, move: Move, shape: Shape, code: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The codes and signs of the images of some strings on a shape."""
+    gauge = [model.sublattice_sign(site) for site in shape] if move.particle_hole else None
+    mapping = _mapping(move.flip, move.particle_hole, move.adjoint)
+    ops = codes.unpack(code, len(shape))
+    images, signs = codes.transform(ops, mapping, order=move.space.order(shape), gauge=gauge, reverse=move.adjoint)
+    imaginary = code & codes.IMAGINARY
+    if move.conjugate != move.adjoint:
+        signs[imaginary != 0] *= -1
+    return codes.pack(images) | imaginary, signs * np.int8(move.sign)
+
+
+def _generators(shape: Shape, moves: Iterable[Move]) -> list[Move]:
+    """A few of the moves that keep a shape, of which the others are products."""
+    chosen, orders = [], {}
+    reached = {(tuple(range(len(shape))), 0)}
+    steps = []
+    for move in moves:
+        if move.space not in orders:
+            orders[move.space] = move.space.order(shape)
+        flags = sum(flag << n for n, flag in enumerate((*move[1:5], move.sign < 0)))
+        if (orders[move.space], flags) not in reached:
+            chosen.append(move)
+            steps.append((orders[move.space], flags))
+            front = set(reached)
+            while front:
+                front = {(tuple(a[i] for i in b), f ^ g) for a, f in steps for b, g in front} - reached
+                reached |= front
+    return chosen
+
+
+def _orbits(
+    model: Model, shape: Shape, code: np.ndarray, moves: Iterable[Move]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Codes, orbit numbers and signs of those sorted strings on a shape that its `moves` do not forbid."""
+    images = [moved_strings(model, move, shape, code) for move in _generators(shape, moves)]
+    steps = [(np.searchsorted(code, image), flip) for image, flip in images]
+    root, sign = np.arange(len(code)), np.ones(len(code), np.int8)
     settled = False
     while not settled:
         settled = True
-        for image, flip in moves:
+        for image, flip in steps:
             lower = np.flatnonzero(root[image] < root)
             root[lower], sign[lower] = root[image[lower]], sign[image[lower]] * flip[lower]
             settled &= len(lower) == 0
-    # The flow creates no term that changes D by more than 2.
-    allowed = np.abs(local.D_CHANGE.astype(np.int8)[ops].sum(axis=1)) <= 2
-    for image, flip in moves:
+    allowed = np.ones(len(code), bool)
+    for image, flip in steps:
         allowed[root[sign[image] * flip != sign]] = False
     kept = allowed[root]
-    number = np.cumsum(kept & (root == np.arange(len(ops)))) - 1
-    return np.asfortranarray(ops[kept]), number[root[kept]], sign[kept]
+    number = np.cumsum(kept & (root == np.arange(len(code)))) - 1
+    return code[kept], number[root[kept]].astype(np.int32), sign[kept]
 
 
-def admitted_terms(supports: Supports) -> Terms:
-    """Every term that fits the supports, conserves charge and S^z, and is not odd under a symmetry."""
-    shapes, code, orbit, sign = [], [], [], []
-    count = 0
-    for images in shape_classes(supports):
-        first = next(iter(images))
-        ops, numbers, signs = orbits_on(supports.model, first, particle_hole=supports.model.particle_hole)
-        for shape, op in images.items():
-            moved, flips = codes.transform(ops, order=None if shape == first else op.order(first))
-            packed = codes.pack(moved).astype(np.uint32)
-            order = np.argsort(packed)
-            shapes.append(shape)
-            code.append(packed[order])
-            orbit.append((numbers[order] + count).astype(np.int32))
-            sign.append((signs * flips)[order])
-        count += int(numbers.max(initial=-1)) + 1
-    start = np.cumsum([0, *map(len, code)])
-    return Terms(tuple(shapes), start, np.concatenate(code), np.concatenate(orbit), np.concatenate(sign))
+def sorted_terms(
+    model: Model,
+    shapes: Iterable[Shape],
+    strings: Callable[[Shape], np.ndarray],
+    moves: Sequence[Move],
+    *,
+    real: bool,
+    pinned: bool = False,
+    each: Callable[..., Iterable[Any]] = map,
+) -> Terms:
+    """The orbits of the `strings` on each of the shapes. The moves must keep the set of all of them."""
+    by_space: dict[SpaceOp, list[Move]] = {}
+    for move in moves:
+        by_space.setdefault(move.space, []).append(move)
+    classes, seen = [], set()
+    for shape in sorted(shapes, key=lambda shape: (len(shape), shape)):
+        if shape not in seen:
+            images = {op: tuple(sorted(op(site) for site in shape)) if pinned else op.shape(shape) for op in by_space}
+            classes.append((shape, images))
+            seen |= set(images.values())
+    wide = not real or len(classes[-1][0]) * codes.BITS > 32
+
+    def blocks(task: tuple[Shape, dict[SpaceOp, Shape]]) -> list[tuple[Shape, np.ndarray, np.ndarray, np.ndarray]]:
+        first, images = task
+        code = np.sort(strings(first))
+        keeping = [move for op, image in images.items() if image == first for move in by_space[op]]
+        code, orbit, sign = _orbits(model, first, code if real else np.append(code, code | codes.IMAGINARY), keeping)
+        found = []
+        for shape, op in sorted({image: op for op, image in images.items()}.items()):
+            moved, flips = (code, 1) if shape == first else moved_strings(model, by_space[op][0], first, code)
+            order = np.argsort(moved)
+            found.append(
+                (shape, moved[order].astype(np.int64 if wide else np.uint32), orbit[order], (sign * flips)[order])
+            )
+        return found
+
+    parts, count = [], 0
+    for found in each(blocks, classes):
+        size = int(found[0][2].max(initial=-1)) + 1
+        for _, _, orbit, _ in found:
+            orbit += count
+        parts += found
+        count += size
+    listed, *arrays = zip(*parts, strict=True)
+    start = np.cumsum([0, *map(len, arrays[0])])
+    code, orbit, sign = map(np.concatenate, arrays)
+    return Terms(listed, start, code, orbit, sign, pinned)
+
+
+@cache
+def _cluster_strings(sites: int) -> np.ndarray:
+    """All strings that conserve charge and S^z. The flow creates no term that changes D by more than 2."""
+    code = codes.ranking(sites).codes
+    return code[np.abs(local.D_CHANGE.astype(np.int8)[codes.unpack(code, sites)].sum(axis=1)) <= 2]
+
+
+def orbits_on(model: Model, shape: Shape, *, particle_hole: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Strings, orbit numbers and signs of the real terms on one support that symmetry does not forbid."""
+    moves = [m for m in moves_of(model) if m.space.shape(shape) == shape and (particle_hole or not m.particle_hole)]
+    code, orbit, sign = _orbits(model, shape, _cluster_strings(len(shape)), moves)
+    return codes.unpack(code, len(shape)), orbit, sign
+
+
+def admitted_terms(supports: Supports, each: Callable[..., Iterable[Any]] = map) -> Terms:
+    """Every term that fits the clusters, conserves charge and S^z, and is not odd under a symmetry."""
+    model = supports.model
+    return sorted_terms(
+        model, supports.shapes, lambda shape: _cluster_strings(len(shape)), moves_of(model), real=model.real, each=each
+    )

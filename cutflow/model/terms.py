@@ -9,7 +9,6 @@ import numpy as np
 
 from cutflow.algebra import codes, local
 from cutflow.algebra.ordering import Factors, normal_order
-from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Shape, Site, shape_of
 
 
@@ -20,6 +19,7 @@ class Terms:
     The terms of `shapes[s]` are those from `start[s]` to `start[s + 1]`, in the order of their codes. An orbit
     is a set of terms that symmetry gives one coefficient h. Its first term has the sign +1 and represents it.
     Every h is real: a string with a complex coefficient comes twice, once with `codes.IMAGINARY` in its code.
+    The terms of an observable are `pinned`: they lie where their shapes say, and are not summed over cells.
     """
 
     shapes: tuple[Shape, ...]
@@ -27,6 +27,7 @@ class Terms:
     code: np.ndarray
     orbit: np.ndarray
     sign: np.ndarray
+    pinned: bool = False
 
     @cached_property
     def multiplicity(self) -> np.ndarray:
@@ -100,7 +101,8 @@ class Terms:
     def find(self, factors: Iterable[tuple[Site, int]], imaginary: bool = False) -> tuple[int, int]:
         """Orbit and sign of a product on distinct sites, in the order written; sign 0 if it is not a term."""
         ((ordered, sign),) = normal_order(factors).items()
-        index = self.shape_index.get(shape_of(site for site, _ in ordered))
+        sites = tuple(site for site, _ in ordered)
+        index = self.shape_index.get(sites if self.pinned else shape_of(sites))
         code = sum(op << (codes.BITS * i) for i, (_, op) in enumerate(ordered)) + codes.IMAGINARY * imaginary
         if index is not None and code <= np.iinfo(self.code.dtype).max:
             span = self.span(index)
@@ -115,6 +117,21 @@ class Terms:
         found = [self.find(factors, imaginary) for imaginary in (False, True)]
         real, imaginary = (sign * float(coefficients[orbit]) if sign else 0.0 for orbit, sign in found)
         return complex(real, imaginary) if np.iscomplexobj(self.phase) else real
+
+    def orbit_value(self, coefficients: np.ndarray, orbit: int) -> Any:
+        """The `value` of an orbit's representative."""
+        if np.iscomplexobj(self.phase):
+            return self.value(coefficients, self.factors(orbit))
+        return float(coefficients[orbit])
+
+    def largest(self, coefficients: np.ndarray, count: int | None) -> np.ndarray:
+        """The orbits of the `count` largest non-zero terms. A real and an imaginary part count as one term."""
+        strings = self.orbit_shape << (codes.BITS * codes.MAX_SITES) | self.orbit_code & (codes.IMAGINARY - 1)
+        _, first, which = np.unique(strings, return_index=True, return_inverse=True)
+        sizes = np.zeros(self.count)
+        sizes[first] = np.bincount(which, coefficients**2)
+        order = np.argsort(-sizes, kind="stable")
+        return order[sizes[order] != 0][:count]
 
     def weighted(self, coefficients: np.ndarray) -> Iterator[tuple[Shape, np.ndarray, np.ndarray]]:
         """For each shape: its sites, and the operators and coefficients of its non-zero terms, each string once."""
@@ -134,23 +151,4 @@ class Terms:
         kept = orbits[self.orbit]
         start = np.cumsum([0, *(np.count_nonzero(kept[self.span(s)]) for s in range(len(self.shapes)))])
         number = (np.cumsum(orbits) - 1).astype(np.int32)
-        return Terms(self.shapes, start, self.code[kept], number[self.orbit[kept]], self.sign[kept])
-
-
-def hubbard_coefficients(model: Model, terms: Terms) -> tuple[np.ndarray, np.ndarray]:
-    """The coefficients of the interaction at U = 1, and those of the hopping at t = 1.
-
-    U n↑n↓ = (U/2)(D + n̄). The second part commutes with every term and would break particle-hole symmetry, so
-    the flow leaves it out.
-    """
-    interaction, hopping = np.zeros(terms.count), np.zeros(terms.count)
-    orbit, sign = terms.find([((0, 0, 0), local.D)])
-    interaction[orbit] = sign / 2
-    # Orbit 0 is the constant: Tr(ρ₀ n↑n↓), which only electron doping makes non-zero.
-    interaction[0] += len(model.lattice.sites) * local.ensemble(model.doping)[3]
-    for (i, j), value in model.amplitudes.items():
-        for create in (local.ADAG_UP, local.BDAG_UP):
-            for destroy in (local.A_UP, local.B_UP):
-                orbit, sign = terms.find([(i, create), (j, destroy)])
-                hopping[orbit] = sign * value
-    return interaction, hopping
+        return Terms(self.shapes, start, self.code[kept], number[self.orbit[kept]], self.sign[kept], self.pinned)

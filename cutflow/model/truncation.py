@@ -9,9 +9,10 @@ from typing import Any
 
 from cutflow.errors import InputError, choice, label, listed, whole
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Shape, built_in_lattice, shape_of
+from cutflow.model.lattice import Shape, built_in_lattice, shape_of, translate
 
 MAX_ORDER = 14
+DEFAULT_CHARGE_ORDER = 4
 #: With every operator on each, eight sites carry 10⁸ strings a support, more than any flow can hold.
 MAX_SITES = 8
 MAX_CLUSTER_SITES = 36
@@ -30,13 +31,15 @@ def _frozen(value: Any) -> Any:
 
 @dataclass(frozen=True, init=False)
 class Truncation:
-    """Keeps a term if its sites fit on a cluster, at any translation and point-group image.
+    """Keeps what a target order needs, or else every term whose sites fit on a cluster.
 
     Args:
-        order: take the clusters that make the spin model exact through this order in t/U.
-        clusters: instead of `order`, lists of sites.
+        target_order: keep just the terms and products that make the spin model exact through this order in t/U.
+        charge_order: with it, the same for the terms with holes and doublons; by default min(target_order, 4).
+        order: instead, take the clusters that make the spin model exact through this order.
+        clusters: instead, lists of sites, whose translations and point-group images are implied.
         max_sites: keep only terms on at most this many sites.
-        keep: keep only these kinds of term, of "initial" and "spin".
+        keep: with clusters, keep only these kinds of term, of "initial" and "spin".
         passive: kinds of term that are generated but do not act back on the flow.
         lattice: the built-in lattice that `clusters` are meant for; any other is then refused.
         name: a label for outputs. It has no part in any result or cache key.
@@ -49,6 +52,8 @@ class Truncation:
     passive: tuple[str, ...]
     lattice: str | None
     name: str = field(compare=False)
+    target_order: int | None = None
+    charge_order: int | None = None
 
     def __init__(
         self,
@@ -60,12 +65,22 @@ class Truncation:
         passive: Iterable[str] = (),
         lattice: str | None = None,
         name: str | None = None,
+        target_order: int | None = None,
+        charge_order: int | None = None,
     ) -> None:
-        if (order is None) == (clusters is None):
-            raise InputError("a truncation needs either an order or clusters, and not both")
+        if sum(given is not None for given in (order, clusters, target_order)) != 1:
+            raise InputError("a truncation needs either an order or clusters or a target_order, and only one of them")
         order = None if order is None else whole("order", order, 2, MAX_ORDER)
         max_sites = None if max_sites is None else whole("max_sites", max_sites, 2, MAX_CLUSTER_SITES)
-        default = (f"order-{order}" if order else "clusters") + (f"-sites-{max_sites}" if max_sites else "")
+        default = f"order-{order}" if order else "clusters"
+        if target_order is not None:
+            target_order = whole("target_order", target_order, 2, MAX_ORDER)
+            usual = min(target_order, DEFAULT_CHARGE_ORDER)
+            charge_order = usual if charge_order is None else whole("charge_order", charge_order, 0, target_order)
+            default = f"target-{target_order}" + f"-charge-{charge_order}" * (charge_order != usual)
+        elif charge_order is not None:
+            raise InputError("charge_order belongs to a truncation with a target_order")
+        default += f"-sites-{max_sites}" if max_sites else ""
         values = {
             "order": order,
             "clusters": None if clusters is None else self._checked(clusters),
@@ -74,9 +89,13 @@ class Truncation:
             "passive": _kinds("passive", passive),
             "lattice": None if lattice is None else built_in_lattice(lattice).name,
             "name": default if name is None else label("a truncation's name", name),
+            "target_order": target_order,
+            "charge_order": charge_order,
         }
         for key, value in values.items():
             object.__setattr__(self, key, value)
+        if target_order and (self.keep is not None or self.passive):
+            raise InputError("keep and passive belong to a truncation by clusters, not to one with a target_order")
         if (self.keep is not None and "initial" not in self.keep) or "initial" in self.passive:
             raise InputError("the Hubbard model's own terms ('initial') must be kept, and cannot be passive")
 
@@ -89,28 +108,44 @@ class Truncation:
 
     def describe(self) -> dict[str, Any]:
         """The arguments that build this truncation, as plain data."""
-        return {key: value for key, value in vars(self).items() if value}
+        return {key: value for key, value in vars(self).items() if value or value == 0}
+
+
+def check_lattice(model: Model, truncation: Truncation) -> None:
+    if truncation.lattice and built_in_lattice(truncation.lattice) != model.lattice:
+        raise InputError(
+            f"the scheme '{truncation.name}' is for the {truncation.lattice} lattice; on the "
+            f"{model.lattice.name} lattice give an order, as in the schemes 'target-6' and 'order-4'"
+        )
+
+
+def _walk_length(model: Model, order: int) -> int:
+    """The longest closed walk that a process of this order in the spin sector needs to visit its sites.
+
+    A V may join two groups of sites that have two hops each or more, and the walk then crosses it twice.
+    """
+    return order + (order - 2) // 3 * bool(model.repulsion)
 
 
 class Supports:
-    """The sets of sites that a truncation admits on a model's lattice, up to translation."""
+    """The sets of sites that a truncation by clusters admits on a model's lattice, up to translation."""
+
+    targeted = False
 
     def __init__(self, model: Model, truncation: Truncation) -> None:
         self.model, self.truncation = model, truncation
-        if truncation.lattice and built_in_lattice(truncation.lattice) != model.lattice:
-            raise InputError(
-                f"the scheme '{truncation.name}' is for the {truncation.lattice} lattice; on the "
-                f"{model.lattice.name} lattice give an order, as in the scheme 'order-4'"
-            )
+        check_lattice(model, truncation)
+        #: The order that each hopping and each V counts as.
+        self.orders, self.repulsion_orders = dict.fromkeys(model.hoppings, 1), dict.fromkeys(model.repulsion, 1)
         self._clusters: set[Shape] = set()
         self._kept: set[Shape] = {()}
         for cluster in self._given():
             self._add(cluster)
-        for bond in model.amplitudes:
+        for bond in model.links.bonds:
             if bond not in self._kept:
                 first, second = (list(model.lattice.write_site(site)) for site in bond)
                 raise InputError(
-                    f"the hopping from {first} to {second} fits on no cluster of '{truncation.name}'; "
+                    f"the bond from {first} to {second} fits on no cluster of '{truncation.name}'; "
                     "take larger clusters, or an order"
                 )
         #: Every admitted support, smallest first. The first is the empty one of the constant.
@@ -119,7 +154,8 @@ class Supports:
     def _given(self) -> Iterable[Shape]:
         lattice = self.model.lattice
         if self.truncation.order:
-            yield from (shape for _, shape in self.model.graph.closed_walks(self.truncation.order))
+            length = _walk_length(self.model, self.truncation.order)
+            yield from (shape for _, shape in self.model.links.closed_walks(length))
         for cluster in self.truncation.clusters or ():
             sites = [lattice.read_site(site) for site in cluster]
             if len(set(sites)) < len(sites):
@@ -151,27 +187,44 @@ class Supports:
     @cached_property
     def clusters(self) -> list[Shape]:
         """The largest clusters, one of each set that the model's symmetries relate."""
-        largest: list[Shape] = []
-        inside: set[Shape] = set()
-        for cluster in sorted(self._clusters, key=lambda shape: (-len(shape), shape)):
-            if cluster not in inside:
-                largest.append(cluster)
-                images = {op.shape(cluster) for op in self.model.symmetries}
-                inside |= {other for other in self._clusters if any(_fits(other, image) for image in images)}
-        return largest
+        return largest_shapes(self.model, self._clusters)
 
     @cached_property
     def exact_order(self) -> int:
         """The order in t/U through which the spin model has no truncation error."""
+        model = self.model
         if self.truncation.keep is not None or self.truncation.passive:
             return 2
-        for steps, shape in self.model.graph.closed_walks(MAX_ORDER + 1):
+        for steps, shape in model.links.closed_walks(_walk_length(model, MAX_ORDER) + 1):
             if shape not in self:
-                # A bipartite model has no odd orders, so its count stops at an even one.
-                return steps - 1 - self.model.bipartite
+                order = max(n for n in range(MAX_ORDER + 1) if _walk_length(model, n) < steps)
+                # A bipartite model of hoppings alone has no odd orders, so its count stops at an even one.
+                return order - order % 2 * (model.bipartite and not model.repulsion)
         return MAX_ORDER
+
+    @property
+    def charge_order(self) -> int:
+        """An order through which every term is exact, wherever it moves an electron: a walk can retrace its hops."""
+        return 1 if self.truncation.keep is not None or self.truncation.passive else self.exact_order // 2
+
+    @property
+    def summary(self) -> str:
+        return f"{self.truncation.name}: spin model exact through order {self.exact_order}"
+
+
+def largest_shapes(model: Model, shapes: Iterable[Shape]) -> list[Shape]:
+    """The shapes that fit in no other, one of each set that the model's symmetries relate."""
+    shapes = sorted(shapes, key=lambda shape: (-len(shape), shape))
+    largest: list[Shape] = []
+    inside: set[Shape] = set()
+    for shape in shapes:
+        if shape not in inside:
+            largest.append(shape)
+            images = {op.shape(shape) for op in model.point_group}
+            inside |= {other for other in shapes if other not in inside and any(_fits(other, each) for each in images)}
+    return largest
 
 
 def _fits(small: Shape, large: Shape) -> bool:
     sites = set(large)
-    return any(all((x + dx, y + dy, b) in sites for x, y, b in small) for dx, dy, _ in large)
+    return any(sites.issuperset(translate(small, site[:-1])) for site in large)

@@ -7,12 +7,10 @@ from functools import lru_cache, partial
 from typing import Any
 
 from cutflow.errors import CutflowError, InputError
-from cutflow.flow.closure import reached_terms
 from cutflow.flow.estimate import Estimate, estimate
 from cutflow.flow.kernel_tables import Tables
 from cutflow.flow.rhs import RightHandSide, right_hand_side
-from cutflow.flow.system import Plan, make_plan
-from cutflow.model.orbits import admitted_terms
+from cutflow.flow.system import Plan, make_plan, make_tables
 from cutflow.pipeline import workers
 from cutflow.pipeline.job import Job
 from cutflow.pipeline.resources import INTERPRETER_BYTES, format_size
@@ -27,8 +25,10 @@ _PLAN_BYTES, _STAGE_BYTES = 16, 2000
 _THREADED_TERMS = 1_500_000
 
 
+@lru_cache(maxsize=1)
 def forecast(job: Job) -> Estimate:
-    return estimate(job.supports, reduce=job.symmetry == "full")
+    with workers.threads(job.resources.thread_count) as each:
+        return estimate(job.supports, reduce=job.symmetry == "full", each=each)
 
 
 def refusal(job: Job, size: Estimate) -> str | None:
@@ -59,8 +59,7 @@ def obtain_plan(job: Job) -> Plan:
     size = _admit(job)
     log.info("%s: planning the system of about %s terms", job.name, f"{size.bilinear_terms:,}")
     with workers.threads(job.resources.thread_count) as each:
-        terms = reached_terms(job.model, job.truncation, admitted_terms(job.supports))
-        tables = Tables(terms, job.model.doping)
+        tables = make_tables(job.supports, each)
         plan = make_plan(job.model, job.truncation, tables, reduce=job.symmetry == "full", each=each)
     system_format.write_plan(job.system, plan)
     return plan
@@ -74,7 +73,7 @@ def _make_shard(job: Job, plan: Plan, tables: Tables, index: int) -> None:
 @lru_cache(maxsize=1)
 def _worker_plan(job: Job) -> tuple[Plan, Tables]:
     plan = obtain_plan(job)
-    return plan, Tables(plan.terms, job.model.doping)
+    return plan, plan.tables()
 
 
 def _shard_task(job: Job, index: int) -> None:
@@ -88,7 +87,7 @@ def _make_shards(job: Job, plan: Plan, missing: list[int]) -> None:
         return workers.on_cluster(job, description, _shard_task, missing)
     spare = max(0, job.resources.memory_limit - size.memory - INTERPRETER_BYTES)
     count = min(job.resources.thread_count, 1 + spare // max(size.memory_a_thread, 1))
-    tables = Tables(plan.terms, job.model.doping)
+    tables = plan.tables()
     with workers.threads(count) as each, workers.progress(description, len(missing)) as bar:
         for _ in each(lambda index: _make_shard(job, plan, tables, index), missing):
             bar.update()

@@ -6,6 +6,7 @@ from typing import Any
 
 from cutflow.flow.state import Precision
 from cutflow.model.hubbard import Model
+from cutflow.model.targets import supports_of
 from cutflow.model.truncation import Supports, Truncation
 from cutflow.pipeline.resources import Resources
 from cutflow.store import keys
@@ -29,7 +30,7 @@ class Job:
 
     @cached_property
     def supports(self) -> Supports:
-        return Supports(self.model, self.truncation)
+        return supports_of(self.model, self.truncation)
 
     @cached_property
     def _inputs(self) -> dict[str, Any]:

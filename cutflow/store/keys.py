@@ -6,6 +6,7 @@ from dataclasses import astuple
 from typing import Any
 
 from cutflow.flow.state import Precision
+from cutflow.model.hubbard import Model
 from cutflow.model.truncation import Supports
 
 #: Raise this when a change alters stored numbers or their order. Older artifacts then count as stale.
@@ -16,15 +17,30 @@ def digest(*content: Any) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:20]
 
 
+def _beyond_hoppings(model: Model) -> tuple:
+    """What else decides the equations. It is empty for real hoppings alone, whose keys are those of format 1."""
+    uneven = max(model.potentials) - min(model.potentials) > 1e-12
+    if model.real and model.spin_symmetric and not model.repulsion and not any(model.energies):
+        return ()
+    flags = (model.real, model.spin_symmetric, model.pseudo_spin, uneven, any(model.energies))
+    return ((model.group, sorted(model.repulsion), list(map(bool, flags))),)
+
+
 def system_key(supports: Supports, symmetry: str) -> str:
     """The equations depend on which bonds there are and on their symmetry, but not on the hoppings' values."""
     model, truncation = supports.model, supports.truncation
-    structure = (model.lattice.dimension, model.symmetries, model.graph.bonds, model.doping)
-    return digest(ALGORITHM_VERSION, structure, supports.shapes, truncation.keep, truncation.passive, symmetry)
+    structure = (model.lattice.dimension, model.symmetries, model.graph.bonds, model.doping, *_beyond_hoppings(model))
+    if supports.targeted:
+        orders = [sorted(each.items()) for each in (supports.orders, supports.repulsion_orders)]
+        limits = (truncation.target_order, truncation.charge_order, truncation.max_sites)
+        kept: Any = {"limits": limits, "orders": orders, "hidden": list(map(bool, model.hidden))}
+    else:
+        kept = supports.shapes
+    return digest(ALGORITHM_VERSION, structure, kept, truncation.keep, truncation.passive, symmetry)
 
 
 def result_key(supports: Supports, symmetry: str, precision: Precision | None) -> str:
     """The key of solved points; without `precision`, of the series."""
     model = supports.model
-    values = (model.lattice.vectors, model.lattice.sites, model.ratios, model.hopping_sign)
+    values = (model.lattice.vectors, model.lattice.sites, model.ratios, model.hopping_sign, *model.extras)
     return digest(system_key(supports, symmetry), values, precision and astuple(precision))

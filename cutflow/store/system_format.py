@@ -7,6 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from cutflow.flow.invariants import Reduction
+from cutflow.flow.kernel_tables import Listing
+from cutflow.flow.placements import Placements
 from cutflow.flow.shards import Shard
 from cutflow.flow.system import Plan
 from cutflow.model.hubbard import Model
@@ -28,6 +30,9 @@ def write_plan(folder: Folder, plan: Plan) -> None:
             "expansion_indptr": expansion.indptr,
         },
     }
+    if plan.listing is not None:
+        arrays |= {f"placement_{name}": array for name, array in plan.listing.where._asdict().items()}
+        arrays |= {"first_group": plan.listing.first, "last_group": plan.listing.last}
     attributes = {"operators": plan.terms.count, "shards": plan.shard_count, "fingerprint": plan.fingerprint}
     folder.write(PLAN, attributes, pack_terms(plan.terms) | arrays, compress=True)
 
@@ -39,7 +44,11 @@ def read_plan(folder: Folder, model: Model) -> Plan | None:
     parts = arrays["expansion_data"], arrays["expansion_indices"], arrays["expansion_indptr"]
     expansion = sparse.csr_array(parts, shape=(len(parts[2]) - 1, len(arrays["rows"])))
     reduction = Reduction(arrays["rows"], expansion, arrays["column"], arrays["scale"])
-    return Plan(model, unpack_terms(arrays), reduction, arrays["bounds"], arrays["passive"])
+    listing = None
+    if "first_group" in arrays:
+        where = Placements._make(arrays[f"placement_{name}"] for name in Placements._fields)
+        listing = Listing(where, arrays["first_group"], arrays["last_group"])
+    return Plan(model, unpack_terms(arrays), reduction, arrays["bounds"], arrays["passive"], listing)
 
 
 def _shard_name(plan: Plan, index: int) -> str:

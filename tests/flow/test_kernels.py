@@ -21,7 +21,7 @@ from cutflow.flow.rows import RowMaker
 from cutflow.flow.system import make_plan
 from cutflow.model.lattice import shape_of
 from cutflow.model.orbits import admitted_terms
-from cutflow.model.terms import hubbard_coefficients
+from cutflow.model.start import hubbard_coefficients
 from cutflow.model.truncation import Supports
 
 CASES = {
