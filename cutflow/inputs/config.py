@@ -12,9 +12,9 @@ from typing import Any
 from cutflow.errors import InputError, choice, unknown
 from cutflow.inputs.schemes import config_path, scheme_files
 from cutflow.inputs.text import plain, read_text
-from cutflow.inputs.wannier import read_wannier
+from cutflow.inputs.wannier import WannierModel, read_model, read_wannier
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Lattice
+from cutflow.model.lattice import Lattice, built_in_lattice
 from cutflow.model.truncation import Truncation
 
 log = logging.getLogger("cutflow")
@@ -24,6 +24,7 @@ KEYS = {
     "model": (
         *("lattice", "hopping", "bonds", "hopping_sign", "doping", "repulsion", "energies"),
         *("hopping_orders", "repulsion_orders", "parameters", "wannier", "wannier_shells"),
+        *("wannier_cutoff", "wannier_noise", "wannier_sites", "wannier_spins"),
     ),
     "truncation": (
         *("scheme", "target_order", "charge_order", "order", "clusters"),
@@ -39,6 +40,7 @@ _NUMERIC = {
     *("hopping", "bonds", "wannier_shells", "doping", "vectors", "sites", "order", "clusters", "max_sites"),
     *("t", "accuracy", "stop", "ell_max", "depth", "threads", "checkpoint_every"),
     *("repulsion", "energies", "hopping_orders", "repulsion_orders", "target_order", "charge_order"),
+    *("wannier_cutoff", "wannier_noise"),
 }
 
 
@@ -105,20 +107,40 @@ def _parse(path: Path) -> dict[str, Any]:
     return document
 
 
-def _model(table: dict[str, Any], folder: Path) -> Model:
-    if isinstance(table.get("lattice"), dict):
-        lattice = _table("the lattice", table["lattice"], ("vectors", "sites", "name"))
-        if "vectors" not in lattice:
-            raise InputError("a lattice of your own needs its vectors")
-        table["lattice"] = Lattice(**lattice)
-    if "wannier" not in table and "wannier_shells" not in table:
-        return Model(**table)
-    if not isinstance(table.get("wannier"), str) or not {"wannier_shells", "lattice"} <= set(table):
-        raise InputError("Wannier90 hoppings need wannier (the file), wannier_shells (where to cut) and lattice")
+def _yes_or_no(key: str, value: object) -> bool:
+    return choice(f"value of {key}", str(value), ("true", "yes", "1", "false", "no", "0")) in ("true", "yes", "1")
+
+
+def _from_file(table: dict[str, Any], folder: Path) -> WannierModel:
+    """The model of a table with `wannier`. Its lattice, if any, holds the file's cell and centres."""
+    if not isinstance(table.get("wannier"), str):
+        raise InputError('Wannier90 hoppings need their file, as in wannier = "seed_hr.dat"')
     if "hopping" in table or "bonds" in table:
         raise InputError("give the hoppings by a Wannier90 file or in the config, not both")
-    file = folder / Path(table.pop("wannier")).expanduser()
-    return read_wannier(file, shells=table.pop("wannier_shells"), **table)
+    file, lattice = folder / Path(table.pop("wannier")).expanduser(), table.pop("lattice", None)
+    options = {key.removeprefix("wannier_"): table.pop(key) for key in list(table) if key.startswith("wannier_")}
+    options |= {key: _yes_or_no(f"wannier_{key}", options[key]) for key in ("sites", "spins") if key in options}
+    if lattice is not None and set(options) == {"shells"}:
+        lattice = Lattice(**lattice) if isinstance(lattice, dict) else lattice
+        return WannierModel(read_wannier(file, lattice=lattice, **options, **table), None)
+    if isinstance(lattice, dict):
+        options |= {"cell": lattice["vectors"], "centres": lattice.get("sites")}
+    elif lattice is not None:
+        named = built_in_lattice(lattice)
+        options |= {"cell": named.vectors, "centres": named.sites if len(named.sites) > 1 else None}
+    return read_model(file, **options, **table)
+
+
+def _model(table: dict[str, Any], folder: Path) -> WannierModel:
+    if isinstance(table.get("lattice"), dict):
+        table["lattice"] = _table("the lattice", table["lattice"], ("vectors", "sites", "name"))
+        if "vectors" not in table["lattice"]:
+            raise InputError("a lattice of your own needs its vectors")
+    if any(key.startswith("wannier") for key in table):
+        return _from_file(table, folder)
+    if isinstance(table.get("lattice"), dict):
+        table["lattice"] = Lattice(**table["lattice"])
+    return WannierModel(Model(**table), None)
 
 
 def _truncation(table: dict[str, Any], stem: str) -> Truncation:
@@ -146,7 +168,10 @@ def load_config(path: str | os.PathLike) -> Config:
             model["parameters"] = sections["parameters"]
         if "data_dir" in run:
             run["data_dir"] = file.parent / Path(str(run["data_dir"])).expanduser()
-        return Config(_model(model, file.parent), _truncation(truncation, file.stem) if truncation else None, run)
+        found = _model(model, file.parent)
+        if found.u is not None and not {"u", "ut", "wu"} & set(run):
+            run["u"] = found.u
+        return Config(found.model, _truncation(truncation, file.stem) if truncation else None, run)
     except InputError as error:
         raise InputError(f"{file}: {error}") from error
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -41,6 +41,9 @@ class Lattice:
     sites: tuple[tuple[float, ...], ...]
     name: str = field(compare=False)
 
+    #: Whether the cell is a program's and not typed, so that a skew one is no slip, and its rounding no distortion.
+    _LENIENT: ClassVar[bool] = False
+
     def __init__(
         self,
         vectors: Sequence[Sequence[float]],
@@ -62,7 +65,7 @@ class Lattice:
         if np.abs(vectors).max() > 1e100 or not (lengths := np.linalg.norm(vectors, axis=1)).min() > 1e-100:
             raise InputError("the lattice's vectors must be non-zero and not (nearly) parallel, and of a usual size")
         directions = vectors / lengths[:, None]
-        flattest, longest = (0.05, 100) if self.coordinates == 2 else (1e-4, 1000)
+        flattest, longest = (0.05, 100) if self.coordinates == 2 and not self._LENIENT else (1e-4, 1000)
         if np.linalg.det(directions @ directions.T) < flattest**2:
             plane = ", nor lie in one plane" * (self.dimension == 3)
             raise InputError(f"the lattice's vectors must be non-zero and not (nearly) parallel{plane}")
@@ -72,8 +75,9 @@ class Lattice:
     def _check_sites(self) -> None:
         if np.abs(np.array(self.sites) @ np.linalg.inv(self.frame)).max() > MAX_COORDINATE / 2:
             raise InputError("the lattice's sites must lie in or near its first cell")
-        for b, position in enumerate(self.sites):
-            if self.site_at(np.array(position)) != self.origin(b):
+        sites = np.array(self.sites)
+        for b in range(1, len(sites)):
+            if locate(self.frame, self.dimension, sites[:b], sites[b], TOLERANCE):
                 raise InputError(f"site {b} of the lattice's cell coincides with another site")
 
     @property
@@ -123,7 +127,7 @@ class Lattice:
         """A frame and sites for measuring lengths. A cell of high symmetry is freed of its rounding."""
         true = self.geometry
         turns = np.array(sorted({op.axes for op in self.symmetries}))
-        if len(turns) <= 4:
+        if len(turns) <= 4 and not self._LENIENT:
             return true.frame, np.array(true.sites)
         gram = (turns @ true.frame @ true.frame.T @ turns.transpose(0, 2, 1)).mean(axis=0)
         frame = np.linalg.cholesky(gram)

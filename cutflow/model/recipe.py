@@ -92,10 +92,14 @@ class Recipe:
         built_in = {name: parameter.value for name, parameter in self.built_in.items()}
         return self.entries.parameters | built_in | self.changes | {"doping": self.values.doping}
 
+    def canonical(self, name: str) -> str:
+        """The parameter that a name means: t′ and t2 are tp."""
+        return canonical(self.entries, self.parameters, name)
+
     def changed(self, values: Mapping[str, object]) -> "Recipe":
         own, changes, doping = dict(self.entries.parameters), dict(self.changes), self.entries.doping
         for written, given in values.items():
-            name = canonical(self.entries, self.parameters, written)
+            name = self.canonical(written)
             value = real_number(f"the parameter {name}", given, {})
             if name == "doping":
                 doping = value

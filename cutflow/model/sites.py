@@ -59,7 +59,7 @@ class SpaceOp(NamedTuple):
         return (x * xx + y * yx + z * zx + dx, x * xy + y * yy + z * zy + dy, x * xz + y * yz + z * zz + dz, image)
 
     def shape(self, sites: Iterable[Site]) -> Shape:
-        return shape_of(map(self, sites))
+        return shape_of([self(site) for site in sites])
 
     def order(self, sites: Iterable[Site]) -> tuple[int, ...]:
         """Where each site's image stands among the sorted images."""

@@ -44,8 +44,9 @@ def locate(frame: np.ndarray, dimension: int, sites: np.ndarray, position: np.nd
     """The site at a position, to within `tolerance` of a cell."""
     cells = (position - sites) @ np.linalg.inv(frame)
     nearest = np.rint(cells) * (np.arange(len(frame)) < dimension)
-    hits = np.flatnonzero(np.abs(cells - nearest).max(axis=1) < tolerance)
-    return (*map(int, nearest[hits[0]]), int(hits[0])) if len(hits) else None
+    errors = np.abs(cells - nearest).max(axis=1)
+    best = int(errors.argmin())
+    return (*map(int, nearest[best]), best) if errors[best] < tolerance else None
 
 
 def _isometries(vectors: np.ndarray, tolerance: float) -> list[np.ndarray]:
@@ -80,7 +81,10 @@ def _across(offsets: np.ndarray) -> Iterator[np.ndarray]:
         yield np.array([[cos, sin], [-mirror * sin, mirror * cos]])
 
 
-def _near_symmetries(frame: np.ndarray, dimension: int, sites: np.ndarray, tolerance: float) -> set[SpaceOp]:
+def near_symmetries(
+    frame: np.ndarray, dimension: int, sites: np.ndarray, tolerance: float, slack: float
+) -> set[SpaceOp]:
+    """The operations that keep lengths and angles to within `tolerance`, and the sites to within `slack` of a cell."""
     fractions, found = sites @ np.linalg.inv(frame), set()
     for isometry, across in product(_isometries(frame[:dimension], tolerance), _across(fractions[:, dimension:])):
         axes = np.eye(len(frame), dtype=int)
@@ -91,7 +95,7 @@ def _near_symmetries(frame: np.ndarray, dimension: int, sites: np.ndarray, toler
         for target in sites:
             images: list[Site] = []
             for position in turned - turned[0] + target:
-                if (image := locate(frame, dimension, sites, position, tolerance)) is None:
+                if (image := locate(frame, dimension, sites, position, slack)) is None:
                     break
                 images.append(image)
             if len({image[-1] for image in images}) == len(sites):
@@ -105,7 +109,7 @@ def space_group(frame: np.ndarray, dimension: int, sites: np.ndarray, tolerance:
     Those operations alone need not be a group: two may each pass, and their product just fail.
     """
     while True:
-        near = _near_symmetries(frame, dimension, sites, tolerance)
+        near = near_symmetries(frame, dimension, sites, tolerance, tolerance)
         if group := generated(sorted(near), _MOST_ISOMETRIES * len(sites)):
             return tuple(sorted(group, reverse=True))
         tolerance /= 2

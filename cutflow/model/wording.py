@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from cutflow.model.doubts import neighbours
 from cutflow.model.entries import size
+from cutflow.model.file_lattice import FileLattice
 from cutflow.model.lattice import Shape, is_built_in
 from cutflow.model.orders import orders_of
 from cutflow.model.recipe import hopping_of
@@ -23,6 +24,9 @@ def heading(model: "Model") -> str:
     """Lattice, doping and convention. On the user's own lattice it says how many neighbours the shells have."""
     lattice, shells = model.lattice, len(model.recipe.entries.hopping or ())
     words = f"{lattice.name} lattice"
+    if isinstance(lattice, FileLattice):
+        count = len(lattice.sites)
+        words = f"{lattice.name}, {lattice.dimension}D with {count} site{'s' * (count > 1)} a cell"
     if shells and not is_built_in(lattice):
         counts = ", ".join(f"{neighbours(lattice, shell):g}" for shell in lattice.shells(shells))
         words += f" with {counts} neighbours {'in its first shell' if shells == 1 else 'by shell'}"

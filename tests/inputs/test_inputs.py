@@ -74,7 +74,7 @@ def test_files_as_people_save_them(form):
         (b"\x89HDF\r\n\x1a\n\0\0\1", "not a text file"),
         ("#" * 2**21, "limit"),
         ("model = 3", "must be a table"),
-        (WANNIER.replace("wannier_shells = 3", ""), "wannier_shells"),
+        (WANNIER.replace('wannier = "hr.dat"', ""), "need their file"),
         (WANNIER.replace("square", "honeycomb"), "one site a cell"),
         (WANNIER.replace("hr.dat", "none.dat"), "cannot read"),
     ],
@@ -109,8 +109,8 @@ def test_wannier_degeneracies_sign_and_report(caplog):
 @pytest.mark.parametrize(
     ("hr", "words"),
     [
-        (HR.replace("           1\n", "           3\n"), "3 bands"),
-        (HR.replace("0.120000    0.000000", "0.120000    0.010000"), "complex"),
+        (HR.replace("           1\n", "           3\n"), "3 Wannier functions"),
+        (HR.replace("0.120000    0.000000", "0.120000    0.010000"), "not the conjugate"),
         (HR.replace("0.120000", "0.130000", 1), "not Hermitian"),
         (HR[:-50], "announces 49 vectors"),
         (HR.replace("0.120000", "********"), "line"),
