@@ -18,7 +18,8 @@ def check(request: Request) -> int:
     verdicts, rows = warn(points), list[Row]()
     with workers.progress("check", len(points)) as bar:
         for point in points:
-            rows.append(check_row(point, request.units(point)) | {"verdict": verdicts[point]} | request.labels)
+            found = point.unchecked().check(units=request.units(point))
+            rows.append(check_row(point, found) | {"verdict": verdicts[point]} | request.labels)
             bar.update()
     if unbound := {row["wu"] for row in rows if row["converged"] and row["wu"] and math.isnan(row["magnon_band"])}:
         log.warning("from W/U = %.6g the exact magnon is not bound, or too weakly to be calculated", min(unbound))

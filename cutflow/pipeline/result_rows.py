@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 
+from cutflow.effective.exact.comparison import Check
 from cutflow.effective.gap.summary import Gap, closing_point
 from cutflow.pipeline.api import Series
 from cutflow.pipeline.job_results import DispersionPoint
@@ -20,8 +21,7 @@ def coupling_row(point: EffectiveHamiltonian, units: Units) -> Row:
     return point_row(point) | point.unchecked().couplings(units=units)
 
 
-def check_row(point: EffectiveHamiltonian, units: Units) -> Row:
-    found = point.unchecked().check(units=units)
+def check_row(point: EffectiveHamiltonian, found: Check) -> Row:
     errors = {f"{name}_error": getattr(found, name) for name in ("ferromagnet", "hole", "doublon", "magnon")}
     return point_row(point) | errors | {"magnon_band": found.magnon_band, "magnon_error_percent": found.magnon_percent}
 

@@ -1,7 +1,8 @@
 """Figures as data, and drawing them. The numbers that are drawn are the numbers that go to the CSV."""
 
 import math
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,7 +23,9 @@ STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
 }
-_SHADE: dict[str, Any] = {"color": "0.9", "linewidth": 0, "zorder": 0}
+_SHADES = {"doubtful": "0.94", "invalid": "0.82"}
+#: From where to where in W/U each verdict holds.
+Spans = Mapping[str, tuple[float, float]]
 
 
 def look(index: int) -> dict[str, Any]:
@@ -48,14 +51,13 @@ class Panel:
 
 @dataclass(frozen=True)
 class Chart:
-    """Panels with one x axis and one legend. From `invalid_from` on, that axis is shaded."""
+    """Panels with one x axis and one legend. An axis of W/U or U/t is shaded by the verdict."""
 
     name: str
     title: str
     caption: str
     panels: list[Panel]
     x_label: str = "W/U"
-    invalid_from: float | None = None
 
     def rows(self) -> list[Row]:
         return [
@@ -84,10 +86,16 @@ def _draw_panel(axes: Axes, chart: Chart, panel: Panel, legend: dict[str, Any]) 
         axes.yaxis.set_minor_formatter("")
     if min(axes.get_ylim()) < 0 < max(axes.get_ylim()):
         axes.axhline(0, color="0.4", linewidth=0.6, zorder=1)
+
+
+def _shade(axes: Axes, spans: Spans, legend: dict[str, Any]) -> None:
     left, right = axes.get_xlim()
-    if chart.invalid_from is not None and chart.invalid_from < right:
-        axes.axvspan(chart.invalid_from, right, **_SHADE)
-        axes.set_xlim(left, right)
+    for level, (start, end) in spans.items():
+        if start < right and end > left:
+            style: dict[str, Any] = {"color": _SHADES[level], "linewidth": 0, "zorder": 0}
+            axes.axvspan(max(start, left), min(end, right), **style)
+            legend[f"mapping {level}"] = Patch(**style)
+    axes.set_xlim(left, right)
 
 
 def grid_of_axes(count: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
@@ -97,18 +105,19 @@ def grid_of_axes(count: int, width: float, height: float) -> tuple[Figure, list[
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
-def draw(chart: Chart, footnote: str) -> Figure:
+def draw(chart: Chart, footnote: str, spans: Mapping[str, Spans] | None = None) -> Figure:
+    """`spans` has, for each label of an x axis, where to shade it."""
     figure, all_axes = grid_of_axes(len(chart.panels), 3.7, 3.8 if len(chart.panels) == 1 else 2.9)
     legend: dict[str, Any] = {}
     for axes, panel in zip(all_axes, chart.panels, strict=True):
         _draw_panel(axes, chart, panel, legend)
-    if chart.invalid_from is not None and chart.invalid_from < all_axes[0].get_xlim()[1]:
-        legend["mapping invalid"] = Patch(**_SHADE)
+    for axes in all_axes:
+        _shade(axes, (spans or {}).get(chart.x_label, {}), legend)
     labels = [label if len(label) < 44 else label[:42] + "…" for label in legend]
     columns = max(1, int(figure.get_figwidth() / (0.7 + 0.075 * max(map(len, labels)))))
     # Matplotlib would hide a label that starts with an underscore, so the texts are set afterwards.
     box = figure.legend(legend.values(), ["x"] * len(legend), loc="outside lower center", ncols=columns, frameon=False)
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(label)
-    figure.suptitle(f"{chart.title}\n{footnote}", fontsize=10)
+    figure.suptitle(f"{chart.title}\n{textwrap.fill(footnote, int(13 * figure.get_figwidth()))}", fontsize=10)
     return figure

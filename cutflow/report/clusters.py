@@ -7,25 +7,30 @@ from matplotlib.figure import Figure
 
 from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Shape
+from cutflow.report.bond_drawing import on_page
 from cutflow.report.charts import COLOURS
 from cutflow.report.study import Study
 from cutflow.tables import Row
 
-_A_ROW = 8
+_A_ROW, _MOST = 8, 32
 
 
 def _widest(model: Model, cluster: Shape) -> Shape:
     """The symmetry image of a cluster that takes the least height."""
     images = sorted({op.shape(cluster) for op in model.symmetries})
-    return min(images, key=lambda image: round(np.ptp([model.lattice.position(site)[1] for site in image]), 6))
+    return min(images, key=lambda image: round(np.ptp(on_page(model.lattice, image)[:, 1]), 6))
+
+
+def _drawn(study: Study) -> list[Shape]:
+    return study.clusters[:_MOST] if study.targeted or study.model.novel else study.clusters
 
 
 def cluster_rows(studies: list[Study]) -> list[Row]:
     return [
-        {"scheme": study.name, "cluster": number, "x": float(x), "y": float(y)}
+        {"scheme": study.name, "cluster": number} | dict(zip("xyz", position.tolist(), strict=False))
         for study in studies
-        for number, cluster in enumerate(study.clusters, 1)
-        for x, y in map(study.model.lattice.position, _widest(study.model, cluster))
+        for number, cluster in enumerate(_drawn(study), 1)
+        for position in map(study.model.lattice.geometry.position, _widest(study.model, cluster))
     ]
 
 
@@ -37,12 +42,15 @@ def draw_clusters(studies: list[Study]) -> Figure:
         lattice, bonds = study.model.lattice, study.model.graph
         unit = min(lattice.distance(*bond) for bond in bonds.bonds)
         limit = f", at most {study.max_sites} sites a term" if study.max_sites else ""
+        clusters = _drawn(study)
+        limit += ", the largest supports of its spin terms" * study.targeted
+        limit += f" ({len(clusters)} of {len(study.clusters):,})" * (len(clusters) < len(study.clusters))
         axes.text(0, top, study.name[:60] + limit, va="top", fontsize=9)
         top -= 1.3
-        for first in range(0, len(study.clusters), _A_ROW):
+        for first in range(0, len(clusters), _A_ROW):
             left, height = 0.2, 0.0
-            for cluster in (_widest(study.model, each) for each in study.clusters[first : first + _A_ROW]):
-                places = np.array([lattice.position(site) for site in cluster]) / unit
+            for cluster in (_widest(study.model, each) for each in clusters[first : first + _A_ROW]):
+                places = on_page(lattice, cluster) / unit
                 places += (left - places[:, 0].min(), top - places[:, 1].max())
                 for i, j in combinations(range(len(cluster)), 2):
                     if cluster[j] in bonds.neighbours(cluster[i]):

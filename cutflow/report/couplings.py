@@ -6,52 +6,77 @@ from collections.abc import Iterator
 import numpy as np
 
 from cutflow.effective.pade import approximants
+from cutflow.model.hubbard import Model
+from cutflow.pipeline.point import EffectiveHamiltonian
 from cutflow.report.charts import COLOURS, Chart, Curve, Panel, look
 from cutflow.report.study import Study
 
 _UNIT_LABELS = {"J0": "(4t²/U)", "t": "t", "U": "U"}
 #: File name, title, and a pattern of the couplings' names.
 _GROUPS = (
-    ("two_spin", "Two-spin couplings", r"J[1-3][b-z]?"),
+    ("two_spin", "Two-spin couplings", r"J\d+[b-z]?"),
+    ("anisotropy", "Anisotropic exchange, chirality and field", r"J[1-3][b-z]?_(xy|dm)|J_chi\d?|h_z(_[b-z])?"),
     ("four_spin", "Four-spin couplings", r"J_(ring|cross|skew)"),
-    ("hoppings", "Hoppings", r"t(0|pp?)(_s)?(_doublon)?(_[b-z])?"),
-    ("interactions", "Repulsion and density interactions", r"U_eff|Vp?(_[b-m])?"),
-    ("pair_terms", "Pair terms and correlated hoppings", r"Vp*_(pair|n)(_[b-z])?"),
+    ("hoppings", "Hoppings", r"t(0|pp?)(_s)?(_doublon)?(_[b-z])?(_dn)?(_im)?"),
+    ("interactions", "Repulsion, density interactions and site energies", r"[Ue]_eff(_[b-z])?|Vp?(_[b-m])?"),
+    ("pair_terms", "Pair terms and correlated hoppings", r"Vp*_(pair|n)(_[b-z])?(_im)?"),
 )
+#: The most panels in a figure. Beyond that the largest couplings are drawn.
+_MAX_PANELS = 12
+#: Exchanges beyond the third shell are drawn only on bonds with a hopping.
+_FAR_EXCHANGE = r"J([4-9]|\d\d+)[b-z]?"
 
 
-def _unit(name: str) -> str:
-    return "U" if name == "U_eff" else "t" if name.startswith("t") else "J0"
+def _unit(model: Model, name: str) -> str:
+    if name.startswith("U_eff"):
+        return "U"
+    first_order = name.startswith(("t", "e_eff")) or (model.repulsion and re.fullmatch(r"Vp?(_[b-m])?", name))
+    return "t" if first_order else "J0"
 
 
-def _curves(studies: list[Study], name: str) -> list[Curve]:
+#: For each truncation, the couplings in U of each of its converged points but W/U = 0.
+Values = list[tuple[Study, dict[EffectiveHamiltonian, dict[str, float]]]]
+
+
+def _values(studies: list[Study]) -> Values:
+    return [(study, {point: point.couplings() for point in study.converged if point.wu}) for study in studies]
+
+
+def _curves(values: Values, name: str) -> list[Curve]:
     """One curve for each truncation that has this coupling, the largest truncation in black and on top."""
     curves = []
-    for index, study in enumerate(studies):
-        points = [point for point in study.converged if point.wu]
-        values = [point.couplings(units=_unit(name)).get(name, 0.0) for point in points]
-        if any(values):
-            curves.append(Curve(study.name, [point.wu for point in points], values, look(len(studies) - 1 - index)))
+    for index, (study, found) in enumerate(values):
+        unit = _unit(study.model, name)
+        y = [point.scale(unit) * couplings.get(name, 0.0) for point, couplings in found.items()]
+        if any(abs(value) > 1e-13 for value in y):
+            curves.append(Curve(study.name, [point.wu for point in found], y, look(len(values) - 1 - index)))
     return curves
 
 
-def _panel(studies: list[Study], name: str) -> Panel:
-    return Panel(f"{name} / {_UNIT_LABELS[_unit(name)]}", _curves(studies, name))
+def _size(panel: Panel) -> float:
+    return max(abs(y) for curve in panel.curves for y in curve.y)
 
 
-def coupling_charts(studies: list[Study], invalid_from: float) -> Iterator[Chart]:
-    names = dict.fromkeys(
-        name for study in studies[::-1] for point in study.converged[:1] for name in point.couplings()
-    )
+def coupling_charts(studies: list[Study]) -> Iterator[Chart]:
+    model, values = studies[0].model, _values(studies)
+    hopped = {name for study in studies for name, bonds in study.exchanges.items() if bonds[0] in model.hoppings}
+    names = dict.fromkeys(name for _, found in values[::-1] for couplings in found.values() for name in couplings)
     for file, title, pattern in _GROUPS:
-        panels = [_panel(studies, name) for name in names if re.fullmatch(pattern, name)]
-        if panels := [panel for panel in panels if panel.curves]:
-            caption = "A truncation that drops a coupling has no curve in its panel."
-            yield Chart(file, title, caption, panels, invalid_from=invalid_from)
+        panels = [
+            Panel(f"{name} / {_UNIT_LABELS[_unit(model, name)]}", curves)
+            for name in names
+            if re.fullmatch(pattern, name) and (name in hopped or not re.fullmatch(_FAR_EXCHANGE, name))
+            if (curves := _curves(values, name))
+        ]
+        largest = sorted(panels, key=_size, reverse=True)[:_MAX_PANELS]
+        caption = "A truncation that drops a coupling has no curve in its panel."
+        caption += f" These are the {_MAX_PANELS} largest; the table has all." * (len(panels) > _MAX_PANELS)
+        if panels:
+            yield Chart(file, title, caption, [panel for panel in panels if panel in largest])
 
 
-def perturbation_chart(studies: list[Study], invalid_from: float) -> Iterator[Chart]:
-    flows = _curves(studies, "J1")
+def perturbation_chart(studies: list[Study]) -> Iterator[Chart]:
+    flows = _curves(_values(studies), "J1")
     series = max((study.j1.coefficients for study in studies if study.j1), key=len, default=())
     if not flows:
         return
@@ -71,7 +96,7 @@ def perturbation_chart(studies: list[Study], invalid_from: float) -> Iterator[Ch
     margin = max(0.5 * (high - low), 0.02)
     panel = Panel("J1 / (4t²/U)", curves + flows, {"ylim": (low - margin, high + margin)})
     caption = "The partial sums and approximants come from the longest exact series among the truncations."
-    yield Chart("j1_perturbation", "J1 against perturbation theory", caption, [panel], invalid_from=invalid_from)
+    yield Chart("j1_perturbation", "J1 against perturbation theory", caption, [panel])
 
 
 def _thin(marker: str, colour: str) -> dict:

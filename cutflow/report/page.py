@@ -11,10 +11,11 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from cutflow._version import __version__
-from cutflow.pipeline.result_rows import closing_points, coupling_row, gap_row
-from cutflow.report import couplings, validity
+from cutflow.pipeline.result_rows import check_row, closing_points, coupling_row, gap_row
+from cutflow.report import bond_drawing, couplings, exact_states, validity
 from cutflow.report.charts import STYLE, Chart, draw
 from cutflow.report.clusters import cluster_rows, draw_clusters
+from cutflow.report.shading import shading
 from cutflow.report.study import Study
 from cutflow.store.atomic import replacing
 from cutflow.tables import Row, cell, columns_of, write_csv
@@ -77,6 +78,13 @@ def _tables(studies: list[Study]) -> Iterator[tuple[str, str, list[Row]]]:
         "Couplings in U",
         [coupling_row(p, "U") | {"verdict": p.verdict().level} for p in points],
     )
+    checks = [
+        check_row(p, study.checks[p.wu]) | {"verdict": p.verdict().level}
+        for study in studies
+        for p in study.points
+        if p.wu in study.checks
+    ]
+    yield "check", "Errors on the exactly known states, in U", checks
     gaps, closings = [], []
     for study in studies:
         for found in (study.gaps, study.deeper):
@@ -90,25 +98,32 @@ def _tables(studies: list[Study]) -> Iterator[tuple[str, str, list[Row]]]:
     yield "closing", "The W/U at which the gap and its extrapolations close", closings
 
 
-def _charts(studies: list[Study], invalid_from: float) -> Iterator[Chart]:
-    yield from couplings.perturbation_chart(studies, invalid_from)
+def _charts(studies: list[Study]) -> Iterator[Chart]:
+    yield from couplings.perturbation_chart(studies)
+    yield from exact_states.check_chart(studies)
     yield from validity.off_diagonality_chart(studies[-1])
-    yield from validity.weights_chart(studies[-1], invalid_from)
-    yield from validity.gap_charts(studies, invalid_from)
-    yield from couplings.coupling_charts(studies, invalid_from)
+    yield from validity.weights_chart(studies[-1])
+    yield from validity.gap_charts(studies)
+    yield from couplings.coupling_charts(studies)
 
 
 def write_report(studies: list[Study], folder: Path) -> Path:
     """Write everything to `folder`, and return the page."""
     studies = sorted(studies, key=lambda study: study.operators)
-    model, (invalid_from, shading) = studies[0].model, validity.invalid_region(studies)
+    model, shaded = studies[0].model, shading([study.points for study in studies])
+    spans = shaded.spans(model.bandwidth)
     figures, tables = [], []
     with matplotlib.rc_context(STYLE):  # type: ignore[arg-type]
+        bonds = bond_drawing.drawn_bonds(model, studies[-1].exchanges)
+        drawing = bond_drawing.draw_bonds(model, bonds)
+        figures.append(_figure_section(folder, "bond_drawing", "The model's bonds", bond_drawing.CAPTION, drawing))
+        _save_rows(folder / "bond_drawing.csv", bond_drawing.drawn_rows(model, bonds), model.hopping_sign)
         caption = "One of each set of clusters that symmetry relates; lines are hoppings."
         figures.append(_figure_section(folder, "clusters", "Clusters", caption, draw_clusters(studies)))
         _save_rows(folder / "clusters.csv", cluster_rows(studies), model.hopping_sign)
-        for chart in _charts(studies, invalid_from):
-            figures.append(_figure_section(folder, chart.name, chart.title, chart.caption, draw(chart, str(model))))
+        for chart in _charts(studies):
+            figure = draw(chart, str(model), spans)
+            figures.append(_figure_section(folder, chart.name, chart.title, chart.caption, figure))
             _save_rows(folder / f"{chart.name}.csv", chart.rows(), model.hopping_sign)
     for name, title, rows in _tables(studies):
         if rows:
@@ -117,7 +132,7 @@ def write_report(studies: list[Study], folder: Path) -> Path:
     failed = sum(len(study.points) - len(study.converged) for study in studies)
     notes = [
         f"{model}. W = {model.bandwidth:.6g} t.",
-        shading,
+        shaded.note,
         f"{failed} flows did not converge. They are marked in the tables, and in no curve of a coupling."
         * bool(failed),
         f"cutflow {__version__}, after Reischl, Müller-Hartmann and Uhrig, Phys. Rev. B 70, 245124 (2004).",

@@ -1,10 +1,12 @@
 """Gathering what the report shows of one truncation."""
 
+import math
 import os
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+from cutflow.effective.exact.comparison import Check
 from cutflow.effective.gap.summary import Gap
 from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Shape
@@ -17,6 +19,8 @@ from cutflow.store.atomic import write_error
 #: The dispersion is drawn for the solved point nearest to this W/U, which is that of the cuprates.
 DISPERSION_WU = 0.7
 _SERIES_ORDER = 6
+#: Of a finer grid only every so many points are checked on the exact states.
+_MAX_CHECKS = 50
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,11 @@ class Study:
     deeper: dict[float, Gap]
     dispersion: tuple[float, list[DispersionPoint]] | None
     j1: Series | None
+    targeted: bool
+    #: The bonds of a cell that carry each named exchange.
+    exchanges: dict[str, tuple[Shape, ...]]
+    #: The errors on the exact states in U, by W/U.
+    checks: dict[float, Check]
 
     @property
     def converged(self) -> list[EffectiveHamiltonian]:
@@ -77,4 +86,7 @@ def study(pipeline: Pipeline, grid: list[float] | None, depth: int | None) -> St
         deeper,
         dispersion,
         survey.series_at_hand(pipeline, min(pipeline.exact_order, _SERIES_ORDER)).get("J1"),
+        pipeline._solved.targeted,
+        {coupling.name: coupling.bonds for coupling in pipeline._solved.names if coupling.bonds},
+        {point.wu: point.check() for point in good[:: math.ceil(len(good) / _MAX_CHECKS) or 1]},
     )

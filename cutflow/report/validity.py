@@ -1,46 +1,16 @@
 """The figures on whether the mapping holds: off-diagonality, weights by extension, and the gap."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 
-from cutflow.effective.gap.summary import Gap, closing_point
-from cutflow.model import brillouin
+from cutflow.effective import zone
+from cutflow.effective.verdict import PAPER_EXTENSION
 from cutflow.report.charts import Chart, Curve, Panel, look
 from cutflow.report.study import Study
-
-#: Where no gap is known to close, the shading starts where the paper's does.
-_PAPER_SHADING = 1.0
-
-
-def _closing(gaps: Mapping[float, Gap]) -> float | None:
-    if gaps and gaps[min(gaps)].gap <= 0:
-        return min(gaps)
-    return closing_point(list(gaps), [gap.gap for gap in gaps.values()])
-
-
-def invalid_region(studies: list[Study]) -> tuple[float, str]:
-    """The W/U from which the figures are shaded, and the reason."""
-    for study in reversed(studies):
-        closings = [
-            (wu, max(g.depth for g in gaps.values())) for gaps in (study.gaps, study.deeper) if (wu := _closing(gaps))
-        ]
-        if closings:
-            wu, depth = min(closings)
-            return (
-                wu,
-                f"Shaded: beyond W/U = {wu:.3f}, where the apparent gap of {study.name} closes at depth {depth}.",
-            )
-    open_until = max((wu for study in studies for wu in study.gaps), default=0.0)
-    if open_until >= _PAPER_SHADING:
-        return (
-            math.inf,
-            "Nothing is shaded: the apparent gap stays open on this grid, at the depths calculated.",
-        )
-    return _PAPER_SHADING, "Shaded: beyond W/U = 1, as in the paper; no gap that is known here closes."
 
 
 def _ramp(index: int, count: int) -> dict[str, Any]:
@@ -74,7 +44,7 @@ def _sizes(study: Study) -> dict[int, tuple[list[float], np.ndarray]]:
     }
 
 
-def weights_chart(study: Study, invalid_from: float) -> Iterator[Chart]:
+def weights_chart(study: Study) -> Iterator[Chart]:
     curves = [
         Curve(f"d = {d}", wu, ((size * study.model.bandwidth**2 / (4 * np.square(wu))) ** 2).tolist(), look(d))
         for d, (wu, size) in _sizes(study).items()
@@ -83,7 +53,7 @@ def weights_chart(study: Study, invalid_from: float) -> Iterator[Chart]:
     if curves:
         panel = Panel("Σ C² / (4t²/U)²", curves, {"yscale": "log"})
         caption = "The sum a site of the squared coefficients C of all terms with the extension d."
-        yield Chart("weights", f"Weights by extension: {study.name}", caption, [panel], invalid_from=invalid_from)
+        yield Chart("weights", f"Weights by extension: {study.name}", caption, [panel])
 
 
 def _gap_curves(studies: list[Study], field: str) -> list[Curve]:
@@ -100,7 +70,7 @@ def _gap_curves(studies: list[Study], field: str) -> list[Curve]:
     return curves
 
 
-def gap_charts(studies: list[Study], invalid_from: float) -> Iterator[Chart]:
+def gap_charts(studies: list[Study]) -> Iterator[Chart]:
     if not (with_gap := [study for study in studies if study.gaps]):
         return
     fields = {
@@ -110,45 +80,53 @@ def gap_charts(studies: list[Study], invalid_from: float) -> Iterator[Chart]:
     }
     panels = [Panel(label, _gap_curves(studies, field)) for field, label in fields.items()]
     caption = "The minimum over k at each depth n, and the value at the bare band's edge extrapolated to n = ∞."
-    yield Chart("gap", "Apparent charge gap", caption, panels, invalid_from=invalid_from)
+    caption += " Where V binds doublon and hole, the gap is that to the bound pair." * bool(studies[0].model.repulsion)
+    yield Chart("gap", "Apparent charge gap", caption, panels)
 
     # For each extension, the largest truncation that has it; shown from the largest truncation's furthest on.
     largest, sizes = (
         with_gap[-1],
-        {d: (study.name, size) for study in studies for d, size in _sizes(study).items()},
+        {d: (study.name, size) for study in studies if not study.targeted for d, size in _sizes(study).items()},
     )
     curves = _gap_curves([largest], "gap")
+    if largest.targeted:
+        extended = {point.wu: point._most_extended() for point in largest.converged}
+        curves.append(Curve(f"most extended terms, {largest.name}", list(extended), list(extended.values()), look(1)))
     for d, (name, (wu, size)) in sizes.items():
-        if d >= max(_sizes(largest), default=0):
+        if d >= max(_sizes(largest), default=0) and not largest.targeted:
             curves.append(Curve(f"extension {d}, {name}", wu, size.tolist(), look(d % 6 + 1)))
     top = max(max(curve.y) for curve in curves)
     caption = (
         "Where the gap falls below the root of the summed squares of the most extended terms, the truncation is no "
-        "longer safe. A truncation with a longer range shows the size of the terms that the largest one drops; "
-        "with few sites a term it understates them."
+        "longer safe. "
     )
+    if largest.targeted:
+        caption += f"With a target order those are all terms of extension {PAPER_EXTENSION} or more."
+    else:
+        caption += (
+            "A truncation with a longer range shows the size of the terms that the largest one drops; with few sites "
+            "a term it understates them."
+        )
     panel = Panel("energy / U", curves, {"ylim": (-0.05 * abs(top), 1.05 * abs(top))})
-    yield Chart(
-        "gap_criterion",
-        "The gap against the most extended terms",
-        caption,
-        [panel],
-        invalid_from=invalid_from,
-    )
+    yield Chart("gap_criterion", "The gap against the most extended terms", caption, [panel])
     yield from _dispersion_chart(largest)
+
+
+def _tick(k: tuple[float, ...], *, stacked: bool) -> str:
+    components = [f"{round(x, 3) + 0.0:.2g}" for x in k]
+    return "\n".join(components) if stacked else f"({', '.join(components)})"
 
 
 def _dispersion_chart(study: Study) -> Iterator[Chart]:
     if study.dispersion is None:
         return
     (wu, rows), model = study.dispersion, study.model
-    path = brillouin.path(model.lattice, model.symmetries)
-    corners = brillouin.corners(model.lattice, model.symmetries)
+    path, corners = zone.path(model), zone.corners(model)
     along = np.cumsum([0, *np.linalg.norm(np.diff(path, axis=0), axis=1)])
     depths = sorted({row.depth for row in rows})
     ticks = {
         "xticks": [x for x, k in zip(along, path, strict=True) if k in corners],
-        "xticklabels": ["({:.2g}, {:.2g})".format(*k) for k in path if k in corners],
+        "xticklabels": [_tick(k, stacked=len(corners) > 4) for k in path if k in corners],
     }
     fields = {"gap": "2 E(k) / U"} if model.particle_hole else {"doublon": "doublon E(k) / U", "hole": "hole E(k) / U"}
     panels = [

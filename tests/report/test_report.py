@@ -6,7 +6,7 @@ import pytest
 
 FIGURES = {
     *("clusters", "j1_perturbation", "off_diagonality", "weights", "gap", "gap_criterion", "dispersion"),
-    *("two_spin", "four_spin", "hoppings", "interactions", "pair_terms"),
+    *("bond_drawing", "exact_states", "two_spin", "four_spin", "hoppings", "interactions", "pair_terms"),
 }
 
 
@@ -24,7 +24,7 @@ def test_every_figure_with_its_data(cli):
     assert stems("png") == stems("pdf") == FIGURES < stems("csv")
     page = Path("report/index.html").read_text(encoding="utf-8")
     assert re.findall(r'(?:src|href)="(\w+):', page) == ["data"] * len(FIGURES)
-    assert "where the apparent gap of plaquette closes at depth 4" in page
+    assert "for plaquette at 1.3 the apparent gap has closed at depth 4" in page
     drawn = {
         (row["quantity"], row["curve"], row["x"]): float(row["y"])
         for name in ("two_spin", "hoppings")
