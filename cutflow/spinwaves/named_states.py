@@ -1,0 +1,109 @@
+"""The classical states that have a name, and planar spirals."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import groupby, product
+
+import numpy as np
+
+from cutflow.errors import InputError
+from cutflow.model.hubbard import Model
+from cutflow.model.lattice import Lattice, Shape, offset
+from cutflow.spinwaves.classical_state import MAX_SPINS, ClassicalState, MagneticCell, cell_of
+
+NAMES = ("neel", "120", "ferro")
+_X, _Z = np.eye(3)[[0, 2]]
+
+
+def _strongest_first(model: Model) -> list[list[Shape]]:
+    """The bonds, in groups of equal |t↑|² + |t↓|²."""
+    strength = {bond: float(f"{math.hypot(*map(abs, pair)):.4g}") for bond, pair in model.hoppings.items()}
+    bonds = sorted(strength, key=strength.__getitem__, reverse=True)
+    return [list(group) for _, group in groupby(bonds, strength.__getitem__)]
+
+
+def _site_colours(bonds: Sequence[Shape], steps: tuple[int, ...], colours: int, sites: int) -> list[int] | None:
+    """c_b such that the colour c_b + steps·cell differs at the two ends of every bond, if there are any."""
+    # The colours of sites a ≥ b must not differ by `shift`.
+    banned: dict[int, set[tuple[int, int]]] = {a: set() for a in range(sites)}
+    for first, second in bonds:
+        shift = sum(step * cells for step, cells in zip(steps, offset(first, second), strict=False))
+        a, b = first[-1], second[-1]
+        banned[max(a, b)].add((min(a, b), (shift if a >= b else -shift) % colours))
+    if any((a, 0) in banned[a] for a in banned):
+        return None
+
+    def completed(known: list[int]) -> list[int] | None:
+        if (a := len(known)) == sites:
+            return known
+        for colour in range(colours if known else 1):
+            fits = all(b == a or (colour - known[b]) % colours != shift for b, shift in banned[a])
+            if fits and (found := completed([*known, colour])):
+                return found
+        return None
+
+    return completed([])
+
+
+def _colouring(model: Model, colours: int) -> tuple[MagneticCell, np.ndarray] | None:
+    """Sublattices that the strongest bonds join, and of the weaker groups of bonds as many as can."""
+    lattice, kept, best = model.lattice, [], None
+    for group in _strongest_first(model):
+        for steps in product(range(colours), repeat=lattice.dimension):
+            if found := _site_colours(kept + group, steps, colours, len(lattice.sites)):
+                kept, best = kept + group, (np.array(steps), np.array(found))
+                break
+        if best is None:
+            return None
+    assert best is not None
+    per_cell, per_site = best
+    cell = cell_of(lattice, per_cell, colours)
+    sites = np.array(cell.sites)
+    return cell, (sites[:, : lattice.dimension] @ per_cell + per_site[sites[:, -1]]) % colours
+
+
+def _planar(angles: np.ndarray) -> np.ndarray:
+    return np.stack([np.cos(angles), np.sin(angles), np.zeros(len(angles))], axis=1)
+
+
+def _collinear(model: Model, name: str, cell: MagneticCell, signs: np.ndarray) -> list[ClassicalState]:
+    axes = [_Z] if model.spin_symmetric else [_Z, _X]
+    return [ClassicalState(name, cell, np.outer(signs, axis) + 0.0) for axis in axes]
+
+
+def named_states(model: Model, name: str) -> list[ClassicalState]:
+    """The forms of a named state, of which the one of lowest energy is meant.
+
+    They are the Néel state along z or x, and the 120° state in the xy plane with either sense of rotation.
+    """
+    lattice = model.lattice
+    if name == "ferro":
+        cell = MagneticCell(lattice, np.eye(lattice.dimension, dtype=np.int64))
+        return [ClassicalState("ferromagnet", cell, np.tile(_Z, (len(lattice.sites), 1)))]
+    found = _colouring(model, 2 if name == "neel" else 3)
+    if found is None:
+        missing, other = ("two", "120") if name == "neel" else ("three", "ferro")
+        raise InputError(
+            f"the strongest bonds of the {lattice.name} lattice do not split it into {missing} sublattices; "
+            f"choose another state, such as --state {other}, an ordering vector or a file"
+        )
+    cell, colours = found
+    if name == "neel":
+        return _collinear(model, "Néel state", cell, 1 - 2 * colours)
+    return [ClassicalState("120° state", cell, _planar(sense * 2 * np.pi / 3 * colours)) for sense in (1, -1)]
+
+
+def spiral_states(model: Model, ordering: Sequence[Fraction]) -> list[ClassicalState]:
+    """S(r) = (cos Q·r, sin Q·r, 0) for Q in reciprocal lattice units; if that is collinear, also along z."""
+    lattice: Lattice = model.lattice
+    name = f"state of ordering vector ({', '.join(map(str, ordering))})"
+    denominator = math.lcm(*(part.denominator for part in ordering))
+    if denominator > MAX_SPINS:
+        raise InputError(f"the {name} repeats only after {denominator} cells; the limit is {MAX_SPINS}")
+    cell = cell_of(lattice, np.array([int(part * denominator) % denominator for part in ordering]), denominator)
+    positions = cell.positions(np.array(cell.sites))
+    fractional = (positions - positions[0]) @ np.linalg.inv(lattice.frame)
+    angles = 2 * np.pi * fractional[:, : lattice.dimension] @ np.array(ordering, float)
+    state = ClassicalState(name, cell, _planar(angles))
+    return _collinear(model, name, cell, np.sign(np.cos(angles))) if state.collinear else [state]

@@ -1,0 +1,92 @@
+"""The part of an operator that acts at half filling, as products of σᶻ, σ⁺ and σ⁻, linear in its coefficients."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cutflow.algebra import local
+from cutflow.effective.hamiltonian import Block
+from cutflow.model.lattice import Site
+from cutflow.model.terms import Terms
+
+#: Entries of the dense tensors that are worked on at once.
+_BATCH = 1 << 19
+
+
+class Products(NamedTuple):
+    """Supports of n sites each: `sites[s, i]` is site i of support s.
+
+    `weights @ coefficients` holds 3ⁿ numbers a support. They multiply the products of σᶻ, σ⁺ and σ⁻, counted with
+    the first site as the highest digit.
+    """
+
+    sites: np.ndarray
+    weights: sparse.csr_array
+
+
+class _Strings(NamedTuple):
+    """Σ_i weights[i] × coefficients[columns[i]] × (the operators ops[i] on the sites)."""
+
+    sites: tuple[Site, ...]
+    ops: np.ndarray
+    weights: np.ndarray
+    columns: np.ndarray
+
+
+def _half_filled_values(doping: float) -> np.ndarray:
+    """The number that each charge operator of the reference ensemble is on a singly occupied site; 1 for spins."""
+    values = local.SPIN.astype(float)
+    values[[local.ONE, local.N, local.D]] = 1.0, doping, -abs(doping)
+    return values
+
+
+def _projected(strings: _Strings, doping: float) -> Iterator[_Strings]:
+    """The strings at half filling, each on those of its sites that hold a spin. Constants are left out."""
+    sites, ops, weights, columns = strings
+    weights = weights * _half_filled_values(doping)[ops].prod(axis=1)
+    held = (local.SPIN[ops] @ (1 << np.arange(len(sites)))) * (weights != 0)
+    for pattern in np.unique(held[held > 0]):
+        used, rows = [i for i in range(len(sites)) if pattern >> i & 1], held == pattern
+        yield _Strings(tuple(sites[i] for i in used), ops[rows][:, used], weights[rows], columns[rows])
+
+
+def _batch(supports: list[list[_Strings]], width: int) -> Products:
+    size = len(supports[0][0].sites)
+    digits = 3 ** np.arange(size - 1, -1, -1)
+    rows = [n * 3**size + (part.ops - local.SZ) @ digits for n, parts in enumerate(supports) for part in parts]
+    columns = np.concatenate([part.columns for parts in supports for part in parts])
+    weights = np.concatenate([part.weights for parts in supports for part in parts])
+    matrix = sparse.csr_array((weights, (np.concatenate(rows), columns)), shape=(len(supports) * 3**size, width))
+    return Products(np.array([parts[0].sites for parts in supports]), matrix)
+
+
+def _gathered(everything: Iterable[_Strings], doping: float, width: int) -> list[Products]:
+    by_size: dict[int, dict[tuple[Site, ...], list[_Strings]]] = defaultdict(lambda: defaultdict(list))
+    for strings in everything:
+        for part in _projected(strings, doping):
+            by_size[len(part.sites)][part.sites].append(part)
+    batches = []
+    for size in sorted(by_size):
+        supports, step = list(by_size[size].values()), max(1, _BATCH // 3**size)
+        batches += [_batch(supports[first : first + step], width) for first in range(0, len(supports), step)]
+    return batches
+
+
+def products_of_terms(terms: Terms, doping: float) -> list[Products]:
+    """The spin model of one cell, with a column for each orbit."""
+    acting = _half_filled_values(doping)[terms.orbit_ops].all(axis=1)
+    orbits = np.flatnonzero(acting)
+    strings = (
+        _Strings(sites, ops, sign * terms.phase[orbits[orbit]], orbits[orbit])
+        for sites, ops, orbit, sign in terms.subset(acting).blocks()
+    )
+    return _gathered(strings, doping, terms.count)
+
+
+def products_of_blocks(blocks: Iterable[Block], doping: float = 0.0) -> list[Products]:
+    """A sum of blocks, with one column, whose coefficient is 1."""
+    strings = (_Strings(*block, np.zeros(len(block.values), np.int64)) for block in blocks)
+    return _gathered(strings, doping, 1)

@@ -1,0 +1,99 @@
+"""The model of two-spin terms that has the same linear spin waves about the same state.
+
+The spin waves fix the part of each exchange matrix that is transverse to both spins, and the field Σ_j J_ij S_j on
+each spin. The rest is free, and is chosen so that the exchange is of the simplest kind that will do.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cutflow.errors import CutflowError
+from cutflow.model.lattice import Site, shape_of
+from cutflow.spinwaves.classical_state import ClassicalState
+from cutflow.spinwaves.spectrum import Spectrum
+
+_NEGLIGIBLE = 1e-11
+
+
+class Exchange(NamedTuple):
+    """The term S_first · matrix · S_second."""
+
+    first: Site
+    second: Site
+    matrix: np.ndarray
+
+
+def _kinds(state: ClassicalState) -> Iterator[np.ndarray]:
+    """Ever larger families of exchange matrices: Heisenberg, XXZ, XXZ with Dzyaloshinskii-Moriya, and any."""
+    yield np.eye(3)[None]
+    for count in (2, 3):
+        for axis in (np.eye(3)[2], state.axis):
+            yield np.array([np.eye(3), np.outer(axis, axis), np.cross(axis, np.eye(3))][:count])
+    yield np.eye(9).reshape(9, 3, 3)
+
+
+def _parts(values: np.ndarray) -> np.ndarray:
+    """The four real numbers in the coefficients of aa and a a†, which stand in the first two axes after the bond."""
+    return np.concatenate([values[:, 0].real, values[:, 0].imag], axis=1)
+
+
+def _matched(
+    state: ClassicalState, ends: np.ndarray, transverse: np.ndarray, fields: np.ndarray, basis: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The best matrices of one family, and by how much they miss. `ends` holds the two spins of each bond."""
+    first, second = ends.T
+    w, n = state.transverse, state.directions
+    effect = _parts(np.einsum("bdx,pxy,bey->bdep", w[first], basis, w[second]))
+    inverse, wanted = np.linalg.pinv(effect, rcond=1e-9), _parts(transverse)
+    amounts = np.einsum("bpq,bq->bp", inverse, wanted)
+    # What the transverse parts leave free is spent on the fields.
+    free = np.eye(len(basis)) - inverse @ effect
+    pull = np.zeros((len(n), len(ends), 3, len(basis)))
+    pull[first, np.arange(len(ends))] += np.einsum("pxy,by->bxp", basis, n[second]) / 2
+    pull[second, np.arange(len(ends))] += np.einsum("pxy,bx->byp", basis, n[first]) / 2
+    lacking = fields - np.einsum("mbxp,bp->mx", pull, amounts)
+    lever = np.einsum("mbxp,bpq->mxbq", pull, free).reshape(fields.size, -1)
+    left, sizes, right = np.linalg.svd(lever, full_matrices=False)
+    strong = sizes > 1e-7
+    amounts += (lacking.ravel() @ left[:, strong] / sizes[strong] @ right[strong]).reshape(amounts.shape)
+    misses = (np.einsum("bqp,bp->bq", effect, amounts) - wanted, np.einsum("mbxp,bp->mx", pull, amounts) - fields)
+    return np.tensordot(amounts, basis, 1), max(np.abs(miss).max() for miss in misses)
+
+
+def magnetic_bonds(spectrum: Spectrum) -> list[Exchange]:
+    """Each bond of the magnetic cell once, the shortest first. Its first site is one of `state.cell.sites`."""
+    state, form, links = spectrum.state, spectrum.form, spectrum.form.links
+    cell, tolerance = state.cell, _NEGLIGIBLE * form.size
+    on_site = links.reverse == np.arange(len(links.reverse))
+    # The energy of a boson on a site is −n·(the field there).
+    fields = -form.symmetric[on_site, 1, 0].real[:, None] * state.directions
+    pairs = [(cell.sites[spin], tuple(end)) for spin, end in zip(links.first, links.end.tolist(), strict=True)]
+    found = {(first, second): form.symmetric[link] for link, (first, second) in enumerate(pairs) if first < second}
+    # A bond from a spin to its own copy can carry any field that the others cannot.
+    period = np.zeros(len(cell.sites[0]), np.int64)
+    period[: len(cell.vectors)] = max(cell.vectors[0].tolist(), (-cell.vectors[0]).tolist())
+    spare = {(site, tuple((site + period).tolist())): np.zeros((2, 2)) for site in cell.sites}
+    for bonds in filter(None, (found, spare | found)):
+        ends, transverse = cell.index(np.array(list(bonds))), np.array(list(bonds.values()))
+        for basis in _kinds(state):
+            matrices, miss = _matched(state, ends, transverse, fields, basis)
+            if miss <= tolerance:
+                matrices = spectrum.theory.factor * np.where(np.abs(matrices) > tolerance / 100, matrices, 0.0)
+                terms = [Exchange(*bond, J) for bond, J in zip(bonds, matrices, strict=True) if J.any()]
+                return sorted(terms, key=lambda term: (round(cell.lattice.distance(*term[:2]), 9), term[:2]))
+    raise CutflowError(f"no two-spin model has the spin waves of the {state.name}")
+
+
+def crystal_bonds(bonds: list[Exchange], state: ClassicalState) -> list[Exchange] | None:
+    """The same model by the bonds of one crystal cell; None if it repeats only with the magnetic cell."""
+    copies: dict[tuple[Site, ...], list[np.ndarray]] = {}
+    for first, second, matrix in bonds:
+        copies.setdefault(shape_of((first, second)), []).append(matrix)
+    tolerance = 100 * _NEGLIGIBLE * max((np.abs(bond.matrix).max() for bond in bonds), default=0.0)
+    for matrices in copies.values():
+        matrices += [np.zeros((3, 3))] * (state.cell.count - len(matrices))
+        if np.ptp(matrices, axis=0).max() > tolerance:
+            return None
+    return [Exchange(first, second, np.mean(matrices, axis=0)) for (first, second), matrices in copies.items()]
