@@ -16,14 +16,18 @@ if TYPE_CHECKING:
     from cutflow.model.lattice import Lattice
     from cutflow.model.truncation import Truncation
     from cutflow.pipeline.api import Pipeline, derive
+    from cutflow.pipeline.fit_result import Fit
+    from cutflow.pipeline.magnons import Magnons
     from cutflow.pipeline.point import EffectiveHamiltonian
 
 __all__ = [
     "CutflowError",
     "EffectiveHamiltonian",
     "FiniteHamiltonian",
+    "Fit",
     "InputError",
     "Lattice",
+    "Magnons",
     "Model",
     "Pipeline",
     "Truncation",
@@ -36,7 +40,9 @@ __all__ = [
 _HOMES = {
     "EffectiveHamiltonian": "pipeline.point",
     "FiniteHamiltonian": "export.finite",
+    "Fit": "pipeline.fit_result",
     "Lattice": "model.lattice",
+    "Magnons": "pipeline.magnons",
     "Model": "model.hubbard",
     "Pipeline": "pipeline.api",
     "Truncation": "model.truncation",

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from cutflow._version import __version__
-from cutflow.cli import options, parsing
+from cutflow.cli import magnon_options, options, parsing
 
 
 def _run(module: str, body: str, flags: dict[str, Any]) -> int:
@@ -132,6 +132,27 @@ def report(**flags: Any) -> int:
 def export(**flags: Any) -> int:
     """Write the Hamiltonian of one point for another program, or for a paper."""
     return _run("run_export", "export", flags)
+
+
+@cli.command()
+@options.together(options.system, options.points, options.scan, options.units, options.output, magnon_options.magnons)
+def magnons(**flags: Any) -> int:
+    """Print the spin waves of the whole spin model, or the two-spin model that has them.
+
+    The default grid is what has been solved.
+    """
+    return _run("run_magnons", "magnons", flags)
+
+
+@cli.command()
+@options.together(options.system, options.points, options.output, magnon_options.fit)
+@click.option("--depth", type=int, metavar="N", help="Base the verdict at the optimum on the gap at this depth.")
+def fit(**flags: Any) -> int:
+    """Fit t, U and further parameters to measured magnons.
+
+    The file has the columns h, k (reciprocal lattice units), energy and error. --t and --u are the starting values.
+    """
+    return _run("run_fit", "fit", flags)
 
 
 @cli.command()

@@ -7,7 +7,7 @@ import copy
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,11 @@ from cutflow.pipeline.resources import Resources, parse_size
 from cutflow.pipeline.scan import model_at, parameter_name, scan_values, solve_together
 from cutflow.store import results
 from cutflow.store.cache import Cache
+
+if TYPE_CHECKING:
+    from cutflow.inputs.magnetic import State
+    from cutflow.inputs.measurements import Data
+    from cutflow.pipeline.fit_result import Fit
 
 
 class SystemSize(NamedTuple):
@@ -148,20 +153,46 @@ class Pipeline:
             raise CutflowError(f"points that were just solved are missing from {self._job.results.path}")
         return [EffectiveHamiltonian(self._solved, x, end) for x, end in ends.items() if end]
 
+    def _with_model(self, model: Model) -> "Pipeline":
+        other = copy.copy(self)
+        other.model, other._job = model, replace(self._job, model=model)
+        other._solved = Solved(other._job)
+        return other
+
     def scan(
         self, parameter: str, values: Grid, *, wu: Grid | None = None, ut: Grid | None = None
     ) -> dict[float, list[EffectiveHamiltonian]]:
         """`solve` for each value of one of the model's `parameters`, with all points in one batch."""
         name, pipelines = parameter_name(self.model, parameter), {}
         for value in scan_values(name, values):
-            other = pipelines[value] = copy.copy(self)
-            other.model = model_at(self.model, {name: value})
-            other._job = replace(self._job, model=other.model)
-            other._solved = Solved(other._job)
+            pipelines[value] = self._with_model(model_at(self.model, {name: value}))
         # A generator could be read only once.
         wu, ut = (list(grid) if isinstance(grid, Iterator) else grid for grid in (wu, ut))
         solve_together((other._job, points(other.model, wu, ut)) for other in pipelines.values())
         return {value: other.solve(wu=wu, ut=ut) for value, other in pipelines.items()}
+
+    def fit(
+        self,
+        data: "Data",
+        *,
+        vary: Iterable[str] | str = ("t", "u"),
+        t: float,
+        u: float,
+        state: "State" = "neel",
+        factor: float = 1.0,
+        correction: bool = False,
+    ) -> "Fit":
+        """The parameters whose spin waves fit measured ones best, by least squares.
+
+        Args:
+            data: the path of a table, or a dict, with the columns h, k (r.l.u.), energy and, if known, error.
+            vary: "t", "u" and any of the model's `parameters`. "tp=-100" also gives a start, in the data's unit.
+            t, u: their starting or fixed values, in the data's unit. What is not varied keeps its ratio to t.
+            state, factor, correction: as for `EffectiveHamiltonian.magnons`.
+        """
+        from cutflow.pipeline import fit_stage
+
+        return fit_stage.fit(self, data, vary, t, u, state, factor, correction)
 
     def _converged(self, wu: Grid | None, ut: Grid | None) -> list[float]:
         return [point.wu for point in self.solve(wu=wu, ut=ut) if point.converged]

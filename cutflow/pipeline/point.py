@@ -19,6 +19,8 @@ from cutflow.pipeline.job_results import DispersionPoint, Solved
 if TYPE_CHECKING:
     from cutflow.export.finite import FiniteHamiltonian
     from cutflow.export.sectors import Bulk
+    from cutflow.inputs.magnetic import State
+    from cutflow.pipeline.magnons import Magnons
 
 UNITS = ("U", "t", "J0")
 #: "U", "t", "J0" (which is 4t²/U), or the value of U in a unit of your own.
@@ -150,6 +152,20 @@ class EffectiveHamiltonian:
 
     def _most_extended(self) -> float:
         return most_extended(self.unchecked().weights(), targeted=self._solved.targeted)
+
+    def magnons(
+        self, state: "State" = "neel", *, factor: float = 1.0, correction: bool = False, units: Units = "U"
+    ) -> "Magnons":
+        """The spin waves of the whole spin model. Raises `CutflowError` if the state is not stationary.
+
+        Args:
+            state: "neel", "120", "ferro", an ordering vector in r.l.u., a TOML file, or a dict of `cell` and `spins`.
+            factor: a constant on the energies of linear theory, such as 1.18.
+            correction: add the first correction in 1/S instead, for a collinear state.
+        """
+        from cutflow.pipeline.magnons import magnons_of
+
+        return magnons_of(self, state, factor, correction, units)
 
     def _bulk(self, sector: str, cutoff: float, units: Units) -> "Bulk":
         from cutflow.export.sectors import make_bulk

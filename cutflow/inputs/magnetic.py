@@ -1,0 +1,150 @@
+"""Classical states and lists of momenta, as users write them."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cutflow.errors import InputError, listed, real, unknown, whole
+from cutflow.inputs.text import plain, read_text
+from cutflow.model.hubbard import Model
+from cutflow.model.lattice import Lattice
+from cutflow.spinwaves.classical_state import MAX_SPINS, ClassicalState, MagneticCell
+from cutflow.spinwaves.named_states import NAMES, named_states, spiral_states
+from cutflow.spinwaves.reciprocal import from_rlu, written_axes
+
+#: A name, an ordering vector, the path of a TOML file, or that file's content.
+State = str | os.PathLike | Sequence[float] | Mapping[str, Any]
+Momenta = Iterable[Sequence[float] | str | float]
+
+MAX_MOMENTA = 200_000
+_ALIASES = {"néel": "neel", "120°": "120", "ferromagnet": "ferro", "fm": "ferro", "afm": "neel"}
+_KEYS = ("cell", "spins")
+
+
+def _components(what: str, written: object) -> list[float]:
+    """The numbers of "1/3,0.5", of "(1/3, 0.5)", or of a sequence."""
+    if not isinstance(written, str):
+        return [real(what, x) for x in ([written] if isinstance(written, Real) else listed(what, written))]
+    parts = plain(written).strip().strip("()[]").split(",")
+    try:
+        ratios = [[float(number) for number in part.split("/", 1)] for part in parts]
+        return [real(what, ratio[0] / ratio[1] if len(ratio) > 1 else ratio[0]) for ratio in ratios]
+    except (ValueError, ZeroDivisionError):
+        raise InputError(f"cannot read {written!r} as {what}; write numbers like 1,0.5 or 1/3,1/3") from None
+
+
+def _padded(what: str, written: object, least: int) -> list[float]:
+    numbers = _components(what, written)
+    if not least <= len(numbers) <= 3:
+        raise InputError(f"{what} of this lattice needs {least} component{'s' * (least > 1)}, unlike {written!r}")
+    if max(map(abs, numbers)) > 1e4:
+        raise InputError(f"{what} must not exceed 10,000, as {written!r} does")
+    return numbers + [0.0] * (3 - len(numbers))
+
+
+def _needed(vectors: np.ndarray) -> int:
+    """How many components a momentum needs, if these are the lattice's vectors."""
+    return int(np.flatnonzero(vectors.any(axis=0)).max()) + 1
+
+
+def read_momenta(lattice: Lattice, momenta: Momenta, *, rlu: bool) -> np.ndarray:
+    """Cartesian rows in units of π, from momenta that are given so or in reciprocal lattice units."""
+    given = [momenta] if isinstance(momenta, str) else listed("the momenta", momenta)
+    if not 0 < len(given) <= MAX_MOMENTA:
+        raise InputError(f"give 1 to {MAX_MOMENTA:,} momenta, not {len(given):,}")
+    least = _needed(written_axes(lattice) if rlu else np.array(lattice.vectors))
+    rows = np.array([_padded("a momentum", k, least) for k in given])
+    return from_rlu(lattice, rows) if rlu else rows[:, : lattice.coordinates]
+
+
+def split_path(text: str) -> list[str]:
+    """The corners of a path such as "0,0 1,1 1,0", "0,0; 1,1" or "(0, 0) -> (1, 1)"."""
+    corners = [word for word in re.split(r"\s+|;|:|->|→", re.sub(r"\s*,\s*", ",", text)) if word]
+    if len(corners) < 2:
+        raise InputError(f"a path needs two corners or more, such as '0,0 1,1 1,0', not {text!r}")
+    return corners
+
+
+def _ordering_vector(lattice: Lattice, written: object) -> list[Fraction]:
+    axes = written_axes(lattice)
+    along_axes = axes @ _padded("an ordering vector", written, _needed(axes))[: axes.shape[1]]
+    fractions = [Fraction(x).limit_denominator(MAX_SPINS) for x in along_axes]
+    if np.abs(np.array(fractions, float) - along_axes).max() > 5e-4:
+        raise InputError(
+            f"the ordering vector {written!r} is not commensurate with a cell of up to {MAX_SPINS} sites; "
+            "write it in fractions, like 1/3,1/3"
+        )
+    return fractions
+
+
+def _magnetic_cell(lattice: Lattice, rows: object) -> MagneticCell:
+    last = [0] * (len(lattice.sites) > 1)
+    vectors = [[row] if isinstance(row, Real) else listed("a vector of the cell", row) for row in listed("cell", rows)]
+    if len(vectors) != lattice.dimension:
+        raise InputError(f"cell must list {lattice.dimension} vectors, in whole multiples of the lattice's")
+    width = written_axes(lattice).shape[1]
+    if any(len(vector) != width for vector in vectors):
+        raise InputError(f"each vector of the cell needs {width} whole numbers")
+    whole_numbers = [[whole("a coordinate of the cell", x, -32, 32) for x in vector] for vector in vectors]
+    ends = np.array([lattice.read_site(vector + last) for vector in whole_numbers])
+    return MagneticCell(lattice, ends[:, : lattice.dimension])
+
+
+def _listed_state(lattice: Lattice, table: Mapping[str, Any], name: str) -> ClassicalState:
+    table = {str(key).strip().lower(): value for key, value in table.items()}
+    for key in table.keys() - set(_KEYS):
+        raise unknown("key of a state:", key, _KEYS)
+    if "spins" not in table:
+        raise InputError("a state needs spins, a list of [site, direction], and a cell if that is not the lattice's")
+    cell = _magnetic_cell(lattice, table.get("cell", written_axes(lattice).tolist()))
+    directions: dict[int, np.ndarray] = {}
+    for entry in listed("spins", table["spins"]):
+        parts = listed("an entry of spins", entry)
+        vector = np.array(_components("a direction", parts[1])) if len(parts) == 2 else np.zeros(0)
+        if len(vector) != 3 or not vector.any():
+            raise InputError(f"an entry of spins is [site, [x, y, z]] with a direction that is not 0, unlike {entry!r}")
+        vector /= np.abs(vector).max()
+        vector /= np.linalg.norm(vector)
+        spin = int(cell.index(np.array(lattice.read_site(parts[0]))))
+        if not np.allclose(directions.setdefault(spin, vector), vector, atol=1e-9):
+            raise InputError(f"site {parts[0]!r} is a copy of an earlier one in this cell, but has another direction")
+    for spin, site in enumerate(cell.sites):
+        if spin not in directions:
+            raise InputError(f"the state gives no direction for site {list(lattice.write_site(site))} or a copy of it")
+    return ClassicalState(name, cell, np.array([directions[spin] for spin in sorted(directions)]))
+
+
+def _state_file(lattice: Lattice, path: Path) -> ClassicalState:
+    content = plain(read_text(path, "state", 1 << 20).content)
+    try:
+        table = tomllib.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from error
+    try:
+        return _listed_state(lattice, table, f"state of {path.name}")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def read_state(model: Model, state: State) -> list[ClassicalState]:
+    """The states that `state` can mean. Of several, the one of lowest energy is meant."""
+    if isinstance(state, Mapping):
+        return [_listed_state(model.lattice, state, "given state")]
+    if isinstance(state, Real) and state == 120:
+        state = "120"
+    if isinstance(state, str):
+        name = state.strip().lower()
+        if (name := _ALIASES.get(name, name)) in NAMES:
+            return named_states(model, name)
+        if re.fullmatch(r"[^\W\d_]*", name) and not os.path.isfile(state):
+            raise InputError(f"{unknown('state', state, NAMES)}, or give an ordering vector like 1/2,0, or a TOML file")
+    if isinstance(state, os.PathLike) or (isinstance(state, str) and re.search(r"[^-−+\d\s.,/()\[\]]", state)):
+        return [_state_file(model.lattice, Path(state).expanduser())]
+    return spiral_states(model, _ordering_vector(model.lattice, state))

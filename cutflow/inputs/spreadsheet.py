@@ -1,0 +1,102 @@
+"""Tables of numbers as spreadsheets and people save them: any usual separator, decimal points or commas."""
+
+import csv
+import re
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from cutflow.errors import InputError
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_COMMENT = "#%!"
+_BLANK = {"", "-", "--", "—", "nan", "na", "n/a", "#n/a", "n.a.", "none", "null", "?"}
+_NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?"
+
+
+class Line(NamedTuple):
+    number: int
+    cells: list[str]
+
+
+class Table(NamedTuple):
+    """The header, and the lines below it that are neither empty nor comments."""
+
+    header: Line
+    lines: list[Line]
+    separator: str
+
+
+def _cells(text: str, separator: str) -> list[str]:
+    if separator == " ":
+        # A unit in brackets belongs to the word before it, and so does an error after ±.
+        cells = re.findall(r'"[^"]*"|\S+(?:\s+(?:\([^)]*\)|\[[^\]]*\]|(?:±|\+/?-)\s*[\d.,]+))?', text)
+    else:
+        try:
+            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
+        except csv.Error:
+            cells = [text]
+    return [cell.strip().strip("\"'").strip() for cell in cells]
+
+
+def find_table(content: str, score: Callable[[list[str]], int]) -> Table | None:
+    """The table under the first line, and with the separator, whose cells `score` takes best for a header."""
+    texts = content.split("\n")
+    best, found = 0, None
+    for at, text in enumerate(texts[:1000]):
+        for separator in _SEPARATORS:
+            cells = _cells(text.lstrip(_COMMENT + " "), separator)
+            if (points := score(cells)) > best:
+                best, found = points, (Line(at + 1, cells), separator)
+    if found is None:
+        return None
+    header, separator = found
+    below = [
+        (number, text)
+        for number, text in enumerate(texts[header.number :], header.number + 1)
+        if not text.lstrip(' "').startswith(tuple(_COMMENT)) or text.lstrip(' "').lower().startswith("#n/a")
+    ]
+    # Columns of numbers that are lined up with blanks often have tabs and spaces mixed.
+    if separator == "\t" and any(re.search(r"\d +[-+.\d]", text) for _, text in below):
+        separator = " "
+        header = Line(header.number, [cell for cell in header.cells if cell])
+    lines = [Line(number, _cells(text, separator)) for number, text in below]
+    return Table(header, [line for line in lines if any(line.cells)], separator)
+
+
+def blank(cell: str) -> bool:
+    return cell.lower() in _BLANK
+
+
+def _may_be_grouped(cell: str, mark: str) -> bool:
+    return bool(re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}", cell))
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """Which of the point and the comma these cells show to be a decimal mark. 1,234 shows nothing."""
+    marks = set()
+    for cell in cells:
+        for number in re.findall(r"[\d.,]*\d", cell):
+            if (used := re.findall(r"[.,]", number)) and not _may_be_grouped(number, used[-1]):
+                marks.add(used[-1])
+    return marks
+
+
+def read_number(cell: str, marks: set[str]) -> float:
+    """A number or a fraction, in a table that uses the decimal `marks`."""
+    if "/" in cell:
+        above, below = (read_number(part.strip(), marks) for part in cell.split("/", 1))
+        if below:
+            return above / below
+    unclear = marks != {","} if _may_be_grouped(cell, ",") else _may_be_grouped(cell, ".") and "," in marks
+    if unclear:
+        raise InputError(
+            f"{cell!r} is ambiguous, since its mark could be a decimal mark or separate thousands; "
+            "use one decimal mark throughout, best the point, and no separator of thousands"
+        )
+    text = cell.lower()
+    if re.fullmatch(r"[+-]?\d{1,3}((,\d{3})+\.|(\.\d{3})+,)\d+", text):
+        text = re.sub(r"[.,](?=.*[.,])", "", text)
+    text = text.replace(",", ".")
+    if not re.fullmatch(_NUMBER, text, re.ASCII) or not abs(float(text)) < 1e100:
+        raise InputError(f"{cell[:40]!r} is not a number")
+    return float(text)
