@@ -19,7 +19,7 @@ run: couplings gap
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/installed-plot $(VENV)/installed-dev: $(VENV)/installed-%: pyproject.toml | $(BIN)/python
+$(VENV)/installed-plot $(VENV)/installed-dev $(VENV)/installed-netket: $(VENV)/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@
 
@@ -57,7 +57,7 @@ publish: paper
 test: $(VENV)/installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
-test-full: test
+test-full: test $(VENV)/installed-netket
 	$(BIN)/pytest -q -m full
 
 lint: $(VENV)/installed-dev

@@ -110,23 +110,26 @@ def report(**flags: Any) -> int:
 @cli.command()
 @options.together(options.system, options.points, options.units)
 @click.option("--sector", metavar="spin|t-J|full", default="spin", show_default=True)
-@click.option("--size", metavar="LxW", help="Cells along each lattice vector: 4x4, or 10 in one dimension.")
+@click.option(
+    "--size", metavar="LxW", help="Cells along each lattice vector: 10, 4x4, 4x4x2; or spanning vectors: 3,3x-3,3."
+)
 @click.option(
     "--boundary",
     metavar="B[,B]",
     default="periodic",
     show_default=True,
-    help="periodic or open, or one a direction.",
+    help="periodic or open, or one a direction. For tenpy one may be infinite.",
 )
+@click.option("--cylinder", is_flag=True, help="For tenpy: a lattice whose MPS runs round the circumference.")
 @click.option("--cutoff", type=float, metavar="X", default=0.0, help="Drop spin multiplets of terms below this size.")
-@click.option("--particles", type=int, metavar="N", help="The number of electrons, for sparse and quspin.")
-@click.option("--sz", type=parsing.Fraction(), metavar="X", help="The total S^z, for sparse and quspin.")
+@click.option("--particles", type=int, metavar="N", help="The number of electrons, for sparse, quspin and netket.")
+@click.option("--sz", type=parsing.Fraction(), metavar="X", help="The total S^z, for sparse, quspin and netket.")
 @click.option(
     "--to",
     metavar="TARGET",
     default="json",
     show_default=True,
-    help="json, sparse, quspin, tenpy, openfermion, text or latex.",
+    help="json, sparse, quspin, tenpy, openfermion, netket, text or latex.",
 )
 @click.option("-o", "--output", metavar="PATH", help="[default: standard output]")
 def export(**flags: Any) -> int:

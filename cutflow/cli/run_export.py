@@ -9,9 +9,12 @@ from typing import BinaryIO
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import warn
 from cutflow.errors import InputError, choice
-from cutflow.export.finite import TARGETS
-from cutflow.export.placing import Box
+from cutflow.export.box import Box
+from cutflow.export.finite import TARGETS, check_target
+from cutflow.export.fock_basis import Filling
 from cutflow.export.sectors import sector_name
+from cutflow.pipeline.api import Pipeline
+from cutflow.pipeline.exporting import admit_matrix
 from cutflow.pipeline.point import EffectiveHamiltonian
 from cutflow.store.atomic import replacing
 
@@ -20,13 +23,17 @@ log = logging.getLogger("cutflow")
 _READABLE = ("text", "latex")
 
 
-def _one_point(request: Request) -> EffectiveHamiltonian:
+def _one_point(request: Request) -> tuple[Pipeline, list[float]]:
     if len(request.pipelines) > 1:
         names = ", ".join(pipeline.truncation.name for pipeline in request.pipelines)
         raise InputError(f"export takes one scheme; choose with --scheme among {names}")
     (pipeline,) = request.pipelines
     if len(grid := request.grid or pipeline.solved()) != 1:
         raise InputError("export takes one point; give one value with --wu or --ut, or --t and --u")
+    return pipeline, grid
+
+
+def _solved(pipeline: Pipeline, grid: list[float]) -> EffectiveHamiltonian:
     (point,) = pipeline.solve(wu=grid)
     if point.converged:  # Otherwise the export itself refuses, and says why.
         warn([point])
@@ -45,28 +52,38 @@ def _destination(path: str | None, target: str) -> contextlib.AbstractContextMan
     return contextlib.nullcontext(sys.stdout.buffer)
 
 
+def _box(request: Request, target: str, filling: Filling) -> Box | None:
+    """The finite lattice, if the target has one, after all checks that need no Hamiltonian."""
+    given = request.values
+    if target in _READABLE:
+        if given.keys() & {"size", "particles", "sz"}:
+            log.info("the target '%s' shows the infinite lattice, whatever the size and the quantum numbers", target)
+        return None
+    if "size" not in given:
+        raise InputError(f"the target '{target}' needs a finite lattice; give --size, like 4x4 or 10")
+    box = Box.of(request.model.lattice, given["size"], given["boundary"])
+    check_target(target, box, filling, cylinder=given["cylinder"])
+    if filling != (None, None):
+        filling.pairs(box.site_count, sector_name(given["sector"]))
+    return box
+
+
 def export(request: Request) -> int:
     given = request.values
     target, sector = choice("target", given["to"], (*TARGETS, *_READABLE)), sector_name(given["sector"])
-    ends = [choice("boundary", word, ("periodic", "open")) == "periodic" for word in given["boundary"].split(",")]
-    periodic = ends if len(ends) > 1 else ends[0]
-    if target in _READABLE:
-        if given.keys() & {"size", "particles", "sz"}:
-            log.info(
-                "the target '%s' shows the infinite lattice, whatever the size and the quantum numbers",
-                target,
-            )
-    elif "size" not in given:
-        raise InputError(f"the target '{target}' needs a finite lattice; give --size, like 4x4 or 10")
-    else:
-        Box.of(request.model.lattice, given["size"], periodic)
+    filling = Filling(given.get("particles"), given.get("sz"))
+    box = _box(request, target, filling)
     with _destination(given.get("output"), target) as file:
-        point = _one_point(request)
+        pipeline, grid = _one_point(request)
+        if box and target == "sparse":
+            all_terms = not given["cutoff"] and grid[0] not in pipeline.solved()
+            admit_matrix(pipeline._job, box, sector, filling, all_terms=all_terms)
+        point = _solved(pipeline, grid)
         choices = {"sector": sector, "cutoff": given["cutoff"], "units": request.units(point)}
-        if target in _READABLE:
+        if box is None:
             file.write(point.to_text(latex=target == "latex", **choices).encode())
         else:
-            finite = point.on_lattice(given["size"], periodic=periodic, **choices)
-            finite.dump(file, target, particles=given.get("particles"), sz=given.get("sz"))
+            finite = point.on_lattice(box.vectors, periodic=box.ends, **choices)
+            finite.dump(file, target, particles=filling.particles, sz=filling.sz, cylinder=given["cylinder"])
     log.info("exported %s at W/U = %g, sector %s; %s", point.scheme, point.wu, sector, request.heading())
     return 0

@@ -1,120 +1,217 @@
-"""An effective Hamiltonian on a finite lattice, as the Python API hands it out."""
+"""An effective Hamiltonian or an observable on a finite lattice, as the Python API hands them out."""
 
-import io
 import json
-from collections.abc import Iterator, Sequence
-from typing import Any, BinaryIO
+import logging
+from collections.abc import Sequence
+from typing import Any, BinaryIO, NamedTuple
 
-import h5py
 import numpy as np
 from scipy import sparse
 
-from cutflow.algebra import local
 from cutflow.errors import InputError, choice, optional
-from cutflow.export import matrix, to_openfermion, to_quspin, to_tenpy
-from cutflow.export.placing import Box, place
+from cutflow.export import placing, target_files, to_netket, to_openfermion, to_quspin, to_tenpy, winding
+from cutflow.export.box import OPEN, Box, Ends, Size
+from cutflow.export.fock_basis import Basis, Filling
+from cutflow.export.machine import Machine
+from cutflow.export.matrix import Matrix
+from cutflow.export.placing import Copies, Operator
 from cutflow.export.sectors import Bulk
+from cutflow.model.lattice import Shape
 
-TARGETS = ("json", "sparse", "quspin", "tenpy", "openfermion")
+log = logging.getLogger("cutflow")
+
+TARGETS = ("json", "sparse", "quspin", "tenpy", "openfermion", "netket")
+_WITH_BASIS = ("sparse", "quspin", "netket")
 
 
-class FiniteHamiltonian:
+class Setting(NamedTuple):
+    """What a finite lattice takes from the job: the order of each hopping, the exact order, and the machine."""
+
+    orders: dict[Shape, int]
+    exact_order: int
+    machine: Machine
+
+
+def check_target(target: str, box: Box, filling: Filling, *, cylinder: bool) -> str:
+    """The target's name, if it can take these choices."""
+    target = choice("target", target, TARGETS)
+    if target not in _WITH_BASIS and filling != (None, None):
+        raise InputError(f"particle number and S^z choose a basis, and the target '{target}' has none")
+    if target != "tenpy" and (box.infinite or cylinder):
+        asked = "an infinite direction" if box.infinite else "the cylinder's order of sites"
+        raise InputError(f"{asked} is for the target 'tenpy' only, not for '{target}'")
+    return target
+
+
+class FiniteOperator:
+    """What a Hamiltonian and an observable on a finite lattice have in common."""
+
+    _what: str
+
+    def __init__(self, bulk: Bulk, box: Box, copies: Copies, setting: Setting) -> None:
+        self._bulk, self._box, self._copies, self._machine = bulk, box, copies, setting.machine
+        self._operator = placing.place(bulk, box, copies)
+        self.sites = box.site_count
+        self.positions = np.array([box.lattice.position(site) for site in box.sites])
+        self.about = bulk.about | box.describe()
+        if OPEN in box.ends:
+            log.warning(
+                "the couplings are those of the bulk: terms that cross an open edge are left out, none is adjusted"
+            )
+            self.about["edges"] = "the couplings are those of the bulk; terms that cross an open edge are left out"
+        self.about["winding_order"] = order = winding.winding_order(bulk, box, setting.orders)
+        if order is not None:
+            winding.report_winding(order, setting.exact_order)
+
+    def _for(self, target: str) -> Operator:
+        check_target(target, self._box, Filling(None, None), cylinder=False)
+        return self._operator
+
+    def translation(self, shift: int | Sequence[int]) -> np.ndarray:
+        """The site that each site goes to when moved by `shift` cells: the map of one of QuSpin's blocks."""
+        numbers, inside = self._box.numbers(self._box.sites, self._box.shift("the translation", shift)[None])
+        if not inside.all():
+            raise InputError(f"the translation by {shift} leads across an open edge")
+        return numbers[0]
+
+    def to_json(self) -> dict[str, Any]:
+        """The neutral form, ready for `json.dump`. Factors multiply in the order written."""
+        head = target_files.neutral_head(self._for("json"), self.about, self.positions)
+        return head | {"terms": list(target_files.neutral_terms(self._operator))}
+
+    def to_sparse(self, *, particles: int | None = None, sz: float | None = None) -> sparse.csr_array:
+        """The matrix that acts on the states with this particle number and S^z; None leaves either free."""
+        return Matrix(self._for("sparse"), Filling(particles, sz), self._machine).build()
+
+    def _states(self, filling: Filling) -> np.ndarray:
+        basis = Basis(self.sites, self._for("sparse").sector, filling)
+        self._machine.require(basis.count * self.sites, f"the list of {basis.count:,} states", "take fewer")
+        return basis.all_states()
+
+    def states(self, *, particles: int | None = None, sz: float | None = None) -> np.ndarray:
+        """The basis that `to_sparse` acts on: a row of local states for each basis state."""
+        return self._states(Filling(particles, sz))
+
+    def to_quspin(self, *, particles: int | None = None, sz: float | None = None, **blocks: Any) -> Any:
+        """A `quspin.operators.hamiltonian` with its `basis`. `blocks` are QuSpin's symmetries, and are checked.
+
+        An observable that changes a quantum number comes as an object with `basis`, `final_basis` and `dot`.
+        """
+        return to_quspin.to_quspin(self._for("quspin"), Filling(particles, sz), blocks, self._what)
+
+    def to_netket(self, *, particles: int | None = None, sz: float | None = None) -> Any:
+        """A NetKet `LocalOperator` for the spin sector, else a `FermionOperator2nd`, with its `hilbert`."""
+        return to_netket.to_netket(self._for("netket"), Filling(particles, sz))
+
+    def to_openfermion(self) -> Any:
+        """A `QubitOperator` (|0⟩ = ↑) for the spin sector, else a `FermionOperator` (mode 2i is ↑, 2i + 1 is ↓)."""
+        return to_openfermion.to_openfermion(self._for("openfermion"))
+
+    def _mpo(self, cylinder: bool) -> tuple[Any, Any]:
+        """TeNPy's lattice and the MPO on it."""
+        box = self._box.ring_by_ring() if cylinder else self._box
+        lattice = to_tenpy.make_lattice(box, self._operator.sector)
+        to_tenpy.warn_if_slow(self._bulk.model, box)
+        operator = self._operator if box == self._box else placing.place(self._bulk, box, self._copies)
+        return lattice, to_tenpy.make_mpo(operator, lattice, self._machine)
+
+    def _write_tenpy(self, file: BinaryIO, cylinder: bool) -> None:
+        lattice, mpo = self._mpo(cylinder)
+        if self._bulk.written is None:
+            content = {"model": optional("tenpy", "tenpy").MPOModel(lattice, mpo)}
+        else:
+            content = {"operator": mpo, "lattice": lattice}
+        target_files.write_tenpy(file, content, self.about | {"bond_dimension": int(max(mpo.chi))})
+
+    def _write_sparse(self, file: BinaryIO, filling: Filling) -> None:
+        matrix = Matrix(self._operator, filling, self._machine)
+        found = matrix.build()
+        arrays = {"format": b"csr", "_is_array": True, "shape": found.shape, "about": json.dumps(self.about)}
+        arrays |= {"data": found.data, "indices": found.indices, "indptr": found.indptr}
+        arrays["states"] = matrix.columns.all_states()
+        if self._bulk.written is not None:
+            arrays["final_states"] = matrix.rows.all_states()
+        target_files.write_npz(file, arrays, self._machine)
+
+    def dump(
+        self,
+        file: BinaryIO,
+        target: str,
+        *,
+        particles: int | None = None,
+        sz: float | None = None,
+        cylinder: bool = False,
+    ) -> None:
+        """Write the file form of a target, as docs/export.md describes it, to a file open for bytes."""
+        operator, filling = self._operator, Filling(particles, sz)
+        target = check_target(target, self._box, filling, cylinder=cylinder)
+        if target == "json":
+            head = target_files.neutral_head(operator, self.about, self.positions)
+            target_files.write_neutral(file, operator, head, self._machine)
+        elif target == "sparse":
+            self._write_sparse(file, filling)
+        elif target == "quspin":
+            target_files.write_quspin(file, operator, filling, self.about)
+        elif target == "netket":
+            target_files.write_netket(file, operator, filling, self.about)
+        elif target == "tenpy":
+            self._write_tenpy(file, cylinder)
+        else:
+            file.write(to_openfermion.plain_text(operator).encode())
+
+
+class FiniteHamiltonian(FiniteOperator):
     """Get it from `EffectiveHamiltonian.on_lattice`. Energies refer to U n↑n↓, and include the constant.
 
-    Site b of cell (x, y) has the number b + B(x + Lx y), with B sites a cell. The local states 0, 1, 2, 3 are
-    empty, ↑, ↓ and c†↑c†↓|0⟩, and a basis state creates the electrons of site 0 leftmost.
+    Site b of cell (x, y, z) has the number b + B(x + Lx (y + Ly z)), with B sites a cell; a tilted cluster counts
+    its cells in the same order. The local states 0, 1, 2, 3 are empty, ↑, ↓ and c†↑c†↓|0⟩, and a basis state
+    creates the electrons of site 0 leftmost.
 
     Attributes:
         sites: the number of sites.
         positions: their Cartesian coordinates, one site a row.
-        about: where it comes from: scheme, point, units, conventions, and the weight that a cutoff dropped.
+        about: where it comes from: scheme, point, units, conventions, the weight that a cutoff dropped, and the
+            order from which hopping round a periodic lattice matters.
     """
 
-    def __init__(self, bulk: Bulk, size: int | Sequence[int] | str, periodic: bool | Sequence[bool]) -> None:
-        lattice = bulk.model.lattice
-        box = Box.of(lattice, size, periodic)
-        self._operator = place(bulk, box)
-        self.sites = self._operator.sites
-        self.positions = np.array([lattice.position(site) for site in box.sites])
-        self.about = bulk.about | {
-            "size": box.size[: lattice.dimension],
-            "periodic": box.periodic[: lattice.dimension],
-        }
-        if not all(box.periodic):
-            self.about["edges"] = "the couplings are those of the bulk; terms that cross an open edge are left out"
+    _what = "Hamiltonian"
 
-    def _head(self) -> dict[str, Any]:
-        used = sorted({int(op) for block in self._operator.blocks for op in np.unique(block.ops)})
-        operators = {
-            local.NAMES[op]: {"matrix": (local.matrices()[op] + 0.0).tolist(), "odd": bool(local.ODD[op])}
-            for op in used
-        }
-        head = {"sites": self.sites, "constant": self._operator.constant, "operators": operators}
-        return head | {"about": self.about, "positions": self.positions.tolist()}
+    def __init__(self, bulk: Bulk, size: Size, periodic: Ends, setting: Setting) -> None:
+        box = Box.of(bulk.model.lattice, size, periodic)
+        super().__init__(bulk, box, placing.everywhere(box), setting)
 
-    def _terms(self) -> Iterator[dict[str, Any]]:
-        for value, sites, ops in self._operator.terms():
-            yield {
-                "coefficient": value,
-                "factors": [[local.NAMES[op], s] for s, op in zip(sites, ops, strict=True)],
-            }
+    def to_tenpy(self, *, cylinder: bool = False) -> Any:
+        """A `tenpy.MPOModel` that conserves N and S^z, on a chain of the sites in their order.
 
-    def to_json(self) -> dict[str, Any]:
-        """The neutral form, ready for `json.dump`. Factors multiply in the order written."""
-        return self._head() | {"terms": list(self._terms())}
+        With `cylinder`, or with an infinite direction, it is on a lattice whose MPS runs round the circumference.
+        """
+        return optional("tenpy", "tenpy").MPOModel(*self._mpo(cylinder))
 
-    def to_sparse(self, *, particles: int | None = None, sz: float | None = None) -> sparse.csr_array:
-        """The matrix among the states with this particle number and S^z; None leaves either free."""
-        return matrix.to_sparse(self._operator, particles, sz)
 
-    def states(self, *, particles: int | None = None, sz: float | None = None) -> np.ndarray:
-        """The basis of `to_sparse`: a row of local states for each basis state."""
-        return matrix.local_states(matrix.basis(self._operator, particles, sz), self.sites)
+class FiniteObservable(FiniteOperator):
+    """A transformed operator with the sites, basis and attributes of the `FiniteHamiltonian` of the same lattice."""
 
-    def to_quspin(self, *, particles: int | None = None, sz: float | None = None, **blocks: Any) -> Any:
-        """A `quspin.operators.hamiltonian` with its `basis`. `blocks` are QuSpin's lattice symmetries."""
-        return to_quspin.to_quspin(self._operator, particles, sz, blocks)
+    _what = "observable"
 
-    def to_tenpy(self) -> Any:
-        """A `tenpy.MPOModel` on a finite chain of the sites in their order, conserving N and S^z."""
-        return to_tenpy.to_tenpy(self._operator)
+    def __init__(
+        self,
+        bulk: Bulk,
+        size: Size,
+        periodic: Ends,
+        setting: Setting,
+        *,
+        at: int | Sequence[int] | str | None = None,
+        momentum: Sequence[float] | None = None,
+    ) -> None:
+        box = Box.of(bulk.model.lattice, size, periodic)
+        copies, where = placing.observable_copies(bulk.written or (), box, at, momentum)
+        super().__init__(bulk, box, copies, setting)
+        self.about |= where
 
-    def to_openfermion(self) -> Any:
-        """A `QubitOperator` (|0⟩ = ↑) for the spin sector, else a `FermionOperator` (mode 2i is ↑, 2i + 1 is ↓)."""
-        return to_openfermion.to_openfermion(self._operator)
+    def final_states(self, *, particles: int | None = None, sz: float | None = None) -> np.ndarray:
+        """The basis of the rows of `to_sparse`: the states that it takes those of this filling to."""
+        return self._states(Filling(particles, sz).after(self._operator))
 
-    def dump(self, file: BinaryIO, target: str, *, particles: int | None = None, sz: float | None = None) -> None:
-        """Write the file form of a target, as docs/export.md describes it, to a file open for bytes."""
-        target = choice("target", target, TARGETS)
-        if target not in ("sparse", "quspin") and (particles, sz) != (None, None):
-            raise InputError(f"particle number and S^z choose a basis, and the target '{target}' has none")
-        if target == "json":
-            # A term a line, and never all in memory: there can be millions.
-            file.write(json.dumps(self._head()).encode()[:-1] + b', "terms": [')
-            file.writelines(b"," * bool(n) + b"\n" + json.dumps(term).encode() for n, term in enumerate(self._terms()))
-            file.write(b"\n]}\n")
-        elif target == "sparse":
-            found = self.to_sparse(particles=particles, sz=sz)
-            parts = {
-                "data": found.data,
-                "indices": found.indices,
-                "indptr": found.indptr,
-                "shape": found.shape,
-            }
-            states = self.states(particles=particles, sz=sz)
-            np.savez_compressed(
-                file, format=b"csr", _is_array=True, **parts, states=states, about=json.dumps(self.about)
-            )
-        elif target == "quspin":
-            name, arguments = to_quspin.basis_arguments(self._operator, particles, sz)
-            content = {"about": self.about, "basis": name, "basis_arguments": arguments}
-            file.write(json.dumps(content | {"static": to_quspin.static_list(self._operator)}).encode() + b"\n")
-        elif target == "tenpy":
-            model, image = self.to_tenpy(), io.BytesIO()
-            with h5py.File(image, "w") as hdf5:
-                optional("tenpy.tools.hdf5_io", "tenpy").save_to_hdf5(
-                    hdf5, {"model": model, "about": json.dumps(self.about)}
-                )
-            file.write(image.getbuffer())
-        else:
-            file.write(to_openfermion.plain_text(self._operator).encode())
+    def to_tenpy(self, *, cylinder: bool = False) -> Any:
+        """A TeNPy `MPO` on the sites of the Hamiltonian's `to_tenpy` with the same argument."""
+        return self._mpo(cylinder)[1]

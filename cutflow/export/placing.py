@@ -1,112 +1,164 @@
-"""Laying the terms of a cell out on a finite lattice."""
+"""Laying terms out on a finite lattice."""
 
-import logging
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
-from numbers import Real
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutflow.algebra import codes
 from cutflow.effective.hamiltonian import Block
-from cutflow.errors import InputError, listed, whole
-from cutflow.export.blocks import merged
+from cutflow.errors import InputError
+from cutflow.export.blocks import charges, merged, moved
+from cutflow.export.box import OPEN, PERIODIC, Box, in_space
 from cutflow.export.sectors import Bulk
-from cutflow.model.lattice import Lattice, Site
+from cutflow.model.lattice import Site
 
-log = logging.getLogger("cutflow")
-
-MAX_SITES = 100_000
 MAX_TERMS = 50_000_000
+#: A momentum may miss one of the lattice's own by this much, in units of π, as one typed to two decimals does.
+_MOMENTUM_TOLERANCE = 0.011
 
 
 @dataclass(frozen=True)
 class Operator:
-    """constant + Σ blocks on the sites 0 … sites − 1, within a sector. A block's sites rise."""
+    """constant + Σ blocks on the sites 0 … sites − 1, within a sector. A block's sites rise.
+
+    The constant's type, float or complex, is that of the operator. On an infinite lattice the first site of a
+    block is among those sites, the others may lie beyond, and the whole repeats.
+    """
 
     sites: int
     sector: str
-    constant: float
+    constant: Any
     blocks: list[Block]
 
     @classmethod
-    def of(cls, sites: int, sector: str, blocks: list[Block], constant: float = 0.0) -> "Operator":
+    def of(cls, sites: int, sector: str, blocks: list[Block], constant: Any = 0.0) -> "Operator":
         """From merged blocks, among which the one without sites is a constant."""
-        constant += sum(float(block.values.sum()) for block in blocks if not block.sites)
+        constant += sum(block.values.sum().item() for block in blocks if not block.sites)
         return cls(sites, sector, constant, [block for block in blocks if block.sites])
 
-    def terms(self) -> Iterator[tuple[float, tuple[int, ...], list[int]]]:
+    @property
+    def is_complex(self) -> bool:
+        return isinstance(self.constant, complex)
+
+    @property
+    def dtype(self) -> type:
+        return np.complex128 if self.is_complex else np.float64
+
+    @cached_property
+    def charges(self) -> set[tuple[int, int]]:
+        """The changes of (N↑, N↓) that its terms make."""
+        found = charges({id(block.ops): block for block in self.blocks}.values())
+        return found | {(0, 0)} if self.constant or not found else found
+
+    def terms(self) -> Iterator[tuple[Any, tuple[int, ...], list[int]]]:
         """Coefficient, sites and operators of each term."""
         for sites, ops, values in self.blocks:
-            for value, row in zip(values.tolist(), ops.tolist(), strict=True):
+            for value, row in zip(values.astype(self.dtype).tolist(), ops.tolist(), strict=True):
                 yield value, sites, row
 
 
-@dataclass(frozen=True)
-class Box:
-    """Cells along the two lattice vectors. Site b of cell (x, y) has the number b + B(x + size[0] y)."""
+class Copies(NamedTuple):
+    """The translations by which terms are repeated, and the factor of each."""
 
-    lattice: Lattice
-    size: tuple[int, int]
-    periodic: tuple[bool, bool]
-
-    @classmethod
-    def of(cls, lattice: Lattice, size: int | Sequence[int] | str, periodic: bool | Sequence[bool]) -> "Box":
-        if isinstance(size, str):
-            words = size.lower().replace("×", "x").split("x")
-            given: list[object] = [int(word) if word.strip().isdecimal() else word for word in words]
-        else:
-            given = [size] if isinstance(size, Real) else listed("size", size)
-        lengths = [whole("a length in the size", length, 1, MAX_SITES) for length in given]
-        if len(lengths) != lattice.dimension:
-            example = "4x4" if lattice.dimension == 2 else "10"
-            raise InputError(
-                f"the size of the {lattice.name} lattice is its number of cells, like {example}, not {size}"
-            )
-        ends = [periodic] * lattice.dimension if isinstance(periodic, bool) else listed("periodic", periodic)
-        if len(ends) != lattice.dimension or not all(isinstance(end, bool | np.bool_) for end in ends):
-            raise InputError(f"give one boundary condition, or one for each of the {lattice.dimension} directions")
-        if math.prod(lengths) * len(lattice.sites) > MAX_SITES:
-            raise InputError(f"the size {size} has more than {MAX_SITES:,} sites, which is the limit")
-        return cls(lattice, (lengths[0], (*lengths, 1)[1]), (bool(ends[0]), bool((*ends, True)[1])))
-
-    @property
-    def cells(self) -> list[tuple[int, int]]:
-        return [(x, y) for y, x in product(range(self.size[1]), range(self.size[0]))]
-
-    @property
-    def sites(self) -> list[Site]:
-        return [(x, y, b) for x, y in self.cells for b in range(len(self.lattice.sites))]
-
-    def copies(self, sites: Sequence[Site]) -> np.ndarray:
-        """The site numbers of each translate that does not cross an open edge."""
-        shape = np.array(sites, np.int64).reshape(-1, 3)
-        # Starting from the lowest corner, no copy that fits is missed.
-        cells = np.array(self.cells)[:, None] + shape[:, :2] - shape[:, :2].min(axis=0, initial=0)
-        inside = ((cells < self.size) | self.periodic).all(axis=(1, 2))
-        return shape[:, 2] + len(self.lattice.sites) * (cells[inside] % self.size @ (1, self.size[0]))
+    shifts: np.ndarray
+    factors: np.ndarray
 
 
-def _placed(box: Box, block: Block) -> Iterator[Block]:
-    for numbers in box.copies(block.sites):
-        if len(set(numbers)) < len(numbers):
-            needed = np.ptp(np.array(block.sites)[:, : box.lattice.dimension], axis=0).max() + 1
-            raise InputError(
-                f"on this lattice a term on the sites {[list(box.lattice.write_site(s)) for s in block.sites]} wraps "
-                f"onto itself; take at least {needed} cells in each periodic direction, open edges, or a smaller scheme"
-            )
-        ops, signs = codes.transform(block.ops, order=np.argsort(np.argsort(numbers)).tolist())
-        yield Block(tuple(sorted(numbers.tolist())), ops, signs * block.values)
+def everywhere(box: Box) -> Copies:
+    return Copies(box.cells, np.ones(box.count))
 
 
-def place(bulk: Bulk, box: Box) -> Operator:
-    """The sum of all translates. Terms that meet on the same sites add up."""
-    if (count := len(box.cells) * sum(len(block.values) for block in bulk.blocks)) > MAX_TERMS:
+def _at_cell(written: Sequence[Site], box: Box, at: Any) -> Copies:
+    """The one copy of an observable that is moved by `at` cells."""
+    shifts = np.zeros((1, 3), np.int64) if at is None else box.shift("the shift 'at'", at)[None]
+    if not box.numbers(written, shifts)[1].all():
+        raise InputError("the observable has a site beyond an open edge; move it, or take a larger lattice")
+    return Copies(shifts, np.ones(1))
+
+
+def _with_momentum(written: Sequence[Site], box: Box, momentum: Sequence[float]) -> tuple[Copies, list[float]]:
+    """The copies Σ_R exp(−i q·R) O_R, and q: the box's own momentum that `momentum` stands for, in units of π.
+
+    R runs over the translations that keep the observable's written sites within the open edges.
+    """
+    dimension, frame = len(box.vectors), box.lattice.frame
+    spans = np.array(box.vectors) @ frame[:dimension]
+    turns = spans @ np.array(momentum) / 2
+    fitted = np.where(np.array(box.ends) == OPEN, turns, np.rint(turns))
+    nearest = np.array(momentum) + np.linalg.pinv(spans) @ (fitted - turns) * 2
+    if np.abs(nearest - momentum).max() > _MOMENTUM_TOLERANCE:
+        given, own = (",".join(f"{x:.6g}" for x in np.round(q, 9) + 0.0) for q in (momentum, nearest))
+        raise InputError(f"the momentum {given} (in units of π) does not fit this periodic lattice; {own} does")
+    shifts = box.cells - (in_space([written[0][:-1]]) if written else 0)
+    shifts = shifts[box.numbers(written, shifts)[1]]
+    if not len(shifts):
+        raise InputError("the observable fits nowhere within the open edges; take a larger lattice")
+    phases = np.exp(-2j * np.pi * ((shifts @ box.dual)[:, :dimension] @ fitted / box.count % 1))
+    # Without rounding errors ±1 and ±i are exact, so that what should cancel does.
+    real, imaginary = (np.where(np.abs(part) < 1e-12, 0.0, part) for part in (phases.real, phases.imag))
+    factors = real + 1j * imaginary if imaginary.any() else real
+    return Copies(shifts, factors), (np.round(nearest, 12) + 0.0).tolist()
+
+
+def observable_copies(
+    written: Sequence[Site], box: Box, at: Any, momentum: Sequence[float] | None
+) -> tuple[Copies, dict[str, Any]]:
+    """Where an observable that was written on these sites goes, and the entry of `about` that says so."""
+    if momentum is None:
+        copies = _at_cell(written, box, at)
+        return copies, {"at": copies.shifts[0, : len(box.vectors)].tolist()}
+    if at is not None:
+        raise InputError("an observable sits at one place or is summed with a momentum, not both")
+    copies, fitted = _with_momentum(written, box, momentum)
+    return copies, {"momentum": fitted, "summed": "over translations R with exp(-i pi momentum.R), not normalised"}
+
+
+def _refuse_wrapped(box: Box, wrapped: list[Block]) -> InputError:
+    def width(block: Block) -> int:
+        cells = np.array(block.sites)[:, : len(box.vectors)]
+        return int(np.ptp(cells[:, box.directions(PERIODIC)] if box.lengths else cells, axis=0).max()) + 1
+
+    widest, largest = max(wrapped, key=width), max(float(np.abs(block.values).max()) for block in wrapped)
+    digit = 10.0 ** (math.floor(math.log10(largest)) - 1)
+    cutoff = (math.floor(largest / digit * 1.000001) + 1) * digit
+    larger = f"at least {width(widest)} cells in each periodic direction" if box.lengths else "a larger cluster"
+    return InputError(
+        f"on this lattice a term on the sites {[list(box.lattice.write_site(s)) for s in widest.sites]} wraps onto "
+        f"itself; take {larger}, open edges, or a lower order or smaller scheme; or the cutoff "
+        f"{cutoff:.2g}, which drops all such terms and any that are smaller"
+    )
+
+
+def _translates(box: Box, block: Block, numbers: np.ndarray, factors: np.ndarray) -> Iterator[Block]:
+    """The block on each row of site numbers. Copies whose sites come in one order share their arrays."""
+    if box.infinite and block.sites:
+        numbers = numbers - numbers.min(axis=1, keepdims=True) // box.site_count * box.site_count
+    ordered: dict[tuple[int, ...], Block] = {}
+    ranks = np.argsort(np.argsort(numbers, axis=1), axis=1).tolist()
+    for sites, order, factor in zip(np.sort(numbers, axis=1).tolist(), map(tuple, ranks), factors, strict=True):
+        if order not in ordered:
+            ordered[order] = moved(block, order)
+        _, ops, values = ordered[order]
+        yield Block(tuple(sites), ops, values if factor == 1 else factor * values)
+
+
+def place(bulk: Bulk, box: Box, copies: Copies) -> Operator:
+    """The sum of the copies, without the terms that cross an open edge. Terms that meet on the same sites add up."""
+    if (count := len(copies.shifts) * sum(len(block.values) for block in bulk.blocks)) > MAX_TERMS:
         raise InputError(f"this export would have {count:,} terms; the limit is {MAX_TERMS:,}, so set a cutoff")
-    if not all(box.periodic):
-        log.warning("the couplings are those of the bulk: terms that cross an open edge are left out, none is adjusted")
-    # The widest terms go first, so that a refusal names the size that is really needed.
-    widest = sorted(bulk.blocks, key=lambda block: -np.ptp(np.array([(0, 0, 0), *block.sites])[:, :2], axis=0).max())
-    return Operator.of(len(box.sites), bulk.sector, merged(part for block in widest for part in _placed(box, block)))
+    parts: list[Block] = []
+    wrapped = []
+    for block in bulk.blocks:
+        numbers, inside = box.numbers(block.sites, copies.shifts)
+        numbers = numbers[inside]
+        if len(numbers) and len(set(numbers[0])) < len(block.sites):
+            wrapped.append(block)
+        elif not wrapped:
+            parts += _translates(box, block, numbers, copies.factors[inside])
+    if wrapped:
+        raise _refuse_wrapped(box, wrapped)
+    is_complex = bulk.is_complex or np.iscomplexobj(copies.factors)
+    return Operator.of(box.site_count, bulk.sector, merged(parts), 0j if is_complex else 0.0)

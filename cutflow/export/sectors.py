@@ -1,6 +1,7 @@
-"""The Hamiltonian of the infinite lattice within a sector, with or without its small terms."""
+"""A Hamiltonian or an observable of the infinite lattice within a sector, with or without its small terms."""
 
 import logging
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,27 +10,35 @@ import numpy as np
 from cutflow.algebra import codes, local
 from cutflow.effective.hamiltonian import Block, Hamiltonian
 from cutflow.errors import InputError, choice, real
-from cutflow.export.blocks import merged, substituted, without_identities
+from cutflow.export.blocks import added, charges, chosen, merged, moved, substituted, without_identities
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import shape_of
+from cutflow.model.lattice import Site, shape_of
 
 log = logging.getLogger("cutflow")
 
 #: The local states that each sector allows, of 0, ↑, ↓, ↑↓.
 STATES = {"spin": (1, 2), "t-J": (0, 1, 2), "full": (0, 1, 2, 3)}
 #: For each local operator, the first one of its spin multiplet.
-_MULTIPLET = np.array([0, 1, 1, 1, 4, 5, 6, 7, 8, 8, 10, 10, 12, 12, 14, 14], np.uint8)
+MULTIPLET = np.array([0, 1, 1, 1, 4, 5, 6, 7, 8, 8, 10, 10, 12, 12, 14, 14], np.uint8)
 
 
 @dataclass(frozen=True)
 class Bulk:
-    """The terms of one cell, in the local operators of half filling whatever the reference ensemble was."""
+    """Terms in the local operators of half filling, whatever the reference ensemble was.
+
+    Those of a Hamiltonian belong to one cell, and stand for all their translates. Those of an observable sit
+    where they are.
+    """
 
     model: Model
     sector: str
     blocks: list[Block]
     #: What every export states about itself.
     about: dict[str, Any]
+    #: Whether coefficients are complex numbers, as all of a complex model are.
+    is_complex: bool = False
+    #: The sites of an observable as it was written; None for a Hamiltonian.
+    written: tuple[Site, ...] | None = None
 
 
 def sector_name(name: str) -> str:
@@ -48,36 +57,76 @@ def _projection(sector: str, doping: float) -> np.ndarray:
     return table
 
 
+def _projected(blocks: Iterable[Block], sector: str, doping: float) -> Iterable[Block]:
+    table = _projection(sector, doping)
+    return (part for block in blocks for part in without_identities(substituted(block, table)))
+
+
 def _large(block: Block, cutoff: float) -> np.ndarray:
     """The terms whose multiplet, taken together with its adjoint, has a coefficient of at least `cutoff`."""
-    patterns = [codes.pack(_MULTIPLET[ops]) for ops in (block.ops, local.ADJOINT.image[block.ops])]
+    patterns = [codes.pack(MULTIPLET[ops]) for ops in (block.ops, local.ADJOINT.image[block.ops])]
     labels = np.minimum(*patterns)
-    return np.isin(labels, labels[np.abs(block.values) >= cutoff]) | (not block.sites)
+    # The margin keeps symmetry images together whose coefficients differ by rounding.
+    return np.isin(labels, labels[np.abs(block.values) >= cutoff * (1 - 3e-12)]) | (not block.sites)
+
+
+def _cut(blocks: list[Block], cutoff: float, sites: int | None) -> tuple[list[Block], dict[str, Any]]:
+    """The terms that a cutoff keeps, and its account. Weights count a site if `sites` of a cell are given."""
+    if real("the cutoff", cutoff) < 0:
+        raise InputError(f"the cutoff must not be negative, but is {cutoff}")
+    if not cutoff:
+        return blocks, {"cutoff": 0.0, "dropped_weight": 0.0}
+    masks = [_large(block, cutoff) for block in blocks]
+    sizes = (np.abs(block.values[~mask]) for block, mask in zip(blocks, masks, strict=True))
+    dropped = np.concatenate([np.zeros(0), *sizes])
+    weight, largest = float(dropped @ dropped) / (sites or 1), float(dropped.max(initial=0.0))
+    log.info(
+        "the cutoff %g drops %s of %s terms%s, the largest %.3g; the dropped weight (sum of squares%s) is %.3g",
+        *(cutoff, f"{len(dropped):,}", f"{sum(map(len, masks)):,}", " a cell" * bool(sites)),
+        *(largest, " a site" * bool(sites), weight),
+    )
+    kept = [chosen(block, mask) for block, mask in zip(blocks, masks, strict=True) if mask.any()]
+    account = {"dropped_weight": weight, "dropped_terms": len(dropped), "largest_dropped": largest}
+    return kept, {"cutoff": float(cutoff)} | account
+
+
+def _conventions(model: Model, sector: str) -> dict[str, Any]:
+    return {
+        **{"lattice": model.lattice.name, "doping": model.doping, "sector": sector},
+        **{"hopping_sign": model.hopping_sign, "derived_from": model.convention},
+    }
 
 
 def make_bulk(hamiltonian: Hamiltonian, sector: str, cutoff: float, scale: float, origin: dict[str, Any]) -> Bulk:
     """Project on a sector, scale to the output's unit, and drop the multiplets below `cutoff` in that unit."""
     model, sector = hamiltonian.model, sector_name(sector)
-    if real("the cutoff", cutoff) < 0:
-        raise InputError(f"the cutoff must not be negative, but is {cutoff}")
-    table = _projection(sector, model.doping)
-    blocks = merged(
-        Block(shape_of(part.sites), part.ops, scale * part.values)
-        for block in hamiltonian.blocks()
-        for part in without_identities(substituted(block, table))
-    )
-    masks = [_large(block, cutoff) for block in blocks]
-    dropped = np.concatenate([np.zeros(0), *(b.values[~mask] for b, mask in zip(blocks, masks, strict=True))])
-    weight = float(dropped @ dropped) / len(model.lattice.sites)
-    if cutoff:
-        log.info(
-            "the cutoff %g drops %d of %d terms a cell; the dropped weight (sum of squares a site) is %.3g",
-            *(cutoff, len(dropped), sum(map(len, masks)), weight),
-        )
-    about = origin | {
-        **{"lattice": model.lattice.name, "doping": model.doping, "sector": sector},
-        **{"hopping_sign": model.hopping_sign, "derived_from": model.convention},
-        **{"cutoff": float(cutoff), "dropped_weight": weight},
-    }
-    kept = [Block(b.sites, b.ops[mask], b.values[mask]) for b, mask in zip(blocks, masks, strict=True) if mask.any()]
-    return Bulk(model, sector, kept, about)
+    parts = _projected(hamiltonian.blocks(), sector, model.doping)
+    blocks = merged(Block(shape_of(part.sites), part.ops, scale * part.values) for part in parts)
+    kept, account = _cut(blocks, cutoff, len(model.lattice.sites))
+    return Bulk(model, sector, kept, origin | _conventions(model, sector) | account, not model.real)
+
+
+def observable_bulk(
+    model: Model,
+    blocks: Iterable[Block],
+    origin: dict[str, Any],
+    *,
+    written: Sequence[Site],
+    sector: str,
+    cutoff: float = 0.0,
+) -> Bulk:
+    """P O P, with P the projector on a sector and O the sum of the blocks, in the operators of `model.doping`.
+
+    `written` are the sites of the operator before it was transformed.
+    """
+    sector = sector_name(sector)
+    whole = [added(moved(block, block.sites)) for block in blocks]
+    kept, account = _cut(merged(_projected(whole, sector, model.doping)), cutoff, None)
+    if not kept:
+        cause = "the cutoff leaves nothing of the observable" if account.get("dropped_terms") else "the observable is 0"
+        if charges(whole) - {(0, 0)}:
+            hint = "; one that changes the particle number needs the sector 't-J' or 'full'" * (sector == "spin")
+            raise InputError(f"in the sector '{sector}' {cause}{hint}")
+        log.warning("in the sector '%s' %s", sector, cause)
+    is_complex = not model.real or any(np.iscomplexobj(block.values) for block in whole)
+    return Bulk(model, sector, kept, origin | _conventions(model, sector) | account, is_complex, tuple(written))

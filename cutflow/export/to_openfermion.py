@@ -7,9 +7,8 @@ import numpy as np
 from cutflow.algebra import local
 from cutflow.errors import optional
 from cutflow.export.placing import Operator
-from cutflow.export.strings import fermion_strings, in_basis
+from cutflow.export.strings import LADDER, fermion_strings, in_basis
 
-_ACTIONS = {"+": (1,), "-": (0,), "n": (1, 0)}
 _PAULI = "IXYZ"
 
 
@@ -17,7 +16,7 @@ def _terms(operator: Operator) -> dict[tuple, complex]:
     """Qubit i is site i with |0⟩ = ↑ in the spin sector; otherwise modes 2i and 2i + 1 are its ↑ and ↓."""
     if operator.sector != "spin":
         return {
-            tuple((2 * site + spin, action) for letter, site, spin in factors for action in _ACTIONS[letter]): value
+            tuple((2 * site + spin, action) for letter, site, spin in factors for action in LADDER[letter]): value
             for value, factors in fermion_strings(operator)
         }
     table = np.zeros((local.COUNT, local.COUNT))  # To X, iY and Z, which are real.

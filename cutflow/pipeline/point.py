@@ -17,6 +17,7 @@ from cutflow.pipeline import lower_order
 from cutflow.pipeline.job_results import DispersionPoint, Solved
 
 if TYPE_CHECKING:
+    from cutflow.export.box import Ends, Size
     from cutflow.export.finite import FiniteHamiltonian
     from cutflow.export.sectors import Bulk
     from cutflow.inputs.magnetic import State
@@ -182,27 +183,29 @@ class EffectiveHamiltonian:
 
     def on_lattice(
         self,
-        size: int | Sequence[int] | str,
+        size: "Size",
         *,
         sector: str,
-        periodic: bool | Sequence[bool] = True,
+        periodic: "Ends" = True,
         cutoff: float = 0.0,
         units: Units = "U",
     ) -> "FiniteHamiltonian":
         """This Hamiltonian on a finite lattice, ready for other programs.
 
         Args:
-            size: cells along each lattice vector: 10, (4, 4) or "4x4".
+            size: cells along each lattice vector: 10, (4, 4) or "4x4"; or spanning vectors: [(3, 3), (-3, 3)].
             sector: "spin" (half filling), "t-J" (holes, no doublons) or "full".
-            periodic: for all directions, or for each. With open edges the couplings are still the bulk's.
+            periodic: for all directions, or for each. With open edges the couplings are still the bulk's. For
+                TeNPy one direction may be "infinite".
             cutoff: drop the spin multiplets of terms whose coefficients are all below this, in `units`.
         """
         from cutflow.export.finite import FiniteHamiltonian
+        from cutflow.pipeline.exporting import setting
 
-        return FiniteHamiltonian(self._bulk(sector, cutoff, units), size, periodic)
+        return FiniteHamiltonian(self._bulk(sector, cutoff, units), size, periodic, setting(self._solved.job))
 
     def to_text(self, *, sector: str, cutoff: float = 0.0, units: Units = "U", latex: bool = False) -> str:
-        """The Hamiltonian of the infinite lattice for a reader, with spin terms as products of S_i·S_j."""
+        """The Hamiltonian of the infinite lattice for a reader, in products that show its spin symmetry."""
         from cutflow.export.readable import readable
 
         return readable(self._bulk(sector, cutoff, units), latex=latex)

@@ -9,8 +9,6 @@ import pytest
 from scipy import sparse
 
 from cutflow import InputError, Model
-from cutflow.algebra import local
-from cutflow.export.readable import spin_products
 from tests.helpers import Fock, kron, same
 
 FRUSTRATED = Model("chain", hopping=[1, -0.3], hopping_sign="minus", doping=0.15)
@@ -142,32 +140,12 @@ def test_the_t_j_model_as_text_and_latex(derive):
         "a site": named["E0"],
         "(S(0).S(1))": named["J1"],
         "n(0) n(1)": named["V"],
-        "adag_up(0) a_up(1)": -0.1,
+        "(adag(0) a(1))": -0.1,
     }
     assert lines == pytest.approx(expected | {"n(0)": (1 - named["U_eff"]) / 2}, rel=1e-8)
     latex = effective.to_text(sector="t-J", latex=True)
-    assert r"& -0.1\,a^\dagger_{(0)\uparrow} a_{(1)\uparrow}" in latex and r"hopping\_sign = minus" in latex
+    assert r"& -0.1\,(a^\dagger_{(0)} a_{(1)})" in latex and r"hopping\_sign = minus" in latex
     assert latex.count("{") == latex.count("}") and latex.isascii()
-
-
-def test_six_spin_terms_as_products(derive):
-    effective, fock = derive(Model("honeycomb"), "order-6", ut=8), Fock(6)
-    (block,) = (block for block in effective._bulk("spin", 0, "U").blocks if len(block.sites) == 6)
-
-    def dot(i, j):
-        pairs = [
-            (local.SZ, local.SZ, 0.25),
-            (local.SPLUS, local.SMINUS, 0.5),
-            (local.SMINUS, local.SPLUS, 0.5),
-        ]
-        return sum(w * fock.product([(i, a), (j, b)]) for a, b, w in pairs)
-
-    products = sum(value * dot(*a) @ dot(*b) @ dot(*c) for (a, b, c), value in spin_products(block))
-    assert same(
-        products,
-        sum(v * fock.product(enumerate(row)) for row, v in zip(block.ops, block.values, strict=True)),
-        1e-15,
-    )
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,70 @@
+"""The rows of an operator's matrix, counted or written straight into their final arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from cutflow.compiled.jit import inner, kernel
+
+
+@inner
+def _first_at_least(keys: np.ndarray, low: int, high: int, key: int) -> int:
+    while low < high:
+        middle = (low + high) >> 1
+        if keys[middle] < key:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@inner
+def _origin(state: np.ndarray, change: np.ndarray, below: np.ndarray) -> tuple[int, int]:
+    """Number and fermion sign of the state that `change` turns into `state`.
+
+    An odd operator passes the electrons of all earlier sites, which are still as they were when it acts.
+    """
+    number = up = dn = passed = 0
+    for site in range(len(state)):
+        before = state[site] ^ change[site]
+        number += below[site, up, dn, before]
+        passed += (change[site] ^ change[site] >> 1) & (up + dn) & 1
+        up += before & 1
+        dn += before >> 1
+    return number, 1 - 2 * (passed & 1)
+
+
+@kernel
+def matrix_rows(
+    states: np.ndarray, action: Any, below: np.ndarray, starts: np.ndarray, columns: np.ndarray, data: np.ndarray
+) -> np.ndarray:
+    """The number of entries in the row of each state; with `starts` for the rows, they are also written.
+
+    `action` is a `matrix.Action`, and `below` numbers the basis of the columns.
+    """
+    counts, sums = np.zeros(len(states), np.int64), np.zeros(len(action.changes), data.dtype)
+    last_row, touched = np.full(len(action.changes), -1), np.empty(len(action.changes), np.int64)
+    sites, blocks, keys, values = action.sites, action.blocks, action.keys, action.values
+    local_change, change_numbers, changes = action.local_change, action.change_numbers, action.changes
+    for row in range(len(states)):
+        state, found = states[row], 0
+        for block in range(len(blocks)):
+            key, stop = 0, blocks[block, 2]
+            for n in range(blocks[block, 0]):
+                key |= np.int64(state[sites[block, n]]) << 2 * n
+            entry = _first_at_least(keys, blocks[block, 1], stop, key)
+            while entry < stop and keys[entry] == key:
+                change = change_numbers[blocks[block, 3] + local_change[entry]]
+                if last_row[change] != row:
+                    last_row[change], touched[found], sums[change] = row, change, 0
+                    found += 1
+                sums[change] += values[entry]
+                entry += 1
+        for n in range(found):
+            if sums[touched[n]] != 0:
+                if len(starts):
+                    place = starts[row] + counts[row]
+                    columns[place], sign = _origin(state, changes[touched[n]], below)
+                    data[place] = sign * sums[touched[n]]
+                counts[row] += 1
+    return counts

@@ -1,0 +1,85 @@
+"""NetKet's Hilbert spaces and operators. Its own cutoffs, of 10⁻¹⁰, are switched off.
+
+A spin has the local states ↑, ↓ in this order. The fermion modes are ↓ of all sites, and then ↑ of all sites.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cutflow.errors import InputError, optional
+from cutflow.export.fock_basis import Filling
+from cutflow.export.matrix import elements
+from cutflow.export.placing import Operator
+from cutflow.export.strings import LADDER, UP, fermion_strings
+
+
+def hilbert_arguments(operator: Operator, filling: Filling) -> tuple[str, dict[str, Any]]:
+    """The name of the class in `netket.hilbert`, and its arguments."""
+    if filling.after(operator) != filling:
+        raise InputError(
+            "a NetKet operator stays within one Hilbert space, and this one changes the particle number or S^z; "
+            "leave free what it changes"
+        )
+    if operator.sector == "spin":
+        return "Spin", {"s": 0.5, "N": operator.sites, "total_sz": filling.sz}
+    arguments: dict[str, Any] = {"n_orbitals": operator.sites, "s": 0.5}
+    if filling.sz is None:
+        particles = None if filling.particles is None else int(filling.particles)
+        return "SpinOrbitalFermions", arguments | {"n_fermions": particles}
+    if filling.particles is None:
+        raise InputError("NetKet fixes the S^z of fermions only together with their number; give the particles too")
+    ((up, dn),) = filling.pairs(operator.sites, operator.sector)
+    return "SpinOrbitalFermions", arguments | {"n_fermions_per_spin": (dn, up)}
+
+
+def spin_matrices(operator: Operator) -> list[sparse.coo_array]:
+    """Each block's matrix on its own sites, the first of them as the highest digit."""
+    found = []
+    for block in operator.blocks:
+        after, before, values = elements(block, "spin")
+        digits = 2 ** np.arange(len(block.sites))[::-1]
+        places = (after - 1) @ digits, (before - 1) @ digits
+        found.append(sparse.coo_array((values, places), shape=(2 ** len(digits),) * 2, dtype=operator.dtype))
+    return found
+
+
+def fermion_terms(operator: Operator) -> dict[str, Any]:
+    """The `terms`, `weights` and `constant` of a `FermionOperator2nd`."""
+    (constant, _), *strings = fermion_strings(operator)
+    terms = [
+        [(site + operator.sites * (spin == UP), dagger) for letter, site, spin in factors for dagger in LADDER[letter]]
+        for _, factors in strings
+    ]
+    return {"terms": terms, "weights": [value for value, _ in strings], "constant": constant}
+
+
+@cache
+def _no_doublons() -> Any:
+    class NoDoublons(optional("netket.hilbert.constraint", "netket").DiscreteHilbertConstraint):  # type: ignore[misc]
+        def __call__(self, occupations: Any) -> Any:
+            sites = occupations.shape[-1] // 2
+            return (occupations[..., :sites] * occupations[..., sites:]).sum(axis=-1) == 0
+
+        def __hash__(self) -> int:
+            return hash("NoDoublons")
+
+        def __eq__(self, other: object) -> bool:
+            return isinstance(other, NoDoublons)
+
+    return NoDoublons()
+
+
+def to_netket(operator: Operator, filling: Filling) -> Any:
+    netket = optional("netket", "netket")
+    name, arguments = hilbert_arguments(operator, filling)
+    if operator.sector == "t-J":
+        arguments["constraint"] = _no_doublons()
+    hilbert = getattr(netket.hilbert, name)(**arguments)
+    if operator.sector != "spin":
+        return netket.operator.FermionOperator2nd(hilbert, **fermion_terms(operator), cutoff=0, dtype=operator.dtype)
+    matrices = [matrix.tocsr() for matrix in spin_matrices(operator)]
+    acting_on = [list(block.sites) for block in operator.blocks]
+    return netket.operator.LocalOperator(hilbert, matrices, acting_on, operator.constant, operator.dtype, mel_cutoff=0)

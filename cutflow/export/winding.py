@@ -1,0 +1,93 @@
+"""The order in t/U from which a periodic lattice differs from the infinite one that the flow was derived on."""
+
+import heapq
+import logging
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from cutflow.export.box import PERIODIC, Box
+from cutflow.export.sectors import Bulk
+from cutflow.model.hubbard import Model
+from cutflow.model.lattice import Shape, Site, translate
+from cutflow.model.sites import seen_from
+
+log = logging.getLogger("cutflow")
+
+#: Walks are followed up to this order, which is beyond every truncation.
+MAX_ORDER = 24
+#: For each site of the cell: the other end of a step, its order, and its number of hops modulo 2.
+Steps = dict[int, list[tuple[Site, int, int]]]
+
+
+def _steps(model: Model, orders: dict[Shape, int]) -> Steps:
+    links = [(bond, orders[bond], 1) for bond in model.hoppings]
+    # A repulsion closes a loop only between charges, which take at least one hop more, of either parity.
+    links += [(bond, order + 1, hops) for bond, order in model.repulsion_orders.items() for hops in (0, 1)]
+    steps: Steps = defaultdict(list)
+    for (first, second), order, hops in links:
+        steps[first[-1]].append((second, order, hops))
+        steps[second[-1]].append((*seen_from(second, [first]), order, hops))
+    return steps
+
+
+def _odd_walks_cancel(bulk: Bulk) -> bool:
+    """In the spin model c → c† turns t into −t, if hoppings are real and spin symmetric, and all sites alike."""
+    model = bulk.model
+    alike = np.ptp(model.potentials) < 1e-12
+    return bulk.written is None and bulk.sector == "spin" and model.real and model.spin_symmetric and bool(alike)
+
+
+def _shortest(box: Box, steps: Steps, starts: Sequence[Site], even: bool) -> int:
+    """The least order of a walk from one of `starts` to a periodic image of one; of an `even` number of hops.
+
+    Dijkstra's search meets its own periodic image half way, which keeps it small.
+    """
+    closed = box.directions(PERIODIC)
+    duals = box.dual.T.tolist()
+
+    def on_box(site: Site) -> tuple[int, ...]:
+        scaled = (sum(map(int.__mul__, site[:-1], row)) for row in duals)
+        return (*(f % box.count if a in closed else f for a, f in enumerate(scaled)), site[-1])
+
+    best, seen = MAX_ORDER + 1, set()
+    reached: dict[tuple[int, ...], list[tuple[Site, int, int]]] = defaultdict(list)
+    queue = [(0, site, 0) for site in sorted(starts)]
+    longest = max(order for each in steps.values() for _, order, _ in each)
+    while queue and 2 * queue[0][0] < best + longest:
+        order, site, hops = heapq.heappop(queue)
+        if (site, hops) in seen:
+            continue
+        seen.add((site, hops))
+        images = reached[on_box(site)]
+        best = min([best, *(order + o for other, o, h in images if other != site and h == hops)])
+        images.append((site, order, hops))
+        neighbours = translate([end for end, _, _ in steps[site[-1]]], site[:-1])
+        for end, (_, more, odd) in zip(neighbours, steps[site[-1]], strict=True):
+            if (end, (hops + odd) % 2 * even) not in seen:
+                heapq.heappush(queue, (order + more, end, (hops + odd) % 2 * even))
+    return best
+
+
+def winding_order(bulk: Bulk, box: Box, orders: dict[Shape, int]) -> int | None:
+    """The least sum of the bonds' `orders` along a walk round the box; None if that exceeds `MAX_ORDER`.
+
+    For an observable the walk may also lead from one of its sites to an image of another.
+    """
+    if not box.directions(PERIODIC):
+        return None
+    steps, even = _steps(bulk.model, orders), _odd_walks_cancel(bulk)
+    starts = [[box.lattice.origin(b)] for b in range(len(box.lattice.sites))] + [list(bulk.written or ())]
+    order = min(_shortest(box, steps, sites, even) for sites in starts)
+    return order if order <= MAX_ORDER else None
+
+
+def report_winding(order: int, exact_order: int) -> None:
+    """A warning if the finite lattice errs no later than the truncation does, and otherwise a note."""
+    text = (
+        f"on this periodic lattice an electron can hop all the way round, from order {order} in t/U on. The export "
+        "comes from the infinite lattice and lacks these processes, so from that order on it differs from the "
+        f"Hubbard model on the same sites (its truncation is exact through order {exact_order})"
+    )
+    log.log(logging.WARNING if order <= exact_order + 2 else logging.INFO, text)
