@@ -9,6 +9,7 @@ from itertools import combinations, groupby
 
 import numpy as np
 
+from cutflow.algebra import local
 from cutflow.model.graph import Graph
 from cutflow.model.hubbard import Model
 from cutflow.model.lattice import TOLERANCE, Shape, Site, built_in_lattice, shape_of
@@ -76,11 +77,11 @@ class Figures:
     def shells(self) -> list[dict[int, Figure]]:
         """For each neighbour shell its named bonds, by their number among the shell's kinds. Bonds along x lead.
 
-        Those are the first three shells, the model's own bonds, and the other pairs that have terms.
+        Those are the first three shells, the model's own bonds, and the other pairs that have an exchange.
         """
         terms, own = self._terms, set(self._model.links.bonds)
-        sizes = np.diff(terms.start)
-        kept: set[Shape] = {shape for shape, size in zip(terms.shapes, sizes, strict=True) if len(shape) == 2 and size}
+        pairs = (shape for shape in terms.shapes if len(shape) == 2)
+        kept: set[Shape] = {pair for pair in pairs if terms.find((site, local.SZ) for site in pair)[1]}
         shells = self._shells_holding(own, _BRIEF_SHELLS) if self.brief else self._shells_holding(kept, 3)
         found = []
         for number, shell in enumerate(shells, 1):
