@@ -1,6 +1,7 @@
 """The entry point: signals, messages and exit status."""
 
 import contextlib
+import gc
 import io
 import logging
 import os
@@ -15,6 +16,7 @@ from cutflow.cli.commands import cli
 from cutflow.errors import CutflowError, InputError
 
 _INTERRUPTED = "interrupted; finished work is kept, and the same command continues from it"
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 class _Messages(logging.Handler):
@@ -61,6 +63,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 
 def main() -> None:
+    # Imports make many objects and little garbage, and at exit the system frees everything at once.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     signalled = []
 
     def stop(number: int, frame: FrameType | None) -> None:
@@ -90,4 +94,5 @@ def main() -> None:
         if signalled:  # Libraries turn an interrupt into errors of their own.
             leave()
         raise
+    gc.freeze()
     sys.exit(status)

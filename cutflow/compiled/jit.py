@@ -7,6 +7,7 @@ directory of its own, named after the processor and after every source file that
 
 import contextlib
 import hashlib
+import logging
 import os
 import re
 import tempfile
@@ -17,10 +18,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
-from numba.core.registry import cpu_target
+from numba.core.registry import CPUDispatcher, cpu_target
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+#: Wrappers that nothing calls would take as long to compile as the functions themselves.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"^\s*from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -57,16 +61,26 @@ def _cache_root() -> Path | None:
     return None
 
 
+@cache
+def _announce_compiling() -> None:
+    logging.getLogger("cutflow").info("compiling kernels; this is done once")
+
+
 class _Cache(FunctionCache):
     """A cache whose failure, from a damaged entry or a full disk, costs a compilation and nothing else."""
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(*arguments)
+            # numba would first import all that its compiler needs, which takes longer than a small flow.
+            # Compiled code needs only the runtime.
+            rtsys.initialize(context)
+            if (found := self._load_overload(signature, context)) is not None:
+                return found
         except Exception:
             with contextlib.suppress(OSError):
                 self.flush()
-            return None
+        _announce_compiling()
+        return None
 
     def save_overload(self, *arguments: Any) -> None:
         with contextlib.suppress(Exception):
@@ -87,13 +101,22 @@ def _cache_for(function: Callable[..., Any], root: Path) -> _Cache:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, so plain threads run it in parallel."""
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     if (root := _cache_root()) is not None:
         with contextlib.suppress(OSError, RuntimeError):
             compiled._cache = _cache_for(function, root)
     return cast(Function, compiled)
 
 
+class _Inner(CPUDispatcher):
+    def __call__(self, *arguments: Any) -> Any:
+        """The compiled code has no entry for Python, which therefore gets the plain function."""
+        return self.py_func(*arguments)
+
+
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. It may not allocate, which spares it reference counting."""
-    return cast(Function, numba.njit(error_model="numpy", _nrt=False, forceinline=True)(function))
+    compiled = numba.njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    if isinstance(compiled, CPUDispatcher):  # With NUMBA_DISABLE_JIT it is the function itself.
+        compiled.__class__ = _Inner
+    return cast(Function, compiled)

@@ -1,7 +1,6 @@
 """Where work runs: on threads of this process, or on the workers of a Dask scheduler."""
 
 import contextlib
-import importlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -25,8 +24,10 @@ def progress(description: str, total: float) -> tqdm:
 
 @contextlib.contextmanager
 def threads(count: int) -> Iterator[Callable[..., Iterable[Any]]]:
-    """A `map` on this many threads. BLAS is held to one thread meanwhile, or the two would crowd each other."""
-    importlib.import_module("scipy.linalg")  # Only a library that is loaded can be limited.
+    """A `map` on this many threads. BLAS is held to one thread meanwhile, or the two would crowd each other.
+
+    Only a library that is loaded can be held: import `scipy.linalg` beforehand if the work uses it.
+    """
     pool = ThreadPoolExecutor(count)
 
     def each(function: Callable[[Item], Any], items: Iterable[Item]) -> Iterable[Any]:
