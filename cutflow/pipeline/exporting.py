@@ -33,7 +33,7 @@ def _require(resources: Resources, size: int, what: str, advice: str) -> None:
 def setting(job: Job) -> Setting:
     resources, supports = job.resources, job.supports
     machine = Machine(partial(_require, resources), partial(workers.threads, resources.thread_count), workers.progress)
-    orders = supports.orders if getattr(supports, "targeted", False) else dict.fromkeys(job.model.hoppings, 1)
+    orders = supports.orders
     return Setting(orders, supports.exact_order, machine)
 
 

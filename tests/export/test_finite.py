@@ -2,34 +2,17 @@
 
 import json
 import re
-from functools import reduce
 
 import numpy as np
 import pytest
 from scipy import sparse
 
 from cutflow import InputError, Model
-from tests.helpers import Fock, kron, same
+from tests.export.matrices import from_json
+from tests.helpers import Fock, same
 
 FRUSTRATED = Model("chain", hopping=[1, -0.3], hopping_sign="minus", doping=0.15)
 SECTORS = ("spin", "t-J", "full")
-
-
-def from_json(document, fock):
-    """What a reader of the neutral form would build, knowing only its description."""
-    local_states, parity = np.eye(4), np.diag([1.0, -1, -1, 1])
-
-    def on_site(name, site):
-        entry = document["operators"][name]
-        parts = [parity if entry["odd"] else local_states] * site + [np.array(entry["matrix"])]
-        return reduce(kron, map(sparse.csr_array, parts + [local_states] * (fock.sites - site - 1))).tocsr()
-
-    factors = {(name, site): on_site(name, site) for name in document["operators"] for site in range(fock.sites)}
-    terms = (
-        t["coefficient"] * reduce(lambda a, b: a @ b, [factors[tuple(f)] for f in t["factors"]])
-        for t in document["terms"]
-    )
-    return sum(terms, document["constant"] * fock.one)
 
 
 @pytest.mark.parametrize("sector", SECTORS)

@@ -9,6 +9,7 @@ from cutflow import CutflowError, Model
 from cutflow.algebra import local
 from cutflow.effective.hamiltonian import Block
 from cutflow.export.placing import Operator
+from tests.export.matrices import from_openfermion, from_quspin, from_tenpy
 from tests.helpers import Fock, code_blocks, run_blocks, same
 
 # The libraries' own deprecation warnings are not ours to mend.
@@ -28,56 +29,6 @@ LOPSIDED = {
         ((0, 1, 2, 4), [local.ADAG_DN, local.B_UP, local.A_DN, local.BDAG_UP]),
     ],
 }
-
-
-def from_openfermion(operator, states):
-    import openfermion
-
-    qubits = isinstance(operator, openfermion.QubitOperator)
-    bits = states - 1 if qubits else np.stack([states & 1, states >> 1], axis=2).reshape(len(states), -1)
-    index = bits.astype(int) @ 2 ** np.arange(bits.shape[1])[::-1]
-    return openfermion.get_sparse_operator(operator, bits.shape[1]).toarray()[np.ix_(index, index)]
-
-
-def from_quspin(hamiltonian, states):
-    """Our basis states are built with QuSpin's own operators, so that none of its conventions is assumed."""
-    from quspin.basis import spin_basis_general, spinful_fermion_basis_general
-
-    basis, columns = hamiltonian.basis, []
-    spins = isinstance(basis, spin_basis_general)
-    whole = spin_basis_general(SITES, pauli=0) if spins else spinful_fermion_basis_general(SITES)
-    for state in states.tolist():
-        vector = (whole.states == 0).astype(float)  # No electron, or all spins down.
-        for site in reversed(range(SITES)):
-            for word in (
-                ["+"] * (state[site] == 1) if spins else ["|+"] * (state[site] >> 1) + ["+|"] * (state[site] & 1)
-            ):
-                values, rows, old = whole.Op(word, [site], 1.0, np.float64)
-                vector = np.bincount(rows, values * vector[old], whole.Ns)
-        columns.append(
-            vector[[whole.index(int(each)) for each in basis.states]]
-            if spins
-            else vector[np.searchsorted(-whole.states.astype(int), -basis.states.astype(int))]
-        )
-    change = np.array(columns).T
-    assert change.shape == (len(states), len(states)) and same(change.T @ change, np.eye(len(states)))
-    return change.T @ hamiltonian.toarray() @ change
-
-
-def from_tenpy(model, states):
-    """Contract the MPO. TeNPy's product states have the same fermion order as ours."""
-    labels = model.lat.mps_sites()[0].state_labels
-    local_index = np.array([labels.get(name, -1) for name in ("empty", "up", "down", "full")])[states]
-    mpo = model.H_MPO
-    tensors = [mpo.get_W(site).transpose(["p", "p*", "wL", "wR"]).to_ndarray() for site in range(SITES)]
-    left = tensors[0][:, :, mpo.get_IdL(0)][np.ix_(local_index[:, 0], local_index[:, 0])]
-    for site in range(1, SITES):
-        step = np.zeros((*left.shape[:2], tensors[site].shape[3]), left.dtype)
-        for p, q in np.ndindex(tensors[site].shape[:2]):
-            where = np.ix_(local_index[:, site] == p, local_index[:, site] == q)
-            step[where] = left[where] @ tensors[site][p, q]
-        left = step
-    return left[:, :, mpo.get_IdR(SITES - 1)]
 
 
 def assert_all_agree(finite, tolerance, **numbers):
