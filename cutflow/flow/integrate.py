@@ -26,6 +26,9 @@ _RELATIVE_TOLERANCE = 1e-2
 _LARGEST_EXPONENT = 12.0
 _BLOW_UP = 1e4
 _SMALLEST_STEP = 1e-9
+#: With an observable, a flow ends when the off-diagonal part is this many times the error aimed at. That error is
+#: no smaller than rounding allows, in units of t.
+_OBSERVED_STOP, _ROUNDING = 10.0, 1e-13
 
 Steps = Generator[np.ndarray, np.ndarray, None]
 
@@ -45,21 +48,32 @@ def starts(plan: Plan, model: Model) -> Callable[[float], Start]:
 
 
 class Flow:
-    """The flow of one point at U = 1. `now` is where it stands after its last whole step."""
+    """The flow of one point at U = 1. `now` is where it stands after its last whole step.
+
+    A state that is longer than the plan's starts with the coefficients of an observable, the largest of them 1.
+    """
 
     def __init__(self, plan: Plan, start: Start, precision: Precision, resume: FlowState | None = None) -> None:
         self._plan, self._precision = plan, precision
+        self._observed = len(start.state) - len(plan.reduction.rows)
         self._off = plan.terms.off_diagonal
         self._weights = plan.terms.multiplicity * self._off / len(plan.model.lattice.sites)
         self._size = 1 + start.bandwidth
         # Far beyond the model's validity the couplings are of order t, no longer of order 4t²/U.
         self._error = precision.accuracy * min(4 * start.t * start.t, start.t)
-        self._stop = self._error if precision.stop is None else precision.stop
+        stop = self._error
+        if self._observed:  # It moves in proportion to the off-diagonal coefficients, and not to their squares.
+            self._error = max(self._error, _ROUNDING * start.t)
+            stop = min(stop, (_OBSERVED_STOP * self._error) ** 2)
+        self._stop = stop if precision.stop is None else precision.stop
         self._initial = self._off_diagonality(start.state)
         self.now = resume or FlowState(start.state, 0.2 / self._size, (0.0,), (self._initial,))
 
+    def _coefficients(self, state: np.ndarray) -> np.ndarray:
+        return self._plan.reduction.coefficients(state[self._observed :])
+
     def _off_diagonality(self, state: np.ndarray) -> float:
-        return float(self._weights @ self._plan.reduction.coefficients(state) ** 2)
+        return float(self._weights @ self._coefficients(state) ** 2)
 
     @property
     def progress(self) -> float:
@@ -72,14 +86,16 @@ class Flow:
 
     def _decay_rate(self, state: np.ndarray, slope: np.ndarray) -> float:
         """−d ln|h|/dℓ of the off-diagonal coefficients, or 0 while they grow."""
-        values, slopes = map(self._plan.reduction.coefficients, (state, slope))
+        values, slopes = map(self._coefficients, (state, slope))
         return max(0.0, -float((self._weights * values) @ slopes) / max(self.now.off_diagonality[-1], 1e-300))
 
     def _error_norm(self, error: np.ndarray, off_diagonality: float) -> float:
         """A step's error over what is allowed. An off-diagonal error counts by its effect on the end point."""
-        coefficients = self._plan.reduction.coefficients(error)
+        coefficients = self._coefficients(error)
         off, size = np.sqrt(self._weights @ coefficients**2), np.sqrt(max(off_diagonality, 1e-300))
         absolute = np.maximum(np.abs(coefficients[~self._off]).max(), off * size / 4)
+        if self._observed:
+            absolute = np.max([absolute, off, np.abs(error[: self._observed]).max()])
         return np.maximum(absolute / (_STEP_TOLERANCE * self._error), off / size / _RELATIVE_TOLERANCE)
 
     def _verdict(self) -> str:
@@ -119,14 +135,16 @@ class Flow:
 
     def steps(self) -> Steps:
         """Run to the end: yields the states whose derivative it needs, and is sent those derivatives."""
-        off_rows = self._off[self._plan.reduction.rows]
+        off_rows = np.append(np.zeros(self._observed, bool), self._off[self._plan.reduction.rows])
         slope = yield self.now.state
         while (status := self._verdict()) == RUNNING:
             slope = yield from self._step(slope, off_rows)
         state, rate = self.now.state, self._decay_rate(self.now.state, slope)
         if status == CONVERGED and rate * self._precision.ell_max > 1:
             # The diagonal coefficients still move in proportion to the off-diagonality: add what is to come.
-            state = state + slope * ~off_rows / (2 * rate)
+            to_come = slope * ~off_rows / (2 * rate)
+            to_come[: self._observed] *= 2
+            state = state + to_come
         self.now = replace(self.now, state=state, status=status, evaluations=self.now.evaluations + 1)
 
 

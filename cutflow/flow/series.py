@@ -5,10 +5,11 @@ orders from 1 to n − 1. Each is solved by collocation on Chebyshev nodes, whic
 """
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
-from cutflow.flow.rhs import RightHandSide
+from cutflow.flow.rhs import LANES, RightHandSide
 from cutflow.flow.system import Plan
 
 _NODES = 56
@@ -37,18 +38,50 @@ def _source(orders: list[np.ndarray], rhs: RightHandSide) -> np.ndarray:
     return source
 
 
-def expand(plan: Plan, rhs: RightHandSide, order: int) -> Iterator[np.ndarray]:
-    """Every orbit's coefficient of tⁿ/Uⁿ⁻¹ at the end of the flow, for n from 0 to `order`."""
+def _solved(source: np.ndarray, rate: float) -> np.ndarray:
+    """The y on the nodes with y′ = −rate y + source; the first row of `source` is y(0) instead."""
+    equations = _derivative() + rate * np.eye(_NODES)
+    equations[0] = np.eye(_NODES)[0]
+    return np.linalg.solve(equations, source)
+
+
+def _orders(plan: Plan, rhs: RightHandSide) -> Iterator[np.ndarray]:
+    """The state on the nodes, for each order from 1 on."""
     off = plan.terms.off_diagonal[plan.reduction.rows]
-    derivative = _derivative()
-    yield plan.reduction.coefficients(plan.hubbard[0])
     orders: list[np.ndarray] = []
-    for _ in range(order):
+    while True:
         source = _source(orders, rhs) if orders else np.zeros((_NODES, len(off)))
         source[0] = 0.0 if orders else plan.hubbard[1]
         for rows, rate in ((off, 2.0), (~off, 0.0)):
-            equations = derivative + rate * np.eye(_NODES)
-            equations[0] = np.eye(_NODES)[0]
-            source[:, rows] = np.linalg.solve(equations, source[:, rows])
+            source[:, rows] = _solved(source[:, rows], rate)
         orders.append(source)
-        yield plan.reduction.coefficients(source[-1] * ~off)
+        yield source
+
+
+def expand(plan: Plan, rhs: RightHandSide, order: int) -> Iterator[np.ndarray]:
+    """Every orbit's coefficient of tⁿ/Uⁿ⁻¹ at the end of the flow, for n from 0 to `order`."""
+    diagonal = ~plan.terms.off_diagonal[plan.reduction.rows]
+    yield plan.reduction.coefficients(plan.hubbard[0])
+    for states in islice(_orders(plan, rhs), order):
+        yield plan.reduction.coefficients(states[-1] * diagonal)
+
+
+def expand_observable(
+    plan: Plan, rhs: RightHandSide, commutator: RightHandSide, start: np.ndarray, order: int
+) -> Iterator[np.ndarray]:
+    """An observable's coefficients of (t/U)ⁿ, from o_n′ = Σ [η_a, o_(n−a)] over a from 1 to n.
+
+    `commutator` takes states that hold an observable and then the state of H, and gives [η, o] in the place of o.
+    """
+    yield start
+    count, generators = len(start), []
+    orders = [np.broadcast_to(start, (_NODES, count))]
+    for states in islice(_orders(plan, rhs), order):
+        generators.append(states)
+        source = np.zeros((_NODES, count))
+        for generator, lower in zip(generators, reversed(orders), strict=True):
+            for first in range(1, _NODES, LANES):
+                nodes = slice(first, first + LANES)
+                source[nodes] += commutator(np.hstack([lower[nodes], generator[nodes]]))[:, :count]
+        orders.append(_solved(source, 0.0))
+        yield orders[-1][-1]

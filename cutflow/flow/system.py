@@ -78,7 +78,8 @@ class Plan:
         return lay_out(parts, first, expansion.shape[0])
 
 
-def _product_counts(tables: Tables, each: Callable[..., Iterable[Any]]) -> np.ndarray:
+def row_products(tables: Tables, each: Callable[..., Iterable[Any]]) -> np.ndarray:
+    """About how many products each row has before they are merged."""
     if tables.listing is not None:  # Here a placement gives a few products, and counting them is not worth its time.
         where, first, last = tables.listing
         return _PRODUCTS_A_PLACEMENT * (where.group[last] - where.group[first])
@@ -119,7 +120,7 @@ def make_plan(
     each: Callable[..., Iterable[Any]] = map,
 ) -> Plan:
     """Plan the system of a closed set of terms; with `reduce`, of only the rows independent under SU(2) or SO(4)."""
-    terms, products = tables.terms, _product_counts(tables, each)
+    terms, products = tables.terms, row_products(tables, each)
     # The more symmetric a term, the fewer images it has and the more of its products merge.
     cost = products * terms.multiplicity
     reduced = reduction(model, terms, cost, each) if reduce else no_reduction(terms.count)

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cutflow.algebra import multiplets
+from cutflow.algebra.codes import MAX_SITES
 from cutflow.model import pattern_rows
 from cutflow.model.commuting import UNLIMITED, Rule, commute, new_desk
 from cutflow.model.graph import Graph
@@ -25,6 +26,10 @@ Each = Callable[..., Iterable[Any]]
 #: The starting patterns of each order, as lists of (site, multiplet).
 Start = Mapping[int, Sequence[Sequence[tuple[Site, int]]]]
 _PAIRS_A_TASK = 20_000
+
+
+class TooLargeError(Exception):
+    """Patterns beyond a limit. The message says which."""
 
 
 class Growth(NamedTuple):
@@ -95,14 +100,21 @@ def _rule(model: Model, orders: Mapping[Shape, int], reach: int, empty: np.ndarr
     return Rule(count, outcome, flags, ends, empty, *_end_costs(model, hops, reach))
 
 
+def _expected_products(fixed: np.ndarray, moved: np.ndarray, budget: int) -> float:
+    """Two patterns overlap in many ways, of which fewer survive the smaller the budget is."""
+    return len(fixed) * len(moved) * min(20.0, 0.02 * 5.0 ** min(budget, 9))
+
+
 class _Grower:
     """Collects the products of one order after another, and closes their results under the symmetries."""
 
-    def __init__(self, rule: Rule, ops: Sequence[SpaceOp], width: int, most_sites: int, pinned: bool) -> None:
+    def __init__(self, rule: Rule, ops: Sequence[SpaceOp], width: int, limits: tuple[int, float], pinned: bool) -> None:
+        """`limits` are the most sites of a pattern, beyond which it is dropped, and the most products."""
+        most_sites, self._most_products = limits
         self._rule, self._ops, self._width, self._most_sites, self._pinned = rule, ops, width, most_sites, pinned
         self._known = np.zeros(0, np.uint64)
         self._products = [pattern_rows.from_lists([], width)]
-        self._largest = 0
+        self.largest = 0
         self.layers: list[np.ndarray] = []
         #: For each order, one pattern of each set of images under the space group.
         self.leaders: list[np.ndarray] = []
@@ -122,6 +134,9 @@ class _Grower:
 
     def multiply(self, pairs: Iterable[tuple[np.ndarray, np.ndarray, int]], each: Each) -> list[np.ndarray]:
         """Record the products of each (fixed patterns, moved patterns, budget), and return their results."""
+        pairs = list(pairs)
+        if sum(_expected_products(*pair) for pair in pairs) > self._most_products:
+            raise TooLargeError(f"it would need more than {self._most_products:,} products of patterns")
         tasks = [
             (some, moved, budget)
             for fixed, moved, budget in pairs
@@ -131,7 +146,7 @@ class _Grower:
         results = []
         for products, found, largest in each(self._commuted, tasks):
             self._products.append(products)
-            self._largest = max(self._largest, largest)
+            self.largest = max(self.largest, largest)
             results.append(found)
         return results
 
@@ -148,7 +163,7 @@ class _Grower:
         self._known = np.concatenate([self._known, pattern_rows.digests(self.layers[-1])])
 
     def growth(self) -> Growth:
-        return Growth(self.layers, np.concatenate(self._products), self._largest)
+        return Growth(self.layers, np.concatenate(self._products), self.largest)
 
 
 def _changing(rows: np.ndarray, *changes: int) -> np.ndarray:
@@ -156,13 +171,19 @@ def _changing(rows: np.ndarray, *changes: int) -> np.ndarray:
 
 
 def hamiltonian_growth(
-    model: Model, start: Start, orders: Mapping[Shape, int], targets: tuple[int, int], most_sites: int, each: Each = map
+    model: Model,
+    start: Start,
+    orders: Mapping[Shape, int],
+    targets: tuple[int, int],
+    most_sites: int,
+    each: Each = map,
+    most_products: float = np.inf,
 ) -> Growth:
     """The patterns of H for the `targets` (N, M): the spin model through order N, all that keeps D through M."""
     spin_order, charge_order = targets
-    width = min(spin_order + 2, 2 * most_sites)  # Each order adds a site at most, and a row ends in EMPTY.
+    width = min(max(spin_order, 2) + 2, 2 * most_sites)  # Each order adds a site at most, and a row ends in EMPTY.
     rule = _rule(model, orders, spin_order - 2, _empty_by_symmetry(model, width))
-    grower = _Grower(rule, model.point_group, width, most_sites, pinned=False)
+    grower = _Grower(rule, model.point_group, width, (most_sites, most_products), pinned=False)
     raising: list[np.ndarray] = []
     partners: dict[int, list[np.ndarray]] = defaultdict(list)
     for n in range(max(spin_order, *start) + 1):
@@ -179,23 +200,28 @@ def hamiltonian_growth(
 
 def observable_growth(
     model: Model,
-    start: Start,
-    ops: Sequence[SpaceOp],
-    generator: Growth,
+    start: Sequence[Sequence[tuple[Site, int]]],
+    symmetry: tuple[Sequence[SpaceOp], bool],
+    generator: Sequence[np.ndarray],
     orders: Mapping[Shape, int],
     targets: tuple[int, int],
-    most_sites: int,
     each: Each = map,
+    most_products: float = np.inf,
 ) -> Growth:
-    """The patterns of an operator that `ops` keep: its spin part through order N, and all of it through M."""
-    spin_order, charge_order = targets
-    own = max(map(len, start[0]))
-    width = max(generator.layers[0].shape[1], min(own + spin_order, 2 * most_sites - 1) + 1)
+    """The patterns of an operator for the `targets` (N, M): its spin part through order N, and all of it through M.
+
+    `symmetry` has the space operations that keep the operator, and says whether its adjoint has the same patterns.
+    `generator` has the patterns of H by order.
+    """
+    (spin_order, charge_order), (ops, adjoint) = targets, symmetry
+    width = min(max(map(len, start)) + spin_order + 1, 2 * MAX_SITES)
     rule = _rule(model, orders, spin_order - 1, np.zeros((2 * width, 2 * width), bool))
-    grower = _Grower(rule, ops, width, most_sites, pinned=True)
-    steps = [_changing(layer, 2, -2) for layer in generator.layers]
+    grower = _Grower(rule, ops, width, (MAX_SITES, most_products), pinned=True)
+    steps = [_changing(layer, 2, -2) for layer in generator]
     for n in range(spin_order + 1):
         budget = UNLIMITED if n <= charge_order else spin_order - n
         pairs = [(grower.leaders[n - a], steps[a], budget) for a in range(1, min(n + 1, len(steps)))]
-        grower.close(grower.multiply(pairs, each), start.get(n, ()), each, adjoint=False)
+        grower.close(grower.multiply(pairs, each), () if n else start, each, adjoint=adjoint)
+        if grower.largest > MAX_SITES:
+            raise TooLargeError(f"it would have terms on more than {MAX_SITES} sites")
     return grower.growth()

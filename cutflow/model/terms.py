@@ -98,6 +98,10 @@ class Terms:
         """The representative of an orbit."""
         return tuple(zip(self.shapes[self.orbit_shape[orbit]], self.orbit_ops[orbit].tolist(), strict=False))
 
+    def term(self, index: int) -> Factors:
+        shape = self.shapes[int(np.searchsorted(self.start, index, side="right")) - 1]
+        return tuple(zip(shape, codes.unpack(self.code[index : index + 1], len(shape))[0].tolist(), strict=True))
+
     def find(self, factors: Iterable[tuple[Site, int]], imaginary: bool = False) -> tuple[int, int]:
         """Orbit and sign of a product on distinct sites, in the order written; sign 0 if it is not a term."""
         ((ordered, sign),) = normal_order(factors).items()

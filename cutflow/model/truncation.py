@@ -122,9 +122,10 @@ def check_lattice(model: Model, truncation: Truncation) -> None:
 def _walk_length(model: Model, order: int) -> int:
     """The longest closed walk that a process of this order in the spin sector needs to visit its sites.
 
-    A V may join two groups of sites that have two hops each or more, and the walk then crosses it twice.
+    A V may join two groups of sites that have two hops each or more, and the walk then crosses it twice. In a doped
+    ensemble it may also reach a site without any hop.
     """
-    return order + (order - 2) // 3 * bool(model.repulsion)
+    return order + (order - 2) // (1 if model.doping else 3) * bool(model.repulsion)
 
 
 class Supports:

@@ -6,9 +6,12 @@ from collections.abc import Callable, Iterable
 from functools import lru_cache, partial
 from typing import Any
 
+from scipy import sparse
+
 from cutflow.errors import CutflowError, InputError
-from cutflow.flow.estimate import Estimate, estimate
+from cutflow.flow.estimate import Estimate, estimate, of_observable
 from cutflow.flow.kernel_tables import Tables
+from cutflow.flow.observed import observable_plan
 from cutflow.flow.rhs import RightHandSide, right_hand_side
 from cutflow.flow.system import Plan, make_plan, make_tables
 from cutflow.pipeline import workers
@@ -28,6 +31,9 @@ _THREADED_TERMS = 1_500_000
 @lru_cache(maxsize=1)
 def forecast(job: Job) -> Estimate:
     with workers.threads(job.resources.thread_count) as each:
+        if job.observable is not None:
+            real = job.model.real and job.observable.real
+            return of_observable(job.observed.growth(each), job.observed.moves, real=real)
         return estimate(job.supports, reduce=job.symmetry == "full", each=each)
 
 
@@ -39,7 +45,7 @@ def refusal(job: Job, size: Estimate) -> str | None:
     if size.memory <= memory and size.disk <= free:
         return None
     return (
-        f"'{job.name}' does not fit: about {size.operators:,} operators and {size.bilinear_terms:,} terms need "
+        f"'{job.label}' does not fit: about {size.operators:,} operators and {size.bilinear_terms:,} terms need "
         f"{format_size(size.disk)} of disk ({format_size(free)} free) and {format_size(size.memory)} of memory "
         f"({format_size(memory)} allowed); lower the order or max_sites, or change --memory or --data-dir"
     )
@@ -57,10 +63,13 @@ def obtain_plan(job: Job) -> Plan:
     if (plan := system_format.read_plan(job.system, job.model)) is not None:
         return plan
     size = _admit(job)
-    log.info("%s: planning the system of about %s terms", job.name, f"{size.bilinear_terms:,}")
+    log.info("%s: planning the system of about %s terms", job.label, f"{size.bilinear_terms:,}")
     with workers.threads(job.resources.thread_count) as each:
-        tables = make_tables(job.supports, each)
-        plan = make_plan(job.model, job.truncation, tables, reduce=job.symmetry == "full", each=each)
+        if job.observable is not None:
+            plan = observable_plan(job.observed, obtain_plan(job.of_hamiltonian).terms, each)
+        else:
+            tables = make_tables(job.supports, each)
+            plan = make_plan(job.model, job.truncation, tables, reduce=job.symmetry == "full", each=each)
     system_format.write_plan(job.system, plan)
     return plan
 
@@ -81,8 +90,8 @@ def _shard_task(job: Job, index: int) -> None:
 
 
 def _make_shards(job: Job, plan: Plan, missing: list[int]) -> None:
-    size, description = _admit(job), f"generate {job.name}"
-    log.info("%s: generating %d of %d shards", job.name, len(missing), plan.shard_count)
+    size, description = _admit(job), f"generate {job.label}"
+    log.info("%s: generating %d of %d shards", job.label, len(missing), plan.shard_count)
     if job.resources.scheduler:
         return workers.on_cluster(job, description, _shard_task, missing)
     spare = max(0, job.resources.memory_limit - size.memory - INTERPRETER_BYTES)
@@ -110,12 +119,19 @@ def generate(job: Job) -> tuple[Plan, list[Artifact]]:
     return plan, list(filter(None, shards))
 
 
-def load(job: Job, plan: Plan, shards: list[Artifact], each: Callable[..., Iterable[Any]]) -> RightHandSide:
-    """The right-hand side, with as many shards in memory as the job may hold."""
+def load(
+    job: Job,
+    plan: Plan,
+    shards: list[Artifact],
+    each: Callable[..., Iterable[Any]],
+    expansion: sparse.csr_array | None = None,
+) -> RightHandSide:
+    """The right-hand side, with as many shards in memory as the job may hold. `expansion` replaces the plan's."""
     in_use = 2 * job.resources.thread_count * max(shard.attributes["bytes"] for shard in shards)
     fixed = INTERPRETER_BYTES + _PLAN_BYTES * len(plan.terms.code) + _STAGE_BYTES * plan.terms.count + in_use
     stored = system_format.StoredShards(shards, job.resources.memory_limit - fixed, each)
     if stored.streamed:
-        log.info("%s: streaming %d of %d shards from disk", job.name, stored.streamed, len(stored))
+        log.info("%s: streaming %d of %d shards from disk", job.label, stored.streamed, len(stored))
     large = sum(shard.attributes["bilinear_terms"] for shard in shards) >= _THREADED_TERMS
-    return right_hand_side(plan.reduction.expansion, stored, each, job.resources.thread_count if large else 1)
+    expansion = plan.reduction.expansion if expansion is None else expansion
+    return right_hand_side(expansion, stored, each, job.resources.thread_count if large else 1)

@@ -1,11 +1,13 @@
 """One model and truncation with its settings: all that a stage, or a worker on another machine, needs."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from cutflow.flow.state import Precision
 from cutflow.model.hubbard import Model
+from cutflow.model.local_operator import Observable
+from cutflow.model.operator_supports import ObservableSupports
 from cutflow.model.targets import supports_of
 from cutflow.model.truncation import Supports, Truncation
 from cutflow.pipeline.resources import Resources
@@ -23,32 +25,47 @@ class Job:
     precision: Precision
     cache: Cache
     resources: Resources
+    #: With this, the job's artifacts are those of the observable.
+    observable: Observable | None = None
 
     @property
     def name(self) -> str:
         return self.truncation.name
+
+    @property
+    def label(self) -> str:
+        """What the job is called in messages."""
+        return self.name if self.observable is None else f"{self.observable.text[:40]} in {self.name}"
 
     @cached_property
     def supports(self) -> Supports:
         return supports_of(self.model, self.truncation)
 
     @cached_property
-    def _inputs(self) -> dict[str, Any]:
-        return {
-            "model": self.model.describe(),
-            "truncation": self.truncation.describe(),
-            "symmetry": self.symmetry,
-        }
+    def of_hamiltonian(self) -> "Job":
+        return self if self.observable is None else replace(self, observable=None)
+
+    @cached_property
+    def observed(self) -> ObservableSupports:
+        assert self.observable is not None
+        return ObservableSupports(self.supports, self.observable)
+
+    def _folder(self, kind: str, key: str, **inputs: Any) -> Folder:
+        inputs |= {"model": self.model.describe(), "truncation": self.truncation.describe(), "symmetry": self.symmetry}
+        if self.observable is not None:
+            kind, key = f"observable-{kind}", keys.observable_key(key, self.observed)
+            inputs["observable"] = {"text": self.observable.text, "order": self.observable.order}
+        return Folder(self.cache, kind, key, inputs)
 
     @cached_property
     def system(self) -> Folder:
-        return Folder(self.cache, "systems", keys.system_key(self.supports, self.symmetry), self._inputs)
+        return self._folder("systems", keys.system_key(self.supports, self.symmetry))
 
     @cached_property
     def results(self) -> Folder:
         key = keys.result_key(self.supports, self.symmetry, self.precision)
-        return Folder(self.cache, "results", key, self._inputs | {"precision": asdict(self.precision)})
+        return self._folder("results", key, precision=asdict(self.precision))
 
     @cached_property
     def series(self) -> Folder:
-        return Folder(self.cache, "series", keys.result_key(self.supports, self.symmetry, None), self._inputs)
+        return self._folder("series", keys.result_key(self.supports, self.symmetry, None))

@@ -7,6 +7,7 @@ from typing import Any
 
 from cutflow.flow.state import Precision
 from cutflow.model.hubbard import Model
+from cutflow.model.operator_supports import ObservableSupports
 from cutflow.model.truncation import Supports
 
 #: Raise this when a change alters stored numbers or their order. Older artifacts then count as stale.
@@ -44,3 +45,9 @@ def result_key(supports: Supports, symmetry: str, precision: Precision | None) -
     model = supports.model
     values = (model.lattice.vectors, model.lattice.sites, model.ratios, model.hopping_sign, *model.extras)
     return digest(system_key(supports, symmetry), values, precision and astuple(precision))
+
+
+def observable_key(key: str, supports: ObservableSupports) -> str:
+    """The key of an observable's system, results or series, from that of the Hamiltonian's."""
+    terms = [(factors, value.real + 0.0, value.imag + 0.0) for factors, value in supports.observable.terms]
+    return digest(key, terms, supports.spin_order, supports.charge_order)

@@ -28,9 +28,9 @@ def pack_terms(terms: Terms) -> dict[str, np.ndarray]:
     }
 
 
-def unpack_terms(arrays: Mapping[str, np.ndarray]) -> Terms:
+def unpack_terms(arrays: Mapping[str, np.ndarray], *, pinned: bool = False) -> Terms:
     shapes = tuple(tuple(map(tuple, part.tolist())) for part in np.split(arrays["sites"], arrays["shape_start"][1:-1]))
-    return Terms(shapes, arrays["term_start"], arrays["code"], arrays["orbit"], arrays["sign"])
+    return Terms(shapes, arrays["term_start"], arrays["code"], arrays["orbit"], arrays["sign"], pinned)
 
 
 def write_terms(folder: Folder, terms: Terms, doping: float) -> None:
@@ -40,12 +40,14 @@ def write_terms(folder: Folder, terms: Terms, doping: float) -> None:
         "operator_odd": local.ODD,
         "off_diagonal": terms.off_diagonal,
     }
-    folder.write(TERMS, {"operators": terms.count}, pack_terms(terms) | operators, compress=True)
+    folder.write(
+        TERMS, {"operators": terms.count, "pinned": terms.pinned}, pack_terms(terms) | operators, compress=True
+    )
 
 
 def read_terms(folder: Folder) -> Terms | None:
     artifact = folder.read(TERMS)
-    return None if artifact is None else unpack_terms(artifact.arrays)
+    return None if artifact is None else unpack_terms(artifact.arrays, pinned=artifact.attributes.get("pinned", False))
 
 
 def _pack_flow(flow: FlowState, state_name: str) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -42,7 +42,9 @@ def read_plan(folder: Folder, model: Model) -> Plan | None:
         return None
     arrays = artifact.arrays
     parts = arrays["expansion_data"], arrays["expansion_indices"], arrays["expansion_indptr"]
-    expansion = sparse.csr_array(parts, shape=(len(parts[2]) - 1, len(arrays["rows"])))
+    # An observable's variables go on beyond its rows.
+    columns = max(len(arrays["rows"]), int(parts[1].max()) + 1)
+    expansion = sparse.csr_array(parts, shape=(len(parts[2]) - 1, columns))
     reduction = Reduction(arrays["rows"], expansion, arrays["column"], arrays["scale"])
     listing = None
     if "first_group" in arrays:

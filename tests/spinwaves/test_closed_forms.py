@@ -25,7 +25,9 @@ K = np.random.default_rng(1).uniform(-2, 2, (12, 3))
 def gamma(model, k):
     """The mean of exp(ik·δ) over the nearest neighbours of site 0."""
     lattice = model.lattice
-    steps = [lattice.position(site) - lattice.position(lattice.origin()) for site in model.graph.neighbours(lattice.origin())]
+    steps = [
+        lattice.position(site) - lattice.position(lattice.origin()) for site in model.graph.neighbours(lattice.origin())
+    ]
     return np.exp(1j * np.pi * k @ np.array(steps).T).mean(axis=1)
 
 
@@ -114,7 +116,10 @@ def test_a_spiral_of_long_pitch_is_noticed(j3, stable):
 def cluster_levels(spin, terms, field):
     """The two magnons of four spins of this length, with H = (2S)² E(S_i / 2S), by exact diagonalisation."""
     m = np.arange(spin, -spin - 1, -1.0)
-    raising, one = sparse.diags_array(np.sqrt(spin * (spin + 1) - m[1:] * (m[1:] + 1)), offsets=1), sparse.eye_array(len(m))
+    raising, one = (
+        sparse.diags_array(np.sqrt(spin * (spin + 1) - m[1:] * (m[1:] + 1)), offsets=1),
+        sparse.eye_array(len(m)),
+    )
     z, up = (
         [reduce(kron, [op / (2 * spin) if n == site else one for n in range(4)]) for site in range(4)]
         for op in (sparse.diags_array(m), raising)
@@ -127,7 +132,9 @@ def cluster_levels(spin, terms, field):
     matrix = sparse.csr_array((2 * spin) ** 2 * (energy + sum(h * each for h, each in zip(field, z, strict=True))))
     total = np.rint(2 * spin * sum(z).diagonal())
     ground, raised = (
-        np.sort(eigsh(matrix[total == sz][:, total == sz], count, which="SA", v0=np.cos(np.arange(np.sum(total == sz))))[0])
+        np.sort(
+            eigsh(matrix[total == sz][:, total == sz], count, which="SA", v0=np.cos(np.arange(np.sum(total == sz))))[0]
+        )
         for sz, count in ((0, 1), (1, 2))
     )
     return raised - ground
@@ -144,7 +151,10 @@ def test_the_correction_with_four_spin_terms_is_the_next_order_of_exact_levels()
     lattice = cutflow.Lattice([[4, 0]], [[0, 0], [1, 0], [2, 0], [3, 0]])
     model, sites = cutflow.Model(lattice), [lattice.origin(b) for b in range(4)]
     blocks = [dots(value, *((sites[i], sites[j]) for i, j in pairs)) for value, pairs in terms]
-    blocks += [Block((site,), np.array([[local.SZ]], np.uint8), np.array([h / 2])) for site, h in zip(sites, field, strict=True)]
+    blocks += [
+        Block((site,), np.array([[local.SZ]], np.uint8), np.array([h / 2]))
+        for site, h in zip(sites, field, strict=True)
+    ]
     plain, corrected = (spectrum(model, blocks, correction=flag).energies(K[:1, :2])[0, ::2] for flag in (False, True))
     assert plain == pytest.approx(linear, abs=1e-5)
     assert corrected - plain == pytest.approx(correction, abs=3e-4)

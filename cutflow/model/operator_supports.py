@@ -1,0 +1,198 @@
+"""The orders, symmetries and patterns with which a local operator is transformed."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from itertools import permutations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cutflow.algebra import codes, local, multiplets
+from cutflow.errors import InputError
+from cutflow.model import pattern_rows
+from cutflow.model.graph import Graph
+from cutflow.model.lattice import Shape, Site, SpaceOp, offset, shape_of, translate
+from cutflow.model.local_operator import Observable
+from cutflow.model.orbits import Move, moved_strings
+from cutflow.model.start import starting_patterns
+from cutflow.model.targets import TargetSupports
+from cutflow.model.truncation import DEFAULT_CHARGE_ORDER, MAX_ORDER, Supports
+
+if TYPE_CHECKING:
+    from cutflow.model.growth import Growth
+
+#: On isolated clusters of at most this many sites nothing is truncated; no product there has a higher order.
+_WHOLE_SITES, _WHOLE_ORDER = 4, 32
+#: More products of patterns than this would take tens of gigabytes.
+_MOST_PRODUCTS = 10_000_000
+_ELECTRONS = local.UP_CHANGE + local.DN_CHANGE
+
+
+class ObservableSupports:
+    """The patterns that an observable needs in the flow of a truncation, and how far the result is exact.
+
+    All its terms are kept through `charge_order`, and those of the spin sector through `spin_order`. Orders count
+    as in the truncation of H. Far beyond the orders that H can make exact, nothing is kept.
+    """
+
+    def __init__(self, supports: Supports, observable: Observable) -> None:
+        self.supports, self.observable, self.model = supports, observable, supports.model
+        self._highest = max([*supports.orders.values(), *supports.repulsion_orders.values()])
+        if isinstance(supports, TargetSupports):
+            self._spin_exact, charge = supports.weighted_orders
+            self._generator_exact = max(charge - 1, 1)
+        else:
+            self._spin_exact, self._generator_exact = supports.exact_order, supports.charge_order
+        self.charge_order = min(observable.order, max(DEFAULT_CHARGE_ORDER, self._generator_exact + 1))
+        self.has_spin_part = observable.changes(_ELECTRONS) == [0]
+        self.spin_order = max(self.charge_order, min(observable.order, self._spin_exact) * self.has_spin_part)
+        self._growth: Growth | None = None
+        if self.whole:
+            self.spin_order = self.charge_order = _WHOLE_ORDER
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_growth": None}  # A worker reads it from the plan.
+
+    @cached_property
+    def whole(self) -> bool:
+        """Whether the model falls into small clusters that the truncation holds whole."""
+        truncation, links = self.supports.truncation, self.model.links
+        if self.supports.targeted or truncation.keep is not None or truncation.passive:
+            return False
+        lattice = self.model.lattice
+        clusters = [_small_cluster(links, [lattice.origin(b)]) for b in range(len(lattice.sites))]
+        held = all(cluster and shape_of(cluster) in self.supports for cluster in clusters)
+        return held and bool(_small_cluster(links, self.observable.sites))
+
+    @cached_property
+    def _transport(self) -> int:
+        """The orders that it takes to move the charge back that the operator itself moves."""
+        from cutflow.model.growth import distances
+
+        worst, reach = 0, MAX_ORDER
+        for factors, _ in self.observable.terms if self.has_spin_part else ():
+            gains, losses = ([site for site, op in factors for _ in range(sign * _ELECTRONS[op])] for sign in (1, -1))
+            ways = {site: distances(self.supports.orders, site, self._spin_exact) for site in set(gains)}
+            pairings = (zip(gains, order, strict=True) for order in set(permutations(losses)))
+            worst = max(worst, min(sum(ways[i].get(j, reach) for i, j in pairs) for pairs in pairings))
+        return worst
+
+    def _allowed_by_hamiltonian(self, sector: str) -> int:
+        """A term of the generator that meets an operator which keeps D is followed by another, of order 1 at least."""
+        keeps = self.has_spin_part and self.observable.changes(local.D_CHANGE) == [0]
+        with_holes = self._generator_exact + (keeps and sector != "full")
+        if sector == "spin" and not self.model.doping:
+            return max(with_holes, self._spin_exact - self._transport)
+        return with_holes
+
+    def exact_order(self, sector: str) -> int:
+        """The power of t/U through which the operator has no truncation error within a sector."""
+        if self.whole:
+            return MAX_ORDER
+        kept = self.spin_order if sector == "spin" and not self.model.doping else self.charge_order
+        return min(kept, self._allowed_by_hamiltonian(sector)) // self._highest
+
+    def advice(self, sector: str) -> str:
+        """What would raise `exact_order`."""
+        if self.whole:
+            return "nothing is truncated"
+        wanted, needs = (self.exact_order(sector) + 1) * self._highest, []
+        if self.observable.order < wanted:
+            needs.append(f"--observable-order {wanted}")
+        if (lack := wanted - self._allowed_by_hamiltonian(sector)) > 0:
+            if sector == "spin" and not self.model.doping:
+                needs.append(f"--scheme target-{max(wanted + self._transport, self._spin_exact)}")
+            else:
+                charge = self._generator_exact + 1 + lack
+                needs.append(f"--scheme target-{max(self._spin_exact, charge + charge % 2)}-charge-{charge}")
+        elif sector != "spin" and self._generator_exact + 1 < wanted:
+            needs.append(f"a charge_order of {wanted}")
+        return f"order {wanted // self._highest} needs {' and '.join(needs)}"
+
+    def _image(self, move: Move) -> dict[tuple[Shape, int], float]:
+        found: dict[tuple[Shape, int], float] = defaultdict(float)
+        for factors, value in self.observable.terms:
+            shape = tuple(site for site, _ in factors)
+            code = sum(op << (codes.BITS * i) for i, (_, op) in enumerate(factors))
+            images, signs = moved_strings(self.model, move, shape, np.array([code, code | codes.IMAGINARY]))
+            for image, part in zip(images.tolist(), signs * (value.real, value.imag), strict=True):
+                if part:
+                    found[tuple(sorted(map(move.space, shape))), image] = float(part)
+        return found
+
+    def _candidates(self) -> Iterator[Move]:
+        """The model's symmetries, each with the one translation that can bring the operator back to its sites."""
+        sites, real = self.observable.sites, self.model.real and self.observable.real
+        for space, flip, conjugate, particle_hole in self.model.group:
+            shift = offset(min(map(space, sites)), sites[0])
+            placed = SpaceOp(space.axes, translate(space.images, shift))
+            if tuple(sorted(map(placed, sites))) == sites and not (real and conjugate):
+                yield from (Move(placed, flip, conjugate, particle_hole, adjoint) for adjoint in (False, True))
+
+    @cached_property
+    def moves(self) -> list[Move]:
+        """The symmetries of the flow that keep the operator, or turn its sign."""
+        images = {move: self._image(move) for move in self._candidates()}
+        own = self._image(next(move for move in images if not any(move[1:5]) and _stays(move.space)))
+        return [
+            move._replace(sign=sign)
+            for move, image in images.items()
+            for sign in (1, -1)
+            if image.keys() == own.keys()
+            and all(abs(sign * image[key] - own[key]) <= 1e-13 * abs(own[key]) for key in own)
+        ]
+
+    @property
+    def ops(self) -> list[SpaceOp]:
+        return list(dict.fromkeys(move.space for move in self.moves))
+
+    def _generator(self, each: Callable[..., Iterable[Any]]) -> list[np.ndarray]:
+        """By order, the patterns of H that can lead to a target of the observable."""
+        from cutflow.model.growth import hamiltonian_growth
+
+        supports = self.supports
+        spin, charge = self.spin_order + self._transport, self.charge_order + 1
+        if isinstance(supports, TargetSupports):
+            return supports.growth((min(spin, supports.targets[0]), min(charge, supports.targets[1])), each).layers
+        targets = max(min(spin, max(self._spin_exact, self.spin_order)), charge), charge
+        start = starting_patterns(self.model, supports.orders, supports.repulsion_orders)
+        sites = len(supports.shapes[-1])
+        growth = hamiltonian_growth(self.model, start, supports.orders, targets, sites, each, _MOST_PRODUCTS)
+        number = pattern_rows.Index(pattern_rows.from_shapes(supports.shapes, sites))
+        return [layer[number(pattern_rows.supports(layer)) >= 0] for layer in growth.layers]
+
+    def growth(self, each: Callable[..., Iterable[Any]] = map) -> "Growth":
+        from cutflow.model.growth import TooLargeError, observable_growth
+
+        if self._growth is None:
+            own = [[(site, int(multiplets.OF[op])) for site, op in factors] for factors, _ in self.observable.terms]
+            symmetry = self.ops, any(move.adjoint for move in self.moves)
+            targets = self.spin_order, self.charge_order
+            try:
+                generator = self._generator(each)
+                self._growth = observable_growth(
+                    self.model, own, symmetry, generator, self.supports.orders, targets, each, _MOST_PRODUCTS
+                )
+            except TooLargeError as error:
+                raise InputError(
+                    f"the observable {self.observable.text[:80]!r} is too large at order {self.observable.order}: "
+                    f"{error}; lower --observable-order, or take an operator on fewer sites"
+                ) from None
+        return self._growth
+
+
+def _stays(op: SpaceOp) -> bool:
+    return np.array_equal(op.axes, np.eye(len(op.axes))) and all(
+        not any(site[:-1]) and site[-1] == b for b, site in enumerate(op.images)
+    )
+
+
+def _small_cluster(links: Graph, sites: Iterable[Site]) -> set[Site]:
+    """The sites with all that are linked to them; nothing if those are too many to be kept whole."""
+    found = set(sites)
+    while len(found) <= _WHOLE_SITES:
+        if not (more := {end for site in found for end in links.neighbours(site)} - found):
+            return found
+        found |= more
+    return set()

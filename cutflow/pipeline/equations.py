@@ -1,0 +1,88 @@
+"""The stored equations of a job, ready to run: those of H, or those of an observable together with H's."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from cutflow.effective.names import Coupling, named_couplings
+from cutflow.flow import observed, series
+from cutflow.flow.integrate import Start, starts
+from cutflow.flow.rhs import RightHandSide
+from cutflow.model.hubbard import Model
+from cutflow.pipeline import generate_stage
+from cutflow.pipeline.job import Job
+
+Each = Callable[..., Iterable[Any]]
+
+
+class Equations:
+    """The flow of H. `plan` is that of H, `terms` are the results', and `fingerprint` names the state's form."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self.plan, self._shards = generate_stage.generate(job)
+        self.terms, self.fingerprint = self.plan.terms, self.plan.fingerprint
+
+    def starts(self, model: Model) -> Callable[[float], Start]:
+        return starts(self.plan, model)
+
+    def names(self, model: Model) -> list[Coupling]:
+        return named_couplings(model, self.terms, targeted=self._job.supports.targeted)
+
+    def coefficients(self, state: np.ndarray) -> np.ndarray:
+        """One for each orbit of `terms`."""
+        return self.plan.reduction.coefficients(state)
+
+    def load(self, each: Each) -> RightHandSide:
+        return generate_stage.load(self._job, self.plan, self._shards, each)
+
+    def expand(self, order: int, each: Each) -> Iterator[np.ndarray]:
+        """The `coefficients` of each order from 0 on."""
+        return series.expand(self.plan, self.load(each), order)
+
+
+class ObservableEquations(Equations):
+    """The flow of an observable. In the state it is scaled to a largest coefficient of 1."""
+
+    def __init__(self, job: Job) -> None:
+        assert job.observable is not None
+        super().__init__(job.of_hamiltonian)
+        self._own_job = job
+        self._own_plan, self._own_shards = generate_stage.generate(job)
+        self.terms = observed.own_terms(self._own_plan)
+        bare = job.observable.coefficients(self.terms)
+        self._scale = np.abs(bare).max()
+        self._start = bare / self._scale
+
+    def starts(self, model: Model) -> Callable[[float], Start]:
+        start_at = super().starts(model)
+        return lambda t: start_at(t)._replace(state=np.concatenate([self._start, start_at(t).state]))
+
+    def names(self, model: Model) -> list[Coupling]:
+        return []
+
+    def coefficients(self, state: np.ndarray) -> np.ndarray:
+        return self._scale * state[: self.terms.count]
+
+    def _load_own(self, each: Each) -> RightHandSide:
+        expansion = observed.joint_expansion(self._own_plan, self.plan)
+        return generate_stage.load(self._own_job, self._own_plan, self._own_shards, each, expansion)
+
+    def load(self, each: Each) -> RightHandSide:
+        of_hamiltonian, own, count = super().load(each), self._load_own(each), self.terms.count
+
+        def both(states: np.ndarray) -> np.ndarray:
+            slopes = own(states)
+            slopes[:, count:] = of_hamiltonian(states[:, count:])
+            return slopes
+
+        return both
+
+    def expand(self, order: int, each: Each) -> Iterator[np.ndarray]:
+        sides = super().load(each), self._load_own(each)
+        return map(self.coefficients, series.expand_observable(self.plan, *sides, self._start, order))
+
+
+def equations(job: Job) -> Equations:
+    return Equations(job) if job.observable is None else ObservableEquations(job)
