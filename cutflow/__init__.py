@@ -18,11 +18,13 @@ if TYPE_CHECKING:
     from cutflow.pipeline.api import Pipeline, derive
     from cutflow.pipeline.fit_result import Fit
     from cutflow.pipeline.magnons import Magnons
+    from cutflow.pipeline.observable import EffectiveObservable
     from cutflow.pipeline.point import EffectiveHamiltonian
 
 __all__ = [
     "CutflowError",
     "EffectiveHamiltonian",
+    "EffectiveObservable",
     "FiniteHamiltonian",
     "Fit",
     "InputError",
@@ -39,6 +41,7 @@ __all__ = [
 # These load on first use, so that `cutflow --help` imports no numerical library.
 _HOMES = {
     "EffectiveHamiltonian": "pipeline.point",
+    "EffectiveObservable": "pipeline.observable",
     "FiniteHamiltonian": "export.finite",
     "Fit": "pipeline.fit_result",
     "Lattice": "model.lattice",

@@ -12,6 +12,7 @@ from cutflow.algebra import codes, local, multiplets
 from cutflow.errors import InputError
 from cutflow.model import pattern_rows
 from cutflow.model.graph import Graph
+from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Shape, Site, SpaceOp, offset, shape_of, translate
 from cutflow.model.local_operator import Observable
 from cutflow.model.orbits import Move, moved_strings
@@ -60,9 +61,8 @@ class ObservableSupports:
         truncation, links = self.supports.truncation, self.model.links
         if self.supports.targeted or truncation.keep is not None or truncation.passive:
             return False
-        lattice = self.model.lattice
-        clusters = [_small_cluster(links, [lattice.origin(b)]) for b in range(len(lattice.sites))]
-        held = all(cluster and shape_of(cluster) in self.supports for cluster in clusters)
+        clusters = isolated_clusters(self.model)
+        held = bool(clusters) and all(cluster in self.supports for cluster in clusters)
         return held and bool(_small_cluster(links, self.observable.sites))
 
     @cached_property
@@ -196,3 +196,9 @@ def _small_cluster(links: Graph, sites: Iterable[Site]) -> set[Site]:
             return found
         found |= more
     return set()
+
+
+def isolated_clusters(model: Model) -> list[Shape]:
+    """The clusters that a model falls into, if all of them are small enough to be kept whole."""
+    found = [_small_cluster(model.links, [model.lattice.origin(b)]) for b in range(len(model.lattice.sites))]
+    return list(map(shape_of, found)) if all(found) else []

@@ -17,11 +17,13 @@ from cutflow.errors import CutflowError, InputError, choice, whole
 from cutflow.flow.state import Precision
 from cutflow.inputs.config import scheme
 from cutflow.inputs.grid import Grid, parse_momentum, points
+from cutflow.model.default_truncation import default_truncation
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import built_in_lattice
+from cutflow.model.local_operator import DEFAULT_ORDER
 from cutflow.model.truncation import MAX_ORDER, Truncation
 from cutflow.pipeline.job import SYMMETRIES, Job
 from cutflow.pipeline.job_results import DispersionPoint, Solved, gap_depth, stored_terms
+from cutflow.pipeline.observable import EffectiveObservable, ObservableSeries, observable_series, observables, observing
 from cutflow.pipeline.point import EffectiveHamiltonian
 from cutflow.pipeline.resources import Resources, parse_size
 from cutflow.pipeline.scan import model_at, parameter_name, scan_values, solve_together
@@ -65,7 +67,7 @@ class Pipeline:
 
     Args:
         model: by default the paper's.
-        truncation: a `Truncation` or the name of a scheme; by default "plaquette", or "order-4" on other lattices.
+        truncation: a `Truncation` or the name of a scheme; for the default see docs/truncations.md.
         symmetry: "full" evaluates only the equations that are independent under SU(2) or SO(4), "paper" all.
         accuracy: the error aimed at in every coefficient, in units of 4t²/U.
         stop: the residual off-diagonality, in U², at which a flow has converged; by default accuracy × 4t².
@@ -98,7 +100,7 @@ class Pipeline:
         if not isinstance(self.model, Model):
             raise InputError(f"the model must be a cutflow.Model, such as Model('chain'), not {model!r}")
         if truncation is None:
-            truncation = "plaquette" if self.model.lattice == built_in_lattice("square") else "order-4"
+            truncation = default_truncation(self.model)
         self.truncation = truncation if isinstance(truncation, Truncation) else scheme(truncation)
         if scheduler is not None:
             from cutflow.pipeline.workers import check_address
@@ -221,6 +223,18 @@ class Pipeline:
         momenta = None if k is None else [parse_momentum(self.model, each) for each in k]
         depth, grid = gap_depth(self.model, depth), self._converged(wu, ut)
         return dict(zip(grid, self._solved.dispersions(grid, depth, momenta), strict=True))
+
+    def observables(
+        self, operator: str, *, wu: Grid | None = None, ut: Grid | None = None, order: int = DEFAULT_ORDER
+    ) -> dict[float, EffectiveObservable]:
+        """`EffectiveHamiltonian.observable` by W/U, for the points that converge."""
+        job = observing(self._job, operator, order)
+        found = observables(job, [point for point in self.solve(wu=wu, ut=ut) if point.converged])
+        return {each.wu: each for each in found}
+
+    def observable_series(self, operator: str, *, order: int = DEFAULT_ORDER) -> ObservableSeries:
+        """The expansion in t/U of a transformed operator, through this order."""
+        return observable_series(observing(self._job, operator, order))
 
     def series(self, order: int | None = None) -> dict[str, Series]:
         """The t/U expansion of each named coupling, by default as far as the spin model is exact."""

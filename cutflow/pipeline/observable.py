@@ -10,11 +10,10 @@ import numpy as np
 from cutflow.algebra import local
 from cutflow.effective.hamiltonian import Block
 from cutflow.effective.notation import read_term, write_term
-from cutflow.errors import CutflowError, InputError, whole
+from cutflow.errors import CutflowError, InputError
 from cutflow.export.sectors import STATES, sector_name
 from cutflow.inputs.operator_text import read_observable
 from cutflow.model.terms import Terms
-from cutflow.model.truncation import MAX_ORDER
 from cutflow.pipeline.job import Job
 from cutflow.pipeline.job_results import stored_terms
 from cutflow.pipeline.scan import solve_together
@@ -40,6 +39,7 @@ class _Expansion:
         assert job.observable is not None
         self._job = job
         self.model, self.scheme = job.model, job.name
+        self._sites = job.observable.sites
         self.text, self.order = job.observable.text, job.observable.order
         sectors = [name for name in STATES if name != "spin" or job.observed.has_spin_part]
         self.exact_orders = {sector: job.observed.exact_order(sector) for sector in sectors}
@@ -155,10 +155,10 @@ def observables(job: Job, points: Sequence["EffectiveHamiltonian"]) -> list[Effe
     return found
 
 
-def observable_series(job: Job, through: int | None = None) -> ObservableSeries:
-    """The series of the job's observable, by default through the order that it was asked for."""
+def observable_series(job: Job) -> ObservableSeries:
+    """The series of the job's observable, through the order that it was asked for."""
     assert job.observable is not None
-    through = job.observable.order if through is None else whole("order", through, 0, MAX_ORDER)
+    through = job.observable.order
     if (coefficients := results.read_series(job.series, through)) is None:
         from cutflow.pipeline import solve_stage
 

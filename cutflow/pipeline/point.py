@@ -13,8 +13,10 @@ from cutflow.effective.notation import read_term, write_term
 from cutflow.effective.verdict import INVALID, Verdict, judge, most_extended
 from cutflow.errors import CutflowError, InputError, choice, real
 from cutflow.flow.state import DIVERGED, FlowState
+from cutflow.model.local_operator import DEFAULT_ORDER
 from cutflow.pipeline import lower_order
 from cutflow.pipeline.job_results import DispersionPoint, Solved
+from cutflow.pipeline.observable import EffectiveObservable, observables, observing
 
 if TYPE_CHECKING:
     from cutflow.export.box import Ends, Size
@@ -127,6 +129,12 @@ class EffectiveHamiltonian:
     def check(self, *, units: Units = "U") -> Check:
         """The errors on the states of this model that are known exactly: a floor under the truncation error."""
         return self._solved.checker.check(self._read()).scaled(self.scale(units))
+
+    def observable(self, operator: str, *, order: int = DEFAULT_ORDER) -> EffectiveObservable:
+        """A local operator such as "sz(0,0) sz(1,0)", transformed as this Hamiltonian was, through an order in t/U."""
+        job = observing(self._solved.job, operator, order)
+        self._read(always_check=True)
+        return observables(job, [self])[0]
 
     def gap(self, depth: int | None = None) -> Gap:
         """The apparent charge gap along the path. The default depth answers in seconds."""
