@@ -4,7 +4,7 @@ import logging
 
 from cutflow.cli.output import Table
 from cutflow.cli.request import Request
-from cutflow.cli.verdicts import exit_status, warn
+from cutflow.cli.verdicts import exit_status, verdict_columns, warn
 from cutflow.effective import zone
 from cutflow.errors import InputError
 from cutflow.inputs.grid import parse_momentum
@@ -25,13 +25,11 @@ _LABELS = {
 
 def _summary(request: Request, pipeline: Pipeline, points: list[EffectiveHamiltonian], depth: int) -> list[Row]:
     gaps = pipeline.gaps(wu=[point.wu for point in points], depth=depth, corners=request.values["corners"])
-    verdicts, rows = warn(points), []
+    verdicts, rows = verdict_columns(points), []
     for point in points:
         units = request.units(point)
         extended = point.scale(units) * point._most_extended()
-        rows.append(
-            gap_row(point, gaps.get(point.wu), depth, units) | {"most_extended": extended, "verdict": verdicts[point]}
-        )
+        rows.append(gap_row(point, gaps.get(point.wu), depth, units) | {"most_extended": extended} | verdicts[point])
     if len(points) > 1:
         closings = closing_points([gap_row(point, gaps.get(point.wu), depth, "U") for point in points])
         parts = (
@@ -65,5 +63,7 @@ def gap(request: Request) -> int:
             rows += _summary(request, pipeline, points, depth)
     heading = request.heading() + "; k in π; the gap keeps falling with depth"
     hidden = ["ut", *(f"{name}_closes_wu" for name in _LABELS)]
-    request.show(Table([row | request.labels for row in rows], heading, hide=hidden))
+    request.show(
+        Table([row | request.labels for row in rows], heading, keys=() if momenta else ("scheme", "wu"), hide=hidden)
+    )
     return exit_status(everything)

@@ -147,6 +147,7 @@ class Figures:
             for j, k in combinations(sorted(graph.neighbours(i), reverse=True), 2)
             if i < k and k in graph.neighbours(j)
         ]
+        found.sort(key=lambda triangle: np.min(triangle) < 0)  # On the triangular lattice the upright one leads.
         return [self._anticlockwise(each) for each in self.distinct(sorted(found, key=self._ranking()), _BRIEF_RINGS)]
 
     def _anticlockwise(self, triangle: Figure) -> Figure:

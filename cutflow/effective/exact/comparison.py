@@ -48,6 +48,12 @@ class Check(NamedTuple):
         return Check._make([*(scale * value for value in self[:-1]), self.magnon_percent])
 
 
+def effort(model: Model) -> float:
+    """Roughly the time of one point's check, in that of the square lattice."""
+    spins, sites = 2 - model.spin_symmetric, len(model.lattice.sites)
+    return spins * sites**2 * (1 if model.lattice.dimension < 3 else 15)
+
+
 class Checker:
     """Checks the Hamiltonians that have these terms. If ↑ and ↓ hop differently, it tries both ferromagnets."""
 
