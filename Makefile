@@ -4,6 +4,8 @@ WU ?= 0.1:1.6
 ARGS ?=
 PYTHON ?= python3
 VENV ?= .venv
+LOWEST ?= $(VENV)/lowest
+TESTS ?= -n 2 --dist worksteal
 
 BIN := $(VENV)/bin
 CUTFLOW := $(BIN)/cutflow
@@ -11,7 +13,7 @@ schemes = $(addprefix --scheme ,$(1))
 CHOSEN = $(call schemes,$(SCHEME)) $(ARGS)
 PAPER := minimal nn plaquette four-site double-plaquette
 
-.PHONY: run generate solve couplings gap series report status paper tutorial publish test test-full lint bench
+.PHONY: run generate solve couplings gap series report status paper tutorial publish test test-full test-lowest lint bench
 .NOTPARALLEL:
 
 run: couplings gap
@@ -59,6 +61,16 @@ test: $(VENV)/installed-dev
 
 test-full: test $(VENV)/installed-netket
 	$(BIN)/pytest -q -m full
+
+# The tests with every dependency at the lowest version that pyproject.toml states. TESTS chooses some.
+test-lowest: $(LOWEST)/installed
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/pytest -q $(TESTS)
+
+$(LOWEST)/installed: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	grep -oE '"[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[dev]'
+	touch $@
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
