@@ -9,7 +9,8 @@ from cutflow.errors import InputError, listed, real
 from cutflow.model.brillouin import Momentum, momentum
 from cutflow.model.hubbard import Model
 
-MAX_POINTS = 10_000
+#: Each point is a file of its own, which takes about 10 ms to write and read.
+MAX_POINTS = 2_000
 #: The non-zero W/U that are accepted.
 WU_RANGE = (1e-12, 1e3)
 DEFAULT_GRID = "0.1:1.6"
