@@ -19,7 +19,7 @@ import numpy as np
 from cutflow.errors import CutflowError, InputError
 from cutflow.store.atomic import replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _BLOCK = 512
 _HEADER = re.compile(rb"cutflow format (\d+)\nsha256 [0-9a-f]{64}\n\0*")
 

@@ -74,7 +74,7 @@ def test_h5py_alone_reads_a_result_as_the_manual_shows():
         assert point.coefficient(text) == value
     for path in files():
         with h5py.File(path) as file:
-            assert file.attrs["format_version"] == 1 and file.attrs["package_version"] and file.attrs["conventions"]
+            assert file.attrs["format_version"] == 2 and file.attrs["package_version"] and file.attrs["conventions"]
             assert json.loads(file.attrs["inputs"])["model"]["hopping_sign"] == "plus"
 
 
@@ -127,7 +127,7 @@ def test_a_point_under_anothers_name_is_not_believed(caplog):
 
 def test_a_newer_format_is_refused_and_left_alone(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(container, "FORMAT_VERSION", 2)
+        patch.setattr(container, "FORMAT_VERSION", container.FORMAT_VERSION + 1)
         Pipeline().solve(wu=0.5)
     before = files()
     with pytest.raises(InputError, match="upgrade"):
