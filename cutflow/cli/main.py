@@ -12,6 +12,7 @@ from types import FrameType
 
 import click
 
+from cutflow.cli import waiting
 from cutflow.cli.commands import cli
 from cutflow.errors import CutflowError, InputError
 
@@ -21,12 +22,19 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno < logging.INFO:
+            if hasattr(record, "activity"):
+                waiting.LINE.activity = record.getMessage() if record.activity else None
+            return
         text = "warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
         # Through tqdm, if it is loaded, so that a progress bar is not torn.
-        (sys.modules["tqdm"].tqdm.write if "tqdm" in sys.modules else print)(text, file=sys.stderr)
+        bars = getattr(sys.modules.get("tqdm"), "tqdm", None)
+        with waiting.LINE.cleared():
+            (bars.write if bars else print)(text, file=sys.stderr)
 
 
 def _fail(message: str, status: int) -> int:
+    waiting.LINE.stop()
     print(f"error: {' '.join(message.split())}", file=sys.stderr)
     return status
 
@@ -36,7 +44,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
     log, handler = logging.getLogger("cutflow"), _Messages()
     level = log.level
     log.addHandler(handler)
-    log.setLevel(logging.INFO)
+    log.setLevel(logging.DEBUG)
     try:
         status = cli.main(arguments, prog_name="cutflow", standalone_mode=False) or 0
         sys.stdout.flush()
@@ -86,6 +94,8 @@ def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, stop)
     sys.unraisablehook = unraisable
+    waiting.watch_signals(answered=lambda: bool(signalled), leave=leave)
+    waiting.LINE.start()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -94,5 +104,7 @@ def main() -> None:
         if signalled:  # Libraries turn an interrupt into errors of their own.
             leave()
         raise
+    finally:
+        waiting.LINE.stop()
     gc.freeze()
     sys.exit(status)

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from cutflow.cli import waiting
 from cutflow.tables import Row, cell, columns_of, write_csv
 
 #: The columns that every heading makes needless.
@@ -83,6 +84,7 @@ def _for_json(value: object) -> object:
 
 def print_tables(tables: Sequence[Table], form: str) -> None:
     """A program gets the first table alone; the others are asides for a reader."""
+    waiting.LINE.stop()
     if form == "table":
         print("\n\n".join(map(_for_a_reader, tables)))
     elif form == "csv":

@@ -21,6 +21,8 @@ from numba.core.caching import FunctionCache
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.runtime import rtsys
 
+log = logging.getLogger("cutflow")
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 #: Wrappers that nothing calls would take as long to compile as the functions themselves.
@@ -61,11 +63,6 @@ def _cache_root() -> Path | None:
     return None
 
 
-@cache
-def _announce_compiling() -> None:
-    logging.getLogger("cutflow").info("compiling kernels; this is done once")
-
-
 class _Cache(FunctionCache):
     """A cache whose failure, from a damaged entry or a full disk, costs a compilation and nothing else."""
 
@@ -79,12 +76,13 @@ class _Cache(FunctionCache):
         except Exception:
             with contextlib.suppress(OSError):
                 self.flush()
-        _announce_compiling()
+        log.debug("compiling, which is done once", extra={"activity": True})
         return None
 
     def save_overload(self, *arguments: Any) -> None:
         with contextlib.suppress(Exception):
             super().save_overload(*arguments)
+        log.debug("compiled", extra={"activity": False})
 
 
 def _cache_for(function: Callable[..., Any], root: Path) -> _Cache:

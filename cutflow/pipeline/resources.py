@@ -11,7 +11,10 @@ from cutflow.errors import InputError, real, whole
 
 #: About what Python, numba and SciPy take before any data.
 INTERPRETER_BYTES = 300 << 20
+#: The memory of a machine that does not tell.
+_ASSUMED_MEMORY = 8 << 30
 _UNITS = "KMGT"
+_PROC, _CGROUPS = Path("/proc/self"), Path("/sys/fs/cgroup")
 
 
 def parse_size(size: object) -> int:
@@ -33,28 +36,87 @@ def _number(name: str) -> int | None:
 
 
 def _cgroup(name: str) -> list[list[str]]:
-    """The words of a control file, for this process's cgroup and each one above it."""
+    """The words of a control file, for this process's cgroup and each one above it, in versions 1 and 2."""
     found = []
-    with contextlib.suppress(OSError):
-        own = Path(Path("/proc/self/cgroup").read_text().rpartition("0::/")[2].strip())
-        for group in (own, *own.parents):
-            with contextlib.suppress(OSError):
-                found.append((Path("/sys/fs/cgroup") / group / name).read_text().split())
-    return [words for words in found if words and words[0].isdecimal()]
+    with contextlib.suppress(OSError, ValueError):
+        for line in (_PROC / "cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if controllers and name.partition(".")[0] not in controllers.split(","):
+                continue
+            own = Path(path.lstrip("/"))
+            for group in (own, *own.parents):
+                with contextlib.suppress(OSError):
+                    found.append((_CGROUPS / controllers / group / name).read_text().split())
+    return [words for words in found if words]
+
+
+def _cgroup_cores() -> list[int]:
+    """The cores that the quotas amount to. "max" and −1 stand for no quota."""
+    first_version = map(list.__add__, _cgroup("cpu.cfs_quota_us"), _cgroup("cpu.cfs_period_us"))
+    quotas = [*_cgroup("cpu.max"), *first_version]
+    return [math.ceil(int(quota) / int(period)) for quota, period in quotas if quota.isdecimal()]
+
+
+def _cgroup_memory() -> list[int]:
+    limits = _cgroup("memory.max") + _cgroup("memory.limit_in_bytes")
+    return [int(words[0]) for words in limits if words[0].isdecimal()]
+
+
+def _physical_memory() -> int:
+    try:
+        pages = os.sysconf("SC_PHYS_PAGES")
+        return pages * os.sysconf("SC_PAGE_SIZE") if pages > 0 else _ASSUMED_MEMORY
+    except (AttributeError, ValueError, OSError):
+        return _ASSUMED_MEMORY
+
+
+def _address_space() -> int | None:
+    """What `ulimit -v` and `ulimit -d` leave for data. Libraries and threads map far more than they use."""
+    try:
+        import resource
+    except ImportError:
+        return None
+    mapped = data = resident = 0
+    with contextlib.suppress(OSError, ValueError):
+        mapped, resident, _, _, _, data, _ = map(int, (_PROC / "statm").read_text().split())
+    room = []
+    for kind, pages in ((resource.RLIMIT_AS, mapped), (resource.RLIMIT_DATA, data)):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            room.append(max(1, limit - max(0, pages - resident) * resource.getpagesize()))
+    return min(room, default=None)
+
+
+def tasks_on_node() -> int:
+    """How many tasks srun or mpirun has started on this node. A batch script itself is one, whatever --ntasks says."""
+    # For four nodes Slurm writes, say, "2(x3),1".
+    runs = re.findall(r"(\d+)(?:\(x(\d{1,6})\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", ""))
+    counts = [int(tasks) for tasks, nodes in runs for _ in range(int(nodes or 1))]
+    node = _number("SLURM_NODEID") or 0
+    slurm = counts[node] if node < len(counts) else max(counts, default=1)
+    return _number("OMPI_COMM_WORLD_LOCAL_SIZE") or _number("MPI_LOCALNRANKS") or slurm or 1
+
+
+def affinity() -> list[int]:
+    """The processors that this process may run on."""
+    return sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else list(range(os.cpu_count() or 1))
 
 
 def allowed_cores() -> int:
-    affinity = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    slurm = _number("SLURM_CPUS_PER_TASK") or _number("SLURM_CPUS_ON_NODE")
-    quotas = [math.ceil(int(quota) / int(period)) for quota, period in _cgroup("cpu.max")]
-    return min(filter(None, (affinity, slurm, _number("NUMBA_NUM_THREADS"), *quotas)))
+    """This task's share of the cores."""
+    tasks = tasks_on_node()
+    slurm = (_number("SLURM_CPUS_PER_TASK") or 0) * tasks or _number("SLURM_CPUS_ON_NODE")
+    machine = os.cpu_count() if tasks > 1 else None
+    shares = [max(1, cores // tasks) for cores in (slurm, machine, *_cgroup_cores()) if cores]
+    return min(len(affinity()), _number("NUMBA_NUM_THREADS") or len(affinity()), *shares)
 
 
 def allowed_memory() -> int:
-    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    a_cpu = (_number("SLURM_MEM_PER_CPU") or 0) * (_number("SLURM_CPUS_ON_NODE") or allowed_cores())
-    slurm = (_number("SLURM_MEM_PER_NODE") or a_cpu) << 20
-    return min(filter(None, (physical, slurm, *(int(words[0]) for words in _cgroup("memory.max")))))
+    """This task's share of the memory, in bytes."""
+    tasks = tasks_on_node()
+    cpus = _number("SLURM_CPUS_ON_NODE") or allowed_cores() * tasks
+    slurm = (_number("SLURM_MEM_PER_NODE") or (_number("SLURM_MEM_PER_CPU") or 0) * cpus) << 20
+    of_node = min(filter(None, (_physical_memory(), slurm, *_cgroup_memory())))
+    return min(filter(None, (of_node // tasks, _address_space())))
 
 
 @dataclass(frozen=True)

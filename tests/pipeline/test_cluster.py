@@ -11,33 +11,37 @@ import pytest
 from tests.helpers import finish, wait_for
 
 SOLVE = "solve --scheme range-four --wu 0.1:1.0 --format json"
+SCAN = "solve --config chain --scheme order-2 --scan tp=0:0.4:0.2 --ut 12 --format json"
 GAP = "gap --scheme plaquette --wu 0.5,0.7 --depth 4 --format json"
 
 
 @pytest.fixture
 def cluster(tmp_path):
+    """The scheduler's address, and a function that starts a worker."""
+
     def start(module, *arguments):
         local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         command = [sys.executable, "-m", f"distributed.cli.{module}", *local, *arguments]
         processes.append(subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+        return processes[-1]
 
     processes, note = [], tmp_path / "scheduler.json"
     try:
         start("dask_scheduler", "--port", "0", "--scheduler-file", note)
         wait_for(lambda: note.exists() and note.read_text().endswith("}"))
         address = json.loads(note.read_text())["address"]
-        for _ in range(2):
-            start("dask_worker", address, "--nthreads", "1", "--no-nanny")
-        yield address, processes[1:]
+        yield address, lambda: start("dask_worker", address, "--nthreads", "1", "--no-nanny")
     finally:
         for process in processes:
             process.kill()
             process.wait()
 
 
-def test_a_worker_is_killed_mid_run(cli, spawn, shared, cluster):
-    address, workers = cluster
+def test_workers_come_late_and_one_is_killed_mid_run(cli, spawn, shared, cluster):
+    address, start_worker = cluster
     job = spawn(SOLVE, "--scheduler", address, "--threads", 1)
+    assert any("has no worker" in line for line in job.stderr)
+    workers = [start_worker(), start_worker()]
     wait_for(lambda: len(list(Path("data").glob("systems/*/shard-*"))) > 5 or job.poll() is not None)
     workers[0].kill()
     assert not list(Path("data").glob("results/*/point-*"))
@@ -49,6 +53,7 @@ def test_a_worker_is_killed_mid_run(cli, spawn, shared, cluster):
         cli(GAP, "--data-dir", shared).json(),
     )
     assert [row["gap"] for row in remote] == pytest.approx([row["gap"] for row in local], abs=1e-9)
+    assert cli(SCAN, "--scheduler", address).json() == cli(SCAN, "--data-dir", shared).json()
 
 
 def test_no_socket_without_a_scheduler():
