@@ -12,6 +12,7 @@ from cutflow.errors import CutflowError, InputError
 if TYPE_CHECKING:
     from cutflow.export.finite import FiniteHamiltonian
     from cutflow.inputs.config import load_config
+    from cutflow.inputs.wannier import read_model
     from cutflow.model.hubbard import Model
     from cutflow.model.lattice import Lattice
     from cutflow.model.truncation import Truncation
@@ -36,6 +37,7 @@ __all__ = [
     "__version__",
     "derive",
     "load_config",
+    "read_model",
 ]
 
 # These load on first use, so that `cutflow --help` imports no numerical library.
@@ -51,6 +53,7 @@ _HOMES = {
     "Truncation": "model.truncation",
     "derive": "pipeline.api",
     "load_config": "inputs.config",
+    "read_model": "inputs.wannier",
 }
 
 
