@@ -60,18 +60,18 @@ def _by_gap(gap: Gap, extended: float) -> Verdict:
 
 
 def _without_gap(model: Model, wu: float, shallow: Gap | None) -> Verdict:
-    known = "is not known" if shallow is None else f"is known to depth {shallow.depth} only"
+    known = "is not known here" if shallow is None else f"is known to depth {shallow.depth} only"
     how = "run `cutflow gap` " + ("on the undoped model" if model.doping else "with the same options")
     if shallow is not None:
         how = f"run `cutflow gap` with --depth {TELLING_DEPTH} or more"
     saved, t = savings(model), wu / model.bandwidth
     lowered = t * saved.band + saved.binding(t, 1 - t * saved.band)
     if wu > RELIABLE_WU:
-        return Verdict(DOUBTFUL, f"the apparent gap tends to close near W/U = 0.9 and {known} here; {how}")
+        return Verdict(DOUBTFUL, f"the apparent gap tends to close near W/U = 0.9 and {known}; {how}")
     if lowered > RELIABLE_WU + 1e-12:
         cost = f"with {_causes(model)}, the bare hopping leaves a doublon and a hole less than {1 - RELIABLE_WU:.1g} U"
         return Verdict(DOUBTFUL, f"{cost} of their cost, and the apparent gap {known}; {how}")
-    return Verdict(UNCHECKED, f"the apparent gap {known}; {how}")
+    return Verdict(UNCHECKED, f"the apparent gap {known.removesuffix(' here')}; {how}")
 
 
 def judge(model: Model, wu: float, gap: Gap | None, extended: float) -> Verdict:

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cutflow.effective.gap.basis import strong_bonds
 from cutflow.effective.notation import write_sites
 from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Lattice, Shape, Site, translate
@@ -93,7 +94,7 @@ def _draw_kind(axes: Axes, model: Model, bonds: tuple[Shape, ...], context: list
     sites = _surroundings(lattice, [*context, *(site for bond in star for site in bond)])
     places = dict(zip(sites, on_page(lattice, sites), strict=True))
     for site in sites:
-        for other in model.backbone.neighbours(site):
+        for other in strong_bonds(model).neighbours(site):
             if site < other and other in places:
                 axes.plot(*np.transpose([places[site], places[other]]), color="0.85", linewidth=0.7, zorder=1)
     for bond in star:

@@ -22,7 +22,7 @@ _GROUPS = (
     ("pair_terms", "Pair terms and correlated hoppings", r"Vp*_(pair|n)(_[b-z])?(_im)?"),
 )
 #: The most panels in a figure. Beyond that the largest couplings are drawn.
-_MAX_PANELS = 12
+_MAX_PANELS, _MAX_CHANGES = 12, 6
 #: Exchanges beyond the third shell are drawn only on bonds with a hopping.
 _FAR_EXCHANGE = r"J([4-9]|\d\d+)[b-z]?"
 
@@ -73,6 +73,25 @@ def coupling_charts(studies: list[Study]) -> Iterator[Chart]:
         caption += f" These are the {_MAX_PANELS} largest; the table has all." * (len(panels) > _MAX_PANELS)
         if panels:
             yield Chart(file, title, caption, [panel for panel in panels if panel in largest])
+
+
+def change_chart(studies: list[Study]) -> Iterator[Chart]:
+    """For the largest spin couplings of the largest target order, at its last point."""
+    if not (changing := [study for study in studies if any(study.changes)]):
+        return
+    last = changing[-1].converged[-1].couplings()
+    names = sorted((name for name in last if name[0] == "J"), key=lambda name: -abs(last[name]))[:_MAX_CHANGES]
+    panels = []
+    for name in names:
+        curves = []
+        for index, study in enumerate(reversed(changing)):
+            sizes = {wu: abs(row[name]) for wu, row in study.changes.items() if wu and row.get(name)}
+            scaled = [size * (study.model.bandwidth / wu) ** 2 / 4 for wu, size in sizes.items()]
+            curves += [Curve(study.name, list(sizes), scaled, look(index))] * bool(sizes)
+        panels += [Panel(f"|change of {name}| / (4t²/U)", curves, {"yscale": "log"})] * bool(curves)
+    if panels:
+        caption = "It hints at the truncation error, and is no bound on it."
+        yield Chart("order_changes", "Change from the target order below", caption, panels)
 
 
 def perturbation_chart(studies: list[Study]) -> Iterator[Chart]:

@@ -11,8 +11,9 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from cutflow._version import __version__
+from cutflow.pipeline import survey
 from cutflow.pipeline.result_rows import check_row, closing_points, coupling_row, gap_row
-from cutflow.report import bond_drawing, couplings, exact_states, validity
+from cutflow.report import bond_drawing, couplings, exact_states, measured, validity
 from cutflow.report.charts import STYLE, Chart, draw
 from cutflow.report.clusters import cluster_rows, draw_clusters
 from cutflow.report.shading import shading
@@ -69,7 +70,7 @@ def _tables(studies: list[Study]) -> Iterator[tuple[str, str, list[Row]]]:
     ]
     yield (
         "truncations",
-        "Truncations (the paper's Table II); terms are given for the systems in the cache",
+        "Truncations; terms are given for the systems in the cache",
         sizes,
     )
     points = [point for study in studies for point in study.points]
@@ -78,6 +79,8 @@ def _tables(studies: list[Study]) -> Iterator[tuple[str, str, list[Row]]]:
         "Couplings in U",
         [coupling_row(p, "U") | {"verdict": p.verdict().level} for p in points],
     )
+    changes = [{"scheme": study.name, "wu": wu} | row for study in studies for wu, row in study.changes.items()]
+    yield "changes", "Each coupling less its value at the target order below, in U", changes
     checks = [
         check_row(p, study.checks[p.wu]) | {"verdict": p.verdict().level}
         for study in studies
@@ -101,10 +104,12 @@ def _tables(studies: list[Study]) -> Iterator[tuple[str, str, list[Row]]]:
 def _charts(studies: list[Study]) -> Iterator[Chart]:
     yield from couplings.perturbation_chart(studies)
     yield from exact_states.check_chart(studies)
+    yield from couplings.change_chart(studies)
     yield from validity.off_diagonality_chart(studies[-1])
     yield from validity.weights_chart(studies[-1])
     yield from validity.gap_charts(studies)
     yield from couplings.coupling_charts(studies)
+    yield from measured.observable_chart(studies)
 
 
 def write_report(studies: list[Study], folder: Path) -> Path:
@@ -132,6 +137,8 @@ def write_report(studies: list[Study], folder: Path) -> Path:
     failed = sum(len(study.points) - len(study.converged) for study in studies)
     notes = [
         f"{model}. W = {model.bandwidth:.6g} t.",
+        *(model.source.notes if model.source else ()),
+        *(f"{study.name}: {survey.stated_orders(study.pipeline)}." for study in studies if study.targeted),
         shaded.note,
         f"{failed} flows did not converge. They are marked in the tables, and in no curve of a coupling."
         * bool(failed),

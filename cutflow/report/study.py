@@ -10,7 +10,7 @@ from cutflow.effective.exact.comparison import Check
 from cutflow.effective.gap.summary import Gap
 from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Shape
-from cutflow.pipeline import survey
+from cutflow.pipeline import lower_order, survey
 from cutflow.pipeline.api import Pipeline, Series
 from cutflow.pipeline.job_results import DispersionPoint, gap_depth
 from cutflow.pipeline.point import EffectiveHamiltonian
@@ -44,6 +44,9 @@ class Study:
     exchanges: dict[str, tuple[Shape, ...]]
     #: The errors on the exact states in U, by W/U.
     checks: dict[float, Check]
+    #: By W/U, each coupling less its value at the target order below, in U.
+    changes: dict[float, dict[str, float]]
+    pipeline: Pipeline
 
     @property
     def converged(self) -> list[EffectiveHamiltonian]:
@@ -62,7 +65,7 @@ def prepare_folder(path: str | os.PathLike) -> Path:
 
 def study(pipeline: Pipeline, grid: list[float] | None, depth: int | None) -> Study:
     """The gap is taken at `depth`; else at the largest depth cached for the whole grid and path, or the default."""
-    model = pipeline.model
+    model, targeted = pipeline.model, pipeline._solved.targeted
     points = sorted(pipeline.solve(wu=grid), key=lambda point: point.wu)
     good = [point for point in points if point.converged]
     gaps, deeper, dispersion = {}, {}, None
@@ -73,6 +76,7 @@ def study(pipeline: Pipeline, grid: list[float] | None, depth: int | None) -> St
         deeper = {point.wu: gap for point in good if (gap := point.known_gap()) and gap.depth > depth}
         shown = min(good, key=lambda point: abs(point.wu - DISPERSION_WU))
         dispersion = shown.wu, shown.dispersion(depth)
+    series_order = pipeline.exact_order if targeted else min(pipeline.exact_order, _SERIES_ORDER)
     return Study(
         pipeline.truncation.name,
         model,
@@ -85,8 +89,10 @@ def study(pipeline: Pipeline, grid: list[float] | None, depth: int | None) -> St
         gaps,
         deeper,
         dispersion,
-        survey.series_at_hand(pipeline, min(pipeline.exact_order, _SERIES_ORDER)).get("J1"),
-        pipeline._solved.targeted,
+        survey.series_at_hand(pipeline, series_order).get("J1"),
+        targeted,
         {coupling.name: coupling.bonds for coupling in pipeline._solved.names if coupling.bonds},
         {point.wu: point.check() for point in good[:: math.ceil(len(good) / _MAX_CHECKS) or 1]},
+        lower_order.changes(pipeline._solved, [point.wu for point in good]),
+        pipeline,
     )

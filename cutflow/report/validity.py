@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -89,16 +90,20 @@ def gap_charts(studies: list[Study]) -> Iterator[Chart]:
         {d: (study.name, size) for study in studies if not study.targeted for d, size in _sizes(study).items()},
     )
     curves = _gap_curves([largest], "gap")
+    curves += [
+        replace(curve, label=f"{curve.label}, extrapolated", style=curve.style | {"color": "0.5"})
+        for curve in _gap_curves([largest], "extrapolated")
+    ]
     if largest.targeted:
         extended = {point.wu: point._most_extended() for point in largest.converged}
         curves.append(Curve(f"most extended terms, {largest.name}", list(extended), list(extended.values()), look(1)))
     for d, (name, (wu, size)) in sizes.items():
         if d >= max(_sizes(largest), default=0) and not largest.targeted:
             curves.append(Curve(f"extension {d}, {name}", wu, size.tolist(), look(d % 6 + 1)))
-    top = max(max(curve.y) for curve in curves)
+    top = max(y for curve in curves for y in curve.y if math.isfinite(y))
     caption = (
-        "Where the gap falls below the root of the summed squares of the most extended terms, the truncation is no "
-        "longer safe. "
+        "Where the gap or its extrapolation falls below the root of the summed squares of the most extended terms, "
+        "the truncation is no longer safe. "
     )
     if largest.targeted:
         caption += f"With a target order those are all terms of extension {PAPER_EXTENSION} or more."

@@ -6,7 +6,7 @@ import pytest
 
 FIGURES = {
     *("clusters", "j1_perturbation", "off_diagonality", "weights", "gap", "gap_criterion", "dispersion"),
-    *("bond_drawing", "exact_states", "two_spin", "four_spin", "hoppings", "interactions", "pair_terms"),
+    *("bond_drawing", "exact_states", "observables", "two_spin", "four_spin", "hoppings", "interactions", "pair_terms"),
 }
 
 

@@ -45,7 +45,7 @@ def _products(left: int, right: int) -> list[int]:
 
 
 @lru_cache(maxsize=16)
-def _tracks(model: Model) -> Graph:
+def strong_bonds(model: Model) -> Graph:
     """The bonds that the basis grows along: the backbone, less the weak bonds that join planes or chains in space."""
     strengths = {bond: max(map(abs, model.hoppings[bond])) for bond in model.backbone.bonds}
     least = _WEAK * max(strengths.values()) * (model.lattice.coordinates == 3)
@@ -73,7 +73,7 @@ def _layers(model: Model, depth: int) -> tuple[list[Element], ...]:
     if depth == 1:
         return ([((*model.lattice.origin(b), local.BDAG_UP),) for b in range(len(model.lattice.sites))],)
     layers = _layers(model, depth - 1)
-    tracks = _tracks(model)
+    tracks = strong_bonds(model)
     fresh = dict.fromkeys(new for element in layers[-1] for new in _hops(tracks, element))
     for element in (old for layer in layers for old in layer):
         fresh.pop(element, None)
