@@ -124,6 +124,13 @@ class Model:
         recipe = self.recipe.changed(values)
         if keep_orders:
             recipe = replace(recipe, kept_orders=(self.orders, self.repulsion_orders))
+        return self._from(recipe)
+
+    def with_orders(self, orders: Mapping[Shape, int], repulsion_orders: Mapping[Shape, int]) -> "Model":
+        """The model with these orders on these bonds, which `replaced` then keeps whatever the values become."""
+        return self._from(replace(self.recipe, kept_orders=(dict(orders), dict(repulsion_orders))))
+
+    def _from(self, recipe: Recipe) -> "Model":
         model = object.__new__(Model)
         model._fill(recipe, self.hopping_sign)
         return model

@@ -167,20 +167,30 @@ class Lattice:
         ]
         return sorted((length, bond) for length, bond in found if bond[0] < bond[1])
 
+    @cached_property
+    def _known_shells(self) -> dict[float, list[list[Shape]]]:
+        return {}
+
+    @cached_property
+    def _shortest_vector(self) -> float:
+        vectors = self._ideal[0][: self.dimension]
+        return float(np.linalg.norm(reduction(vectors @ vectors.T) @ vectors, axis=1).min())
+
     def _shells_within(self, radius: float) -> list[list[Shape]]:
-        shells: list[list[Shape]] = []
-        edge = 0.0
-        for length, bond in self.bonds_within(radius):
-            if length > edge:
-                shells.append([])
-                edge = length * (1 + TOLERANCE)
-            shells[-1].append(bond)
-        return shells
+        if radius not in self._known_shells:
+            shells: list[list[Shape]] = []
+            edge = 0.0
+            for length, bond in self.bonds_within(radius):
+                if length > edge:
+                    shells.append([])
+                    edge = length * (1 + TOLERANCE)
+                shells[-1].append(bond)
+            self._known_shells[radius] = shells
+        return self._known_shells[radius]
 
     def shells(self, count: int) -> list[list[Shape]]:
         """The bonds of the first `count` neighbour shells, each bond once up to translation."""
-        vectors = self._ideal[0][: self.dimension]
-        radius = float(np.linalg.norm(reduction(vectors @ vectors.T) @ vectors, axis=1).min())
+        radius = self._shortest_vector
         while len(shells := self._shells_within(radius)) <= count:
             radius *= 1.5
         return [sorted(shell) for shell in shells[:count]]

@@ -133,6 +133,7 @@ def test_parameters_of_a_model_by_shell():
     assert changed.parameters == {"t": 0.4, "tp": -0.1, "tpp": 0.05, "V": 1, "doping": 0.1}
     assert model.replaced(tp=0).replaced(tp=-0.15) == model != changed
     assert orders(model.replaced(tp=0.01)) == [1, 4] and orders(model.replaced(tp=0.01, keep_orders=True)) == [1, 1]
+    assert orders(model.with_orders(model.replaced(tp=0.1).orders, {}).replaced(tp=0.4)) == [1, 2]
     assert Model("ladder").replaced(e1=0.5) == Model("ladder", energies=[0, 0.5])
 
 
