@@ -44,7 +44,7 @@ def _show(request: Request, result: Fit, verdict: str) -> None:
     largest = sorted(spin, key=lambda name: -abs(spin[name]))[:8]
     request.show(
         Table(parameter_rows(result), f"{heading}\nseries_…: the same fit with the fourth-order series", ["parameter"]),
-        Table([optimum], f"The optimum: {point.verdict().reason}"),
+        Table([optimum], "The optimum" + "; --depth 6 would check its gap" * (point.known_gap() is None)),
         Table([{name: spin[name] for name in spin if name in largest}], "Its largest spin couplings"),
     )
 

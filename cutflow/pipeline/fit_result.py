@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cutflow.inputs.measurements import Measurements
+from cutflow.model.entries import size
 from cutflow.model.hubbard import Model
+from cutflow.model.orders import order_by_size
 from cutflow.pipeline.fit_coordinates import Coordinates, Setting
 from cutflow.pipeline.magnons import Magnons
 from cutflow.spinwaves.least_squares import MAX_STEPS, Optimum
@@ -52,9 +54,13 @@ class Estimate:
         return float(self.optimum.residuals @ self.optimum.residuals)
 
     @property
+    def bounded(self) -> dict[str, int]:
+        return dict(zip(self.coordinates.labels, self.optimum.bounded.tolist(), strict=True))
+
+    @property
     def at_limit(self) -> int:
         """−1 if U/t ran to the largest value allowed, 1 if to the smallest, and else 0."""
-        return int(self.optimum.bounded[0])
+        return self.bounded.get("U/t", 0)
 
     @property
     def unfixed(self) -> list[str]:
@@ -62,6 +68,7 @@ class Estimate:
             name
             for (name, value), error in zip(self.values.items(), self.errors, strict=True)
             if (error > _LOOSE * value or self.at_limit if name in ("t", "u") else error > abs(value))
+            or self.bounded.get(name)
         ]
 
 
@@ -72,6 +79,9 @@ def _on_parameters(found: Estimate) -> Iterator[str]:
     if found.at_limit:
         end = "smallest" if found.at_limit > 0 else "largest"
         yield f"U/t ran to {u / t:.3g}, the {end} value that is tried: the data have no optimum in the mapping's range"
+    for name in names:
+        if found.bounded.get(name) and name not in found.coordinates.mirrored:
+            yield f"{name} ran to {found.values[name] / u:.2g} U, the end of the range that is tried"
     if unfixed:
         yield (
             f"the data do not fix {', '.join(unfixed)}, so that neither value nor error means much; "
@@ -80,27 +90,20 @@ def _on_parameters(found: Estimate) -> Iterator[str]:
     for (i, first), (j, second) in combinations(enumerate(names), 2):
         if abs(found.correlations[i, j]) > _LOCKED and not {first, second} <= set(unfixed):
             yield f"the data fix little more than one combination of {first} and {second}: their correlation is near ±1"
-    model = found.model
-    further = [name for name in names if name.startswith("t") and name != "t" and name in found.coordinates.energies]
-    if further and model.real and not model.doping and (ambiguous := _mirrored(model, further)):
+    if mirrored := [name for name in found.coordinates.mirrored if name not in unfixed]:
+        together = " and ".join(found.coordinates.mirrored) + " together" * (len(found.coordinates.mirrored) > 1)
+        yield f"magnons do not fix the sign of {mirrored[0]}: reversing {together} gives the same fit"
+
+
+def _on_orders(model: Model) -> Iterator[str]:
+    sizes = {bond: size(hopping) for bond, hopping in model.hoppings.items()}
+    if not model.recipe.entries.hopping_orders and any(
+        order_by_size(sizes[bond], max(sizes.values())) < order for bond, order in model.orders.items()
+    ):
         yield (
-            f"magnons do not fix the sign of {' and '.join(ambiguous)}: "
-            f"reversing {'it' if len(ambiguous) == 1 else 'them together'} gives the same fit"
+            "a hopping has grown so large that it would count as a lower order in t/U than it did in this fit; "
+            "start again from the fitted values to include more of its terms"
         )
-
-
-def _mirrored(model: Model, names: list[str]) -> list[str]:
-    """The varied hoppings whose reversal is a particle-hole transformation, which leaves the spin model as it is.
-
-    Those are the hoppings within a sublattice, if the model is bipartite without them.
-    """
-    if max(model.potentials) - min(model.potentials) > 1e-11:
-        return []
-    for count in range(1, min(len(names), 6) + 1):
-        for chosen in combinations(names, count):
-            if not model.bipartite and model.replaced(**dict.fromkeys(chosen, 0.0)).bipartite:  # type: ignore[arg-type]
-                return list(chosen)
-    return []
 
 
 def _on_quality(found: Estimate, data: Measurements) -> Iterator[str]:
@@ -153,6 +156,8 @@ class Fit:
         self.t, self.u, _ = found.setting
         self.hamiltonian, self.magnons, self.converged = hamiltonian, magnons, found.optimum.converged
         self.notes = [*_on_parameters(found), *_on_quality(found, data)]
+        if hamiltonian._solved.job.supports.targeted:
+            self.notes += _on_orders(found.model)
         if series and series.at_limit and not found.at_limit:
             self.notes.append("the fourth-order series has no optimum in the range of U/t that is tried")
 

@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cutflow.errors import CutflowError, InputError
-from cutflow.inputs.config import scheme
 from cutflow.inputs.magnetic import State, read_state
 from cutflow.inputs.measurements import Data, Measurements, read_measurements
 from cutflow.model.hubbard import Model
 from cutflow.model.terms import Terms
+from cutflow.model.truncation import Truncation
 from cutflow.pipeline import workers
 from cutflow.pipeline.fit_coordinates import Coordinates
 from cutflow.pipeline.fit_result import Estimate, Fit
+from cutflow.pipeline.job import Job
 from cutflow.pipeline.magnons import Magnons, instability_message
 from cutflow.pipeline.trials import Trials, trials
 from cutflow.spinwaves.bosons import Expansion
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
 log = logging.getLogger("cutflow")
 
 SERIES_ORDER = 4
+#: Bonds a site up to which the series has all loops; weaker ones add only their own exchange.
+_SERIES_BONDS = 12
 #: Beyond this factor between the start's energies and the data's, the two are taken to be in different units.
 _OTHER_UNIT = 30.0
 
@@ -53,7 +56,8 @@ def _by_series(solver: Trials) -> Solver:
     known: dict[Model, tuple[Terms, np.ndarray]] = {}
 
     def solve(points: list[Hubbard]) -> list[tuple[Terms, np.ndarray] | None]:
-        known.update({model: solver.series(model, SERIES_ORDER) for model in {m for m, _ in points} - known.keys()})
+        new = dict.fromkeys(model for model, _ in points if model not in known)
+        known.update({model: solver.series(_with_all_loops(model), SERIES_ORDER) for model in new})
         return [(known[model][0], t ** np.arange(SERIES_ORDER + 1) @ known[model][1]) for model, t in points]
 
     return solve
@@ -127,9 +131,10 @@ def _estimate(objective: _Objective, data: Measurements, description: str) -> Es
     coordinates, factor = objective.coordinates, objective.starting_factor()
     if not 1 / _OTHER_UNIT < factor < _OTHER_UNIT:
         mismatch = f"the data's energies are {factor:.3g} times those of the starting values"
-        if not coordinates.scale_is_free:
+        if "J" not in coordinates.labels:
             raise InputError(f"{mismatch}; give t and U in the data's unit{f', {data.unit}' * bool(data.unit)}")
-        log.info("%s: %s; the results are in the data's unit", description, mismatch)
+        if description == "fit":
+            log.info("%s; the results are in the data's unit", mismatch)
     with workers.progress(description, MAX_STEPS / 4) as bar:
 
         def residuals(rows: np.ndarray) -> np.ndarray:
@@ -137,6 +142,8 @@ def _estimate(objective: _Objective, data: Measurements, description: str) -> Es
             return objective.residuals(objective.branches(rows))
 
         optimum = minimise(residuals, coordinates.box(factor))
+    signs = coordinates.signs(optimum.x)
+    optimum = optimum._replace(x=signs * optimum.x, jacobian=signs * optimum.jacobian)
     errors, correlations = uncertainties(optimum.jacobian, coordinates.derivatives(optimum.x))
     chi2, freedom = float(optimum.residuals @ optimum.residuals), len(data.energies) - len(coordinates.names)
     if data.errors is None:
@@ -155,11 +162,29 @@ def _check(data: Measurements, coordinates: Coordinates, states: list[ClassicalS
         raise InputError(f"the data name branch {data.branches.max()}, but the branches go from 0 to {branches - 1}")
 
 
-def _stronger(model: Model) -> bool:
-    """Whether by its size some hopping or repulsion counts as a lower order than the model has kept for it."""
-    free = model.replaced()
-    kept, due = ((*each.term_orders[0], *each.term_orders[1]) for each in (model, free))
-    return any(now < before for now, before in zip(due, kept, strict=True))
+def _with_all_loops(model: Model) -> Model:
+    """The model with its strongest bonds all of first order, so that every loop of four of them enters the series."""
+    levels = sorted(set(model.orders.values()))
+    counts = [sum(order <= level for order in model.orders.values()) for level in levels]
+    last = max(
+        [1, *(n for n, count in zip(levels, counts, strict=True) if count <= _SERIES_BONDS * len(model.energies))]
+    )
+    orders = {bond: 1 if order <= last else order for bond, order in model.orders.items()}
+    return model.with_orders(orders, dict.fromkeys(model.repulsion_orders, 1))
+
+
+def _series_fit(
+    job: Job, found: Estimate, data: Measurements, spectrum: Spectrum
+) -> tuple[Estimate, Spectrum] | tuple[None, None]:
+    """The same fit with the series through fourth order, which a small system of its own gives."""
+    with trials(replace(job, truncation=Truncation(target_order=SERIES_ORDER, charge_order=2))) as solver:
+        objective = _Objective(found.coordinates, data, [spectrum.state], spectrum.theory, _by_series(solver))
+        try:
+            series = _estimate(objective, data, "series fit")
+            return series, objective.spectrum(series.optimum.x)
+        except CutflowError as error:
+            log.warning("the fourth-order series gives no fit: %s", error)
+            return None, None
 
 
 def fit(
@@ -182,22 +207,8 @@ def fit(
     with trials(job) as solver:
         objective = _Objective(coordinates, data, states, theory, _by_flow(solver))
         found = _estimate(objective, data, "fit")
-        if job.supports.targeted and _stronger(found.model):
-            log.info("a parameter has grown to count as a lower order, so the fit is repeated with that order")
-            again = [f"{name}={value!r}" for name, value in found.values.items()]
-            coordinates = Coordinates(pipeline.model, again, found.setting.t, found.setting.u)
-            objective = _Objective(coordinates, data, states, theory, _by_flow(solver))
-            found = _estimate(objective, data, "fit")
         spectrum = objective.spectrum(found.optimum.x)
-        exact = job.supports.exact_order >= SERIES_ORDER
-        with trials(replace(job, truncation=scheme("target-4"))) as small:
-            by_series = _Objective(coordinates, data, [spectrum.state], theory, _by_series(solver if exact else small))
-            try:
-                series = _estimate(by_series, data, "series fit")
-                series_spectrum = by_series.spectrum(series.optimum.x)
-            except CutflowError as error:
-                log.warning("the fourth-order series gives no fit: %s", error)
-                series = series_spectrum = None
+    series, series_spectrum = _series_fit(job, found, data, spectrum)
     model, ratio = coordinates.hubbard(found.setting)
     (point,) = pipeline._with_model(model).solve(ut=1 / ratio)
     magnons = Magnons(point, [spectrum.state], theory, found.setting.u)

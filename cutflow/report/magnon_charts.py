@@ -35,7 +35,13 @@ def _distances(k: np.ndarray) -> np.ndarray:
 def _ticks(lattice: Lattice, corners: np.ndarray, *, rlu: bool) -> dict[str, Any]:
     shown = to_rlu(lattice, corners) if rlu else corners
     labels = [written(np.round(corner, 2)).replace(" ", "") for corner in shown]
-    return {"xticks": _distances(corners), "xticklabels": labels, "xmargin": 0}
+    places, last = _distances(corners), 0
+    for at in range(1, len(labels)):
+        if places[at] - places[last] < 0.08 * places[-1]:
+            labels[at] = ""  # It would run into the one before.
+        else:
+            last = at
+    return {"xticks": places, "xticklabels": labels, "xmargin": 0}
 
 
 def _branches(label: str, x: np.ndarray, values: np.ndarray, style: dict[str, Any]) -> list[Curve]:
@@ -111,43 +117,66 @@ def save(chart: Chart, footnote: str, path: Path) -> None:
         _write(draw(chart, footnote), path)
 
 
-def _turning_points(k: np.ndarray) -> np.ndarray:
-    """The first and last of some momenta, and those at which their path turns."""
-    k = k[np.concatenate([[True], np.diff(_distances(k)) > 1e-9])]
-    legs = np.diff(k, axis=0)
+def _meeting(before: np.ndarray, after: np.ndarray) -> np.ndarray | None:
+    """Where two legs, each given by two points, would meet if they went on a little further."""
+    forward, backward, gap = before[1] - before[0], after[0] - after[1], after[0] - before[1]
+    lengths = np.linalg.lstsq(np.array([forward, -backward]).T, gap, rcond=None)[0]
+    corner = before[1] + lengths[0] * forward
+    meets = np.linalg.norm(corner - after[0] - lengths[1] * backward) < 1e-6
+    return corner if meets and lengths.min() > 0.01 and lengths.max() < 5 else None
+
+
+def _route(k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The corners of the path that some momenta follow, and how far along it each lies.
+
+    A corner that the data leave out, as they do a Bragg point, is put back.
+    """
+    new = np.concatenate([[True], np.diff(_distances(k)) > 1e-9])
+    stops = k[new]
+    legs = np.diff(stops, axis=0)
     legs /= np.linalg.norm(legs, axis=1, keepdims=True)
-    turns = np.flatnonzero((legs[1:] * legs[:-1]).sum(axis=1) < 0.98) + 1
-    return k[np.unique([0, *turns, len(k) - 1])]
+    turns = set((np.flatnonzero((legs[1:] * legs[:-1]).sum(axis=1) < 0.98) + 1).tolist())
+    corners, walked, places = [stops[0]], 0.0, [0.0]
+    for at in range(1, len(stops)):
+        corner = _meeting(stops[at - 2 : at], stops[at : at + 2]) if {at - 1, at} <= turns else None
+        if corner is not None:
+            corners[-1] = corner
+            turns.remove(at)
+        walked += _distances(np.array([stops[at - 1], stops[at] if corner is None else corner, stops[at]]))[-1]
+        places.append(walked)
+        if at in turns or at == len(stops) - 1:
+            corners.append(stops[at])
+    return np.array(corners), np.array(places)[np.cumsum(new) - 1]
+
+
+def _with_error(value: float, error: float) -> str:
+    if not 0 < error < np.inf:
+        return f"{value:.4g} ± {error:g}"
+    digits = 1 - int(np.floor(np.log10(error)))
+    return f"{round(value, digits):.8g} ± {round(error, digits):g}"
 
 
 def _fit_figure(fit: Fit) -> Figure:
     data, series, lattice = fit._data, fit._series, fit.hamiltonian.model.lattice
     figure = Figure((8.5, 6), layout="constrained")
     upper, lower = figure.subplots(2, 1, sharex=True, height_ratios=(3, 1))
-    corners = _turning_points(data.k)
+    corners, x = _route(data.k)
     on_path = 1 < len(corners) <= min(_MOST_TURNS + 2, len(data.k) // 2)
-    x = _distances(data.k) if on_path else np.arange(1.0, len(data.k) + 1)
+    if not on_path:
+        x = np.arange(1.0, len(data.k) + 1)
     upper.errorbar(x, data.energies, data.errors, fmt="o", color=COLOURS[0], markersize=3, linewidth=0.8, label="data")
-    fits = [
-        (
-            f"{fit.hamiltonian.scheme}, χ² = {fit.chi2:.3g}",
-            fit._found,
-            fit.magnons._spectrum,
-            look(1) | {"linestyle": "-"},
-        )
-    ]
+    fits = [(fit.hamiltonian.scheme, fit._found, fit.magnons._spectrum, look(1) | {"linestyle": "-"}, "o")]
     if series and fit._series_spectrum:
-        fits.append((f"fourth-order series, χ² = {series.chi2:.3g}", series, fit._series_spectrum, look(2)))
-    for (label, found, spectrum, style), marker in zip(fits, "o+", strict=False):
+        fits.append(("fourth-order series", series, fit._series_spectrum, look(2), "+"))
+    for label, found, spectrum, style, marker in fits:
         dots = {"color": style["color"], "marker": marker, "linestyle": "", "markersize": 4}
         if on_path:
             k = along(corners, _STEPS)
-            lines = upper.plot(
-                _distances(k) * x[-1] / _distances(k)[-1], found.setting.u * spectrum.energies(k), **style
-            )
+            places = _distances(k) * x[-1] / _distances(k)[-1]
+            lines = upper.plot(places, found.setting.u * spectrum.energies(k), **style)
         else:
             lines = upper.plot(x, found.calculated, **dots)
-        lines[0].set_label(label)
+        lines[0].set_label(f"{label}, χ² = {found.chi2:.3g}")
         lower.plot(x, found.optimum.residuals, **dots)
     lower.axhline(0, color="0.4", linewidth=0.6)
     unit = f" / {data.unit}" * bool(data.unit)
@@ -158,7 +187,7 @@ def _fit_figure(fit: Fit) -> Figure:
     for axes in (upper, lower):
         axes.grid(color="0.85", linewidth=0.4)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    values = ", ".join(f"{name} = {value:.4g} ± {fit.errors[name]:.2g}" for name, value in fit.values.items())
+    values = ", ".join(f"{name} = {_with_error(value, fit.errors[name])}" for name, value in fit.values.items())
     figure.suptitle(f"{values}; the mapping is {fit.hamiltonian.verdict().level}\n{fit.magnons}", fontsize=10)
     return figure
 

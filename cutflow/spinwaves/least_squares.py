@@ -8,6 +8,8 @@ import numpy as np
 #: A direction along which χ changes by less than this fraction of the steepest one's is not fixed at all.
 _FLAT = 1e-7
 MAX_STEPS = 60
+#: The search ends when so many steps together gain less than this fraction of χ² a point.
+_PATIENCE, _STALLED = 4, 0.003
 
 
 class Box(NamedTuple):
@@ -36,35 +38,55 @@ def _jacobian(centre: np.ndarray, above: np.ndarray, below: np.ndarray, steps: n
     return np.nan_to_num(slopes).T
 
 
-def minimise(residuals: Callable[[np.ndarray], np.ndarray], box: Box) -> Optimum:
-    """Minimise Σ r² by SciPy's trust-region method.
+class _Stalled(Exception):
+    """The optimiser is creeping along a valley in which all points fit alike."""
 
-    `residuals` maps rows of coordinates to rows of r, with NaN where the model has no value. It is given each point
-    together with the neighbours that the Jacobian needs.
+
+class _Evaluations:
+    """Residuals and Jacobians. Each point is calculated in one batch with the neighbours that its Jacobian needs."""
+
+    def __init__(self, residuals: Callable[[np.ndarray], np.ndarray], box: Box) -> None:
+        self._residuals, self._box = residuals, box
+        self._known: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
+
+    def __call__(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        box = self._box
+        if x.tobytes() not in self._known:
+            rows = np.array([x, *(x + np.diag(box.steps)), *(x - np.diag(box.steps))])
+            inside = ((box.low <= rows) & (rows <= box.high)).all(axis=1)
+            values = self._residuals(rows[inside])
+            found = np.full((len(rows), values.shape[1]), np.nan)
+            found[inside] = values
+            above, below = np.split(found[1:], 2)
+            self._known[x.tobytes()] = found[0], _jacobian(found[0], above, below, box.steps)
+        return self._known[x.tobytes()]
+
+
+def minimise(residuals: Callable[[np.ndarray], np.ndarray], box: Box) -> Optimum:
+    """Minimise χ² = Σ r² by SciPy's trust-region method.
+
+    `residuals` maps rows of coordinates to rows of r, with NaN where the model has no value.
     """
     from scipy.optimize import least_squares
 
-    known: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
+    evaluated, accepted = _Evaluations(residuals, box), []
 
-    def evaluated(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        if x.tobytes() not in known:
-            found = residuals(np.array([x, *(x + np.diag(box.steps)), *(x - np.diag(box.steps))]))
-            above, below = np.split(found[1:], 2)
-            known[x.tobytes()] = found[0], _jacobian(found[0], above, below, box.steps)
-        return known[x.tobytes()]
+    def jacobian(x: np.ndarray) -> np.ndarray:
+        r, slopes = evaluated(x)
+        accepted.append((x.copy(), r @ r))
+        # A change of χ² by its mean a point is one standard deviation, if the scatter is the data's error.
+        if len(accepted) > _PATIENCE and accepted[-1 - _PATIENCE][1] - r @ r < _STALLED * (r @ r) / len(r):
+            raise _Stalled
+        return slopes.copy()
 
-    result = least_squares(
-        lambda x: evaluated(x)[0].copy(),
-        box.start,
-        jac=lambda x: evaluated(x)[1].copy(),
-        bounds=(box.low, box.high),
-        ftol=1e-6,
-        xtol=1e-6,
-        gtol=1e-12,
-        max_nfev=MAX_STEPS,
-    )
-    bounded = (result.x > box.high - box.steps).astype(int) - (result.x < box.low + box.steps)
-    return Optimum(result.x, *evaluated(result.x), bounded, result.status > 0)
+    try:
+        tolerances = {"ftol": 1e-6, "xtol": 1e-6, "gtol": 1e-12, "max_nfev": MAX_STEPS}
+        result = least_squares(lambda x: evaluated(x)[0].copy(), box.start, jacobian, (box.low, box.high), **tolerances)
+        x, converged = result.x, result.status > 0
+    except _Stalled:
+        x, converged = accepted[-1][0], True
+    bounded = (x > box.high - box.steps).astype(int) - (x < box.low + box.steps)
+    return Optimum(x, *evaluated(x), bounded, converged)
 
 
 def uncertainties(jacobian: np.ndarray, derivatives: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
