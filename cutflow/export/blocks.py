@@ -57,7 +57,7 @@ def merged(blocks: Iterable[Block]) -> list[Block]:
 def substituted(block: Block, table: np.ndarray) -> Block:
     """The block with each operator a replaced by Σ_c table[a, c] c, which must keep its fermion parity."""
     # Most strings vanish in a small sector, and most operators stay as they are.
-    block = chosen(block, table.any(axis=1)[block.ops].all(axis=1))
+    block = chosen(block, (np.count_nonzero(table, axis=1) > 0)[block.ops].all(axis=1))
     changed = (table != np.eye(local.COUNT)).any(axis=1)
     for site in np.flatnonzero(changed[block.ops].any(axis=0)):
         term, new = np.nonzero((table != 0)[block.ops[:, site]])

@@ -16,7 +16,6 @@ from cutflow.export.machine import Machine
 from cutflow.export.matrix import Matrix
 from cutflow.export.placing import Copies, Operator
 from cutflow.export.sectors import Bulk
-from cutflow.model.lattice import Shape
 
 log = logging.getLogger("cutflow")
 
@@ -25,10 +24,9 @@ _WITH_BASIS = ("sparse", "quspin", "netket")
 
 
 class Setting(NamedTuple):
-    """What a finite lattice takes from the job: the order of each hopping, the exact order, and the machine."""
+    """What a finite lattice takes from the job: the orders of its bonds, and the machine."""
 
-    orders: dict[Shape, int]
-    exact_order: int
+    orders: winding.Orders
     machine: Machine
 
 
@@ -59,9 +57,7 @@ class FiniteOperator:
                 "the couplings are those of the bulk: terms that cross an open edge are left out, none is adjusted"
             )
             self.about["edges"] = "the couplings are those of the bulk; terms that cross an open edge are left out"
-        self.about["winding_order"] = order = winding.winding_order(bulk, box, setting.orders)
-        if order is not None:
-            winding.report_winding(order, setting.exact_order)
+        self.about |= winding.report_winding(bulk, box, setting.orders)
 
     def _for(self, target: str) -> Operator:
         check_target(target, self._box, Filling(None, None), cylinder=False)

@@ -40,7 +40,7 @@ class Filling(NamedTuple):
 
     def after(self, operator: Operator) -> "Filling":
         """The filling that an operator takes this one to."""
-        if self == (None, None):
+        if self.particles is None and self.sz is None:
             return self
         self.pairs(operator.sites, operator.sector)
         added, spins = {up + dn for up, dn in operator.charges}, {(up - dn) / 2 for up, dn in operator.charges}

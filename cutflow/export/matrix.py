@@ -74,7 +74,7 @@ def _action(operator: Operator) -> Action:
         sites[number, :size], spans[number] = block.sites, (size, first, last, change_count)
         change_count += len(flips)
     distinct, numbers = _distinct_rows(np.concatenate(changes))
-    all_values = np.concatenate(values, dtype=operator.dtype)
+    all_values: np.ndarray = np.concatenate(values, dtype=operator.dtype)
     return Action(sites, spans, np.concatenate(keys), np.concatenate(local_change), all_values, numbers, distinct)
 
 

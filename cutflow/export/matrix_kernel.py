@@ -51,7 +51,7 @@ def matrix_rows(
         for block in range(len(blocks)):
             key, stop = 0, blocks[block, 2]
             for n in range(blocks[block, 0]):
-                key |= np.int64(state[sites[block, n]]) << 2 * n
+                key += state[sites[block, n]] * (1 << 2 * n)
             entry = _first_at_least(keys, blocks[block, 1], stop, key)
             while entry < stop and keys[entry] == key:
                 change = change_numbers[blocks[block, 3] + local_change[entry]]

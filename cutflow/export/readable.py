@@ -171,7 +171,7 @@ def _operation(lattice: Lattice, symmetry: Symmetry, latex: bool) -> str:
     maps = []
     for b in range(len(lattice.sites)):
         sites = [translate([lattice.origin(b)], tuple(shift))[0] for shift in shifts]
-        before, after = _formula(lattice, sites), _formula(lattice, list(map(symmetry.space, sites)))
+        before, after = _formula(lattice, sites), _formula(lattice, [symmetry.space(site) for site in sites])
         maps += [rf"${before} \to {after}$" if latex else f"{before} -> {after}"] * (before != after)
     parts = [", ".join(maps), "spin flip" * symmetry.flip, "complex conjugation" * symmetry.conjugate]
     return " with ".join(filter(None, parts))

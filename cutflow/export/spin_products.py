@@ -70,8 +70,8 @@ def _coefficients(factor: Factor, strings: np.ndarray) -> np.ndarray:
     if kind == AXIS:
         return np.array([_AXES[parts[0]]])
     if kind in (DOT, TRIPLE):
-        first, *others = (_coefficients(part, strings) for part in parts)
-        return (first * (others[0] if kind == DOT else np.cross(*others))).sum(axis=1)
+        first, second, *third = (_coefficients(part, strings) for part in parts)
+        return (first * (np.cross(second, third[0]) if third else second)).sum(axis=1)
     ops = strings[:, parts[0]]
     if kind == SPIN:
         return _SPIN[ops]

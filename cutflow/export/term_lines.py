@@ -93,11 +93,11 @@ def _lines(model: Model, block: Block, moves: Sequence[_Move], noise: float) -> 
             continue
         places = _HAS_SPIN[pattern]
         found = expand(block.ops[rows][:, places], block.values[rows], isotropic=model.spin_symmetric, noise=noise)
-        values, keeping = _without_noise(found.values), [moves[n] for n in np.flatnonzero(moved == code)]
+        values, keeping = _without_noise(found.values), [moves[n] for n in np.flatnonzero(moved == code).tolist()]
         factors = list(zip(block.sites, pattern.tolist(), strict=True))
         sites = tuple(site for site, op in factors if _HAS_SPIN[op])
         scalars = tuple((site, op) for site, op in factors if not _HAS_SPIN[op])
-        for n in np.flatnonzero((values != 0) & _first_images(found, pattern, keeping)):
+        for n in np.flatnonzero((values != 0) & _first_images(found, pattern, keeping)).tolist():
             yield Line(complex(values[n]), found.products[n], sites, tuple(pattern[places].tolist()), scalars)
 
 

@@ -62,7 +62,7 @@ def _strings(operator: Operator) -> dict[String, Any]:
             string, sign = symmetries.in_mode_order(modes, fermions=True)
             found[string] = sign * value
     constant = found.pop(())
-    values = np.array(list(found.values()), operator.dtype)
+    values: np.ndarray = np.array(list(found.values()), operator.dtype)
     values = _alike(values, 4e-15 * np.abs(values).max(initial=0.0))
     return {(): constant} | {string: value for string, value in zip(found, values.tolist(), strict=True) if value}
 

@@ -4,12 +4,12 @@ import heapq
 import logging
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from cutflow.export.box import PERIODIC, Box
 from cutflow.export.sectors import Bulk
-from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Shape, Site, translate
 from cutflow.model.sites import seen_from
 
@@ -21,14 +21,22 @@ MAX_ORDER = 24
 Steps = dict[int, list[tuple[Site, int, int]]]
 
 
-def _steps(model: Model, orders: dict[Shape, int]) -> Steps:
-    links = [(bond, orders[bond], 1) for bond in model.hoppings]
+class Orders(NamedTuple):
+    """The order that each bond counts as, and the one through which the spin model is then exact."""
+
+    hoppings: dict[Shape, int]
+    repulsion: dict[Shape, int]
+    exact: int
+
+
+def _steps(orders: Orders) -> Steps:
+    links = [(bond, order, 1) for bond, order in orders.hoppings.items()]
     # A repulsion closes a loop only between charges, which take at least one hop more, of either parity.
-    links += [(bond, order + 1, hops) for bond, order in model.repulsion_orders.items() for hops in (0, 1)]
+    links += [(bond, order + 1, hops) for bond, order in orders.repulsion.items() for hops in (0, 1)]
     steps: Steps = defaultdict(list)
     for (first, second), order, hops in links:
         steps[first[-1]].append((second, order, hops))
-        steps[second[-1]].append((*seen_from(second, [first]), order, hops))
+        steps[second[-1]].append((seen_from(second, [first])[0], order, hops))
     return steps
 
 
@@ -70,24 +78,31 @@ def _shortest(box: Box, steps: Steps, starts: Sequence[Site], even: bool) -> int
     return best
 
 
-def winding_order(bulk: Bulk, box: Box, orders: dict[Shape, int]) -> int | None:
+def winding_order(bulk: Bulk, box: Box, orders: Orders) -> int | None:
     """The least sum of the bonds' `orders` along a walk round the box; None if that exceeds `MAX_ORDER`.
 
     For an observable the walk may also lead from one of its sites to an image of another.
     """
     if not box.directions(PERIODIC):
         return None
-    steps, even = _steps(bulk.model, orders), _odd_walks_cancel(bulk)
+    steps, even = _steps(orders), _odd_walks_cancel(bulk)
     starts = [[box.lattice.origin(b)] for b in range(len(box.lattice.sites))] + [list(bulk.written or ())]
     order = min(_shortest(box, steps, sites, even) for sites in starts)
     return order if order <= MAX_ORDER else None
 
 
-def report_winding(order: int, exact_order: int) -> None:
-    """A warning if the finite lattice errs no later than the truncation does, and otherwise a note."""
-    text = (
-        f"on this periodic lattice an electron can hop all the way round, from order {order} in t/U on. The export "
-        "comes from the infinite lattice and lacks these processes, so from that order on it differs from the "
-        f"Hubbard model on the same sites (its truncation is exact through order {exact_order})"
+def report_winding(bulk: Bulk, box: Box, orders: Orders) -> dict[str, int | None]:
+    """The entries of `about`; with a warning if the finite lattice errs no later than the truncation, else a note."""
+    order = winding_order(bulk, box, orders)
+    if order is None:
+        return {"winding_order": None}
+    alike = Orders(dict.fromkeys(orders.hoppings, 1), dict.fromkeys(orders.repulsion, 1), 0)
+    plain = winding_order(bulk, box, alike) if max(orders.hoppings.values()) > 1 else order
+    weighted = f" if weak bonds count as higher orders, and from order {plain} if all count alike" * (plain != order)
+    log.log(
+        logging.WARNING if order <= orders.exact + 2 else logging.INFO,
+        f"on this periodic lattice an electron can hop all the way round, from order {order} in t/U on{weighted}. The "
+        "export comes from the infinite lattice and lacks these processes, so from there on it differs from the "
+        "Hubbard model on the same sites, whatever the truncation",
     )
-    log.log(logging.WARNING if order <= exact_order + 2 else logging.INFO, text)
+    return {"winding_order": order} | ({"unweighted_winding_order": plain} if weighted else {})

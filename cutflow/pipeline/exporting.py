@@ -12,6 +12,8 @@ from cutflow.export.finite import Setting
 from cutflow.export.fock_basis import Basis, Filling
 from cutflow.export.machine import Machine
 from cutflow.export.sectors import make_bulk
+from cutflow.export.winding import Orders
+from cutflow.model.targets import TargetSupports
 from cutflow.pipeline import workers
 from cutflow.pipeline.job import Job
 from cutflow.pipeline.resources import INTERPRETER_BYTES, Resources, format_size
@@ -33,8 +35,8 @@ def _require(resources: Resources, size: int, what: str, advice: str) -> None:
 def setting(job: Job) -> Setting:
     resources, supports = job.resources, job.supports
     machine = Machine(partial(_require, resources), partial(workers.threads, resources.thread_count), workers.progress)
-    orders = supports.orders
-    return Setting(orders, supports.exact_order, machine)
+    exact = supports.weighted_orders[0] if isinstance(supports, TargetSupports) else supports.exact_order
+    return Setting(Orders(supports.orders, supports.repulsion_orders, exact), machine)
 
 
 def admit_matrix(job: Job, box: Box, sector: str, filling: Filling, *, all_terms: bool) -> None:

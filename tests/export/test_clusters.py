@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from cutflow import InputError, Model
 from cutflow.export.box import Box
 from cutflow.export.sectors import Bulk
-from cutflow.export.winding import winding_order
+from cutflow.export.winding import Orders, winding_order
 from tests.helpers import Fock
 
 SQUARE, CUBIC = Model().lattice, Model("cubic").lattice
@@ -138,7 +138,19 @@ FLUX = Model("chain", bonds=[[0, 1, "0.9+0.4j"]], hopping_sign="minus")
 def test_the_winding_order(model, size, ends, sector, weights, order):
     shells = model.lattice.shells(len(weights))
     orders = {bond: weight for shell, weight in zip(shells, weights, strict=True) for bond in shell}
-    assert winding_order(Bulk(model, sector, [], {}), Box.of(model.lattice, size, ends), orders) == order
+    assert (
+        winding_order(
+            Bulk(model, sector, [], {}), Box.of(model.lattice, size, ends), Orders(orders, model.repulsion_orders, 0)
+        )
+        == order
+    )
+
+
+def test_weak_bonds_count_by_their_order(derive):
+    model = Model("chain", hopping=[1, 0.02], hopping_orders=[1, 2], hopping_sign="minus")
+    about = derive(model, "target-4-charge-2", ut=10).on_lattice(8, sector="spin").about
+    assert (about["winding_order"], about["unweighted_winding_order"]) == (8, 4)
+    assert about["orders"].startswith("target-4-charge-2: spin model exact through order 4")
 
 
 def test_the_cutoff_that_a_refusal_names_removes_the_terms_that_wrap(derive, caplog):
