@@ -10,7 +10,7 @@ from cutflow._version import __version__
 from cutflow.errors import CutflowError, InputError
 
 if TYPE_CHECKING:
-    from cutflow.export.finite import FiniteHamiltonian
+    from cutflow.export.finite import FiniteHamiltonian, FiniteObservable
     from cutflow.inputs.config import load_config
     from cutflow.inputs.wannier import read_model
     from cutflow.model.hubbard import Model
@@ -27,6 +27,7 @@ __all__ = [
     "EffectiveHamiltonian",
     "EffectiveObservable",
     "FiniteHamiltonian",
+    "FiniteObservable",
     "Fit",
     "InputError",
     "Lattice",
@@ -45,6 +46,7 @@ _HOMES = {
     "EffectiveHamiltonian": "pipeline.point",
     "EffectiveObservable": "pipeline.observable",
     "FiniteHamiltonian": "export.finite",
+    "FiniteObservable": "export.finite",
     "Fit": "pipeline.fit_result",
     "Lattice": "model.lattice",
     "Magnons": "pipeline.magnons",

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import sys
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import warn
@@ -12,9 +12,13 @@ from cutflow.errors import InputError, choice
 from cutflow.export.box import Box
 from cutflow.export.finite import TARGETS, check_target
 from cutflow.export.fock_basis import Filling
+from cutflow.export.placing import observable_copies
 from cutflow.export.sectors import sector_name
+from cutflow.inputs.grid import parse_momentum
+from cutflow.model.local_operator import DEFAULT_ORDER
 from cutflow.pipeline.api import Pipeline
 from cutflow.pipeline.exporting import admit_matrix
+from cutflow.pipeline.observable import EffectiveObservable, observing
 from cutflow.pipeline.point import EffectiveHamiltonian
 from cutflow.store.atomic import replacing
 
@@ -56,8 +60,8 @@ def _box(request: Request, target: str, filling: Filling) -> Box | None:
     """The finite lattice, if the target has one, after all checks that need no Hamiltonian."""
     given = request.values
     if target in _READABLE:
-        if given.keys() & {"size", "particles", "sz"}:
-            log.info("the target '%s' shows the infinite lattice, whatever the size and the quantum numbers", target)
+        if unused := [name for name in ("size", "particles", "sz", "at", "momentum") if name in given]:
+            log.info("the target '%s' shows the infinite lattice, and ignores --%s", target, ", --".join(unused))
         return None
     if "size" not in given:
         raise InputError(f"the target '{target}' needs a finite lattice; give --size, like 4x4 or 10")
@@ -68,6 +72,24 @@ def _box(request: Request, target: str, filling: Filling) -> Box | None:
     return box
 
 
+def _observable_order(request: Request, pipeline: Pipeline, box: Box | None, sector: str) -> int | None:
+    """The order asked for, once the observable and its place have been checked; None if H is exported."""
+    given = request.values
+    if "observable" not in given:
+        for name in given.keys() & {"observable_order", "at", "momentum"}:
+            raise InputError(f"--{name.replace('_', '-')} belongs to an observable; give --observable too")
+        return None
+    order = given.get("observable_order", DEFAULT_ORDER)
+    job = observing(pipeline._job, given["observable"], order)
+    assert job.observable is not None
+    if sector == "spin" and not job.observed.has_spin_part:
+        raise InputError(f"{job.observable.text} changes the number of electrons; give --sector t-J or --sector full")
+    if box:
+        momentum = parse_momentum(request.model, given["momentum"]) if "momentum" in given else None
+        observable_copies(job.observable.sites, box, given.get("at"), momentum)
+    return order
+
+
 def export(request: Request) -> int:
     given = request.values
     target, sector = choice("target", given["to"], (*TARGETS, *_READABLE)), sector_name(given["sector"])
@@ -75,15 +97,24 @@ def export(request: Request) -> int:
     box = _box(request, target, filling)
     with _destination(given.get("output"), target) as file:
         pipeline, grid = _one_point(request)
+        order = _observable_order(request, pipeline, box, sector)
         if box and target == "sparse":
-            all_terms = not given["cutoff"] and grid[0] not in pipeline.solved()
+            all_terms = order is None and not given["cutoff"] and grid[0] not in pipeline.solved()
             admit_matrix(pipeline._job, box, sector, filling, all_terms=all_terms)
         point = _solved(pipeline, grid)
-        choices = {"sector": sector, "cutoff": given["cutoff"], "units": request.units(point)}
-        if box is None:
-            file.write(point.to_text(latex=target == "latex", **choices).encode())
+        choices: dict[str, Any] = {"sector": sector, "cutoff": given["cutoff"]}
+        source: EffectiveHamiltonian | EffectiveObservable
+        if order is None:
+            source, what, accuracy = point, point.scheme, f"sector {sector}"
+            choices["units"] = request.units(point)
         else:
-            finite = point.on_lattice(box.vectors, periodic=box.ends, **choices)
+            source = point.observable(given["observable"], order=order)
+            what, accuracy = f"{source.text} of {point.scheme}", source.accuracy(sector)
+        if box is None:
+            file.write(source.to_text(latex=target == "latex", **choices).encode())
+        else:
+            choices |= {name: given[name] for name in ("at", "momentum") if name in given}
+            finite = source.on_lattice(box.vectors, periodic=box.ends, **choices)
             finite.dump(file, target, particles=filling.particles, sz=filling.sz, cylinder=given["cylinder"])
-    log.info("exported %s at W/U = %g, sector %s; %s", point.scheme, point.wu, sector, request.heading())
+    log.info("exported %s at W/U = %g, %s; %s", what, point.wu, accuracy, request.heading(units=order is None))
     return 0

@@ -186,18 +186,30 @@ class Box:
         inside = ~turns[:, :, self.directions(OPEN)].any(axis=(1, 2))
         return cell * len(self.lattice.sites) + [site[-1] for site in sites], inside
 
+    @cached_property
+    def _written_axes(self) -> np.ndarray:
+        """The lattice vectors in the coordinates that sites are written in, which may be a Wannier file's."""
+        lattice = self.lattice
+        steps = np.eye(len(self.vectors) + 1, lattice.coordinates, -1, dtype=int).tolist()
+        written = np.array([lattice.write_site((*step, 0)) for step in steps])
+        return (written[1:] - written[0])[:, : written.shape[1] - (len(lattice.sites) > 1)]
+
     def shift(self, what: str, cells: Any) -> np.ndarray:
-        """A lattice translation from its coordinates, as numbers or as text like "2,1"."""
+        """A lattice translation, written like the cell of a site: as numbers, or as text like "2,1"."""
         if isinstance(cells, str):
             cells = [_integer(word.strip()) for word in cells.replace("−", "-").strip("()[] ").split(",")]
         given = [cells] if isinstance(cells, Real) else listed(what, cells)
-        steps, dimension = [whole(f"an entry of {what}", x, -MAX_SITES, MAX_SITES) for x in given], len(self.vectors)
-        if not dimension <= len(steps) <= 3 or any(steps[dimension:]):
-            raise InputError(f"{what} counts cells along each of the {dimension} lattice vectors, but is {steps}")
-        return in_space([steps])[0]
+        vector = [whole(f"an entry of {what}", x, -MAX_SITES, MAX_SITES) for x in given]
+        if len(self.vectors) <= len(vector) <= 3:
+            axes, wanted = in_space(self._written_axes), in_space([vector])[0]
+            steps = np.rint(wanted @ np.linalg.pinv(axes))
+            if (steps @ axes == wanted).all():
+                return in_space([steps])[0]
+        example = ",".join(map(str, self._written_axes[0]))
+        raise InputError(f"{what} must be a vector of the lattice, like {example}, not {vector}")
 
     def describe(self) -> dict[str, Any]:
         about = {"size": self.lengths or self.vectors, "periodic": tuple(end != OPEN for end in self.ends)}
-        if self.infinite:
-            return about | {"boundary": self.ends}
-        return about
+        if (self._written_axes != np.eye(*self._written_axes.shape)).any():
+            about["lattice_vectors"] = self._written_axes.tolist()
+        return about | ({"boundary": self.ends} if self.infinite else {})

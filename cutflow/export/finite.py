@@ -64,7 +64,7 @@ class FiniteOperator:
         return self._operator
 
     def translation(self, shift: int | Sequence[int]) -> np.ndarray:
-        """The site that each site goes to when moved by `shift` cells: the map of one of QuSpin's blocks."""
+        """The site that each site goes to when moved by the lattice vector `shift`: a map for QuSpin's blocks."""
         numbers, inside = self._box.numbers(self._box.sites, self._box.shift("the translation", shift)[None])
         if not inside.all():
             raise InputError(f"the translation by {shift} leads across an open edge")

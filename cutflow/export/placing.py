@@ -73,7 +73,7 @@ def everywhere(box: Box) -> Copies:
 
 def _at_cell(written: Sequence[Site], box: Box, at: Any) -> Copies:
     """The one copy of an observable that is moved by `at` cells."""
-    shifts = np.zeros((1, 3), np.int64) if at is None else box.shift("the shift 'at'", at)[None]
+    shifts = np.zeros((1, 3), np.int64) if at is None else box.shift("the observable's shift", at)[None]
     if not box.numbers(written, shifts)[1].all():
         raise InputError("the observable has a site beyond an open edge; move it, or take a larger lattice")
     return Copies(shifts, np.ones(1))
@@ -86,6 +86,11 @@ def _with_momentum(written: Sequence[Site], box: Box, momentum: Sequence[float])
     """
     dimension, frame = len(box.vectors), box.lattice.frame
     spans = np.array(box.vectors) @ frame[:dimension]
+    if np.abs(np.linalg.pinv(spans) @ spans @ momentum - momentum).max() > _MOMENTUM_TOLERANCE:
+        raise InputError(
+            "the momentum has a component across the lattice, along which nothing is translated; write the phases "
+            "of a cell's sites into the observable, as in 'sz(0,0) - sz(0,1)' on a ladder"
+        )
     turns = spans @ np.array(momentum) / 2
     fitted = np.where(np.array(box.ends) == OPEN, turns, np.rint(turns))
     nearest = np.array(momentum) + np.linalg.pinv(spans) @ (fitted - turns) * 2

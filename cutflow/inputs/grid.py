@@ -77,13 +77,22 @@ def points(model: Model, wu: Grid | None, ut: Grid | None) -> list[float]:
     return list(dict.fromkeys(float(f"{value:.14g}") + 0.0 for value in values))
 
 
+def _quotient(text: str) -> float:
+    above, slash, below = text.replace("−", "-").partition("/")
+    return float(above) / (float(below) if slash else 1)
+
+
 def parse_momentum(model: Model, k: str | float | Iterable[float]) -> Momentum:
     """A momentum in units of π from "KX,KY", "KX,KY,KZ" or numbers. Those beyond the periodic ones may go."""
     try:
         items = (
-            [float(x) for x in k.split(",")] if isinstance(k, str) else [k] if isinstance(k, Real) else listed("k", k)
+            [_quotient(x) for x in k.split(",")]
+            if isinstance(k, str)
+            else [k]
+            if isinstance(k, Real)
+            else listed("k", k)
         )
-    except ValueError:
+    except (ValueError, ZeroDivisionError):
         items = []
     count = model.lattice.coordinates
     if len(items) == 3 and items[2] == 0:

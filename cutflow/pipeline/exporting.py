@@ -32,10 +32,12 @@ def _require(resources: Resources, size: int, what: str, advice: str) -> None:
         )
 
 
-def setting(job: Job) -> Setting:
+def setting(job: Job, exact: int | None = None) -> Setting:
+    """`exact` is the order through which the operator is exact; by default that of the spin model."""
     resources, supports = job.resources, job.supports
     machine = Machine(partial(_require, resources), partial(workers.threads, resources.thread_count), workers.progress)
-    exact = supports.weighted_orders[0] if isinstance(supports, TargetSupports) else supports.exact_order
+    if exact is None:
+        exact = supports.weighted_orders[0] if isinstance(supports, TargetSupports) else supports.exact_order
     return Setting(Orders(supports.orders, supports.repulsion_orders, exact), machine)
 
 

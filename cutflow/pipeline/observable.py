@@ -11,7 +11,8 @@ from cutflow.algebra import local
 from cutflow.effective.hamiltonian import Block
 from cutflow.effective.notation import read_term, write_term
 from cutflow.errors import CutflowError, InputError
-from cutflow.export.sectors import STATES, sector_name
+from cutflow.export.sectors import STATES, Bulk, observable_bulk, sector_name
+from cutflow.inputs.grid import parse_momentum
 from cutflow.inputs.operator_text import read_observable
 from cutflow.model.terms import Terms
 from cutflow.pipeline.job import Job
@@ -20,6 +21,8 @@ from cutflow.pipeline.scan import solve_together
 from cutflow.store import results
 
 if TYPE_CHECKING:
+    from cutflow.export.box import Ends, Size
+    from cutflow.export.finite import FiniteObservable
     from cutflow.pipeline.point import EffectiveHamiltonian
 
 
@@ -101,6 +104,41 @@ class EffectiveObservable(_Expansion):
     def blocks(self) -> Iterator[Block]:
         """Every non-zero term, in the local operators of the model's ensemble. Their sum is the operator."""
         return map(Block._make, self._terms.weighted(self._coefficients))
+
+    def _bulk(self, sector: str, cutoff: float) -> Bulk:
+        accuracy, exact_order = self.accuracy(sector), self.exact_orders[sector_name(sector)]
+        about = {"observable": self.text, "observable_order": self.order, "exact_order": exact_order}
+        about |= {"accuracy": accuracy} | self.hamiltonian._origin()
+        return observable_bulk(self.model, self.blocks(), about, written=self._sites, sector=sector, cutoff=cutoff)
+
+    def on_lattice(
+        self,
+        size: "Size",
+        *,
+        sector: str,
+        periodic: "Ends" = True,
+        cutoff: float = 0.0,
+        at: int | Sequence[int] | str | None = None,
+        momentum: float | Sequence[float] | str | None = None,
+    ) -> "FiniteObservable":
+        """This operator on the finite lattice that `EffectiveHamiltonian.on_lattice` gives for the same arguments.
+
+        Args:
+            at: a lattice vector by which it is moved from the sites as written.
+            momentum: q, Cartesian and in units of π, for Σ_R exp(−i q·R) O_R over the translations R. The sum is
+                not normalised.
+        """
+        from cutflow.export.finite import FiniteObservable
+        from cutflow.pipeline.exporting import setting
+
+        bulk, q = self._bulk(sector, cutoff), None if momentum is None else parse_momentum(self.model, momentum)
+        return FiniteObservable(bulk, size, periodic, setting(self._job, bulk.about["exact_order"]), at=at, momentum=q)
+
+    def to_text(self, *, sector: str, cutoff: float = 0.0, latex: bool = False) -> str:
+        """All terms of the operator for a reader, in products that show its spin symmetry."""
+        from cutflow.export.readable import readable
+
+        return readable(self._bulk(sector, cutoff), latex=latex)
 
 
 class ObservableSeries(_Expansion):

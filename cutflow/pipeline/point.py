@@ -176,18 +176,19 @@ class EffectiveHamiltonian:
 
         return magnons_of(self, state, factor, correction, units)
 
+    def _origin(self) -> dict[str, object]:
+        """What every export of this point, or of an observable at it, says of where it came from."""
+        point = {"scheme": self.scheme, "wu": self.wu, "ut": self.ut if self.wu else None}
+        return point | {"orders": self._solved.job.supports.summary, "verdict": self.verdict().level}
+
     def _bulk(self, sector: str, cutoff: float, units: Units) -> "Bulk":
         from cutflow.export.sectors import make_bulk
 
         if math.isnan(scale := self.scale(units)):
             raise InputError(f"the unit {units} vanishes at W/U = 0; use the unit U")
-        origin = {
-            **{"scheme": self.scheme, "wu": self.wu, "ut": self.ut if self.wu else None},
-            **{"units": choice("units", units, UNITS) if isinstance(units, str) else f"U = {scale:.12g}"},
-        }
-        return make_bulk(
-            self._read(always_check=True), sector, cutoff, scale, origin | {"verdict": self.verdict().level}
-        )
+        hamiltonian = self._read(always_check=True)
+        unit = choice("units", units, UNITS) if isinstance(units, str) else f"U = {scale:.12g}"
+        return make_bulk(hamiltonian, sector, cutoff, scale, self._origin() | {"units": unit})
 
     def on_lattice(
         self,
