@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import LogLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from cutflow.tables import Row
 
@@ -85,11 +85,12 @@ def _draw_panel(axes: Axes, chart: Chart, panel: Panel, legend: dict[str, Any]) 
     if axes.get_yscale() == "log":
         axes.yaxis.set_major_formatter("{x:.0e}")
         low, high = axes.get_ylim()
-        axes.yaxis.set_minor_formatter("{x:.2g}" if high < 10 * low else "")
+        axes.yaxis.set_minor_locator(LogLocator(subs=(2, 3, 5)) if high < 30 * low else NullLocator())
+        axes.yaxis.set_minor_formatter("{x:.0e}")
     if axes.get_xscale() == "log":
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
         axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_formatter("")
+        axes.xaxis.set_minor_locator(NullLocator())
     if min(axes.get_ylim()) < 0 < max(axes.get_ylim()):
         axes.axhline(0, color="0.4", linewidth=0.6, zorder=1)
 

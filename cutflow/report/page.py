@@ -46,6 +46,7 @@ def _figure_section(folder: Path, name: str, title: str, caption: str, figure: F
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # A name may use a script that the font lacks.
             figure.savefig(images[form], format=form, dpi=130)
+        figure.set_layout_engine("none")  # Laying it out again would take a third of the time.
         _save(folder / f"{name}.{form}", images[form].getvalue())
     data = base64.b64encode(images["png"].getvalue()).decode()
     return (

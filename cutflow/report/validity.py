@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain, count
+from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
@@ -10,12 +12,14 @@ from matplotlib import colormaps
 
 from cutflow.effective import zone
 from cutflow.effective.verdict import PAPER_EXTENSION
+from cutflow.model.brillouin import Momentum
+from cutflow.model.hubbard import Model
 from cutflow.report.charts import Chart, Curve, Panel, look
 from cutflow.report.study import Study
 
 
-def _ramp(index: int, count: int) -> dict[str, Any]:
-    return {"color": colormaps["viridis"](0.88 * index / max(count - 1, 1)), "marker": ".", "markersize": 4}
+def _ramp(index: int, total: int) -> dict[str, Any]:
+    return {"color": colormaps["viridis"](0.88 * index / max(total - 1, 1)), "marker": ".", "markersize": 4}
 
 
 def off_diagonality_chart(study: Study) -> Iterator[Chart]:
@@ -117,22 +121,30 @@ def gap_charts(studies: list[Study]) -> Iterator[Chart]:
     yield from _dispersion_chart(largest)
 
 
-def _tick(k: tuple[float, ...], *, stacked: bool) -> str:
-    components = [f"{round(x, 3) + 0.0:.2g}" for x in k]
-    return "\n".join(components) if stacked else f"({', '.join(components)})"
+def _momentum(k: Momentum) -> str:
+    return f"({', '.join(f'{round(x, 3) + 0.0:.2g}' for x in k)})"
+
+
+def _along_the_path(model: Model) -> tuple[np.ndarray, dict[str, Any], str]:
+    """Each momentum's x, the ticks, and a caption. A long path has legs of one length, and letters at its corners."""
+    path, corners = zone.path(model), zone.corners(model)
+    if len(corners) <= 4:
+        along = np.cumsum([0, *np.linalg.norm(np.diff(path, axis=0), axis=1)])
+        labels, caption = {k: _momentum(k) for k in corners}, "in the CSV, x is the length along it."
+    else:
+        along = np.arange(len(path))
+        labels = dict(zip(dict.fromkeys(corners), chain("Γ", ascii_uppercase, map(str, count(27))), strict=False))
+        caption = "its corners, in π: " + ", ".join(f"{label} = {_momentum(k)}" for k, label in labels.items()) + "."
+    ticks = along[:: (len(path) - 1) // (len(corners) - 1)]
+    return along, {"xticks": ticks.tolist(), "xticklabels": [labels[k] for k in corners]}, caption
 
 
 def _dispersion_chart(study: Study) -> Iterator[Chart]:
     if study.dispersion is None:
         return
     (wu, rows), model = study.dispersion, study.model
-    path, corners = zone.path(model), zone.corners(model)
-    along = np.cumsum([0, *np.linalg.norm(np.diff(path, axis=0), axis=1)])
+    along, ticks, key = _along_the_path(model)
     depths = sorted({row.depth for row in rows})
-    ticks = {
-        "xticks": [x for x, k in zip(along, path, strict=True) if k in corners],
-        "xticklabels": [_tick(k, stacked=len(corners) > 4) for k in path if k in corners],
-    }
     fields = {"gap": "2 E(k) / U"} if model.particle_hole else {"doublon": "doublon E(k) / U", "hole": "hole E(k) / U"}
     panels = [
         Panel(
@@ -150,5 +162,5 @@ def _dispersion_chart(study: Study) -> Iterator[Chart]:
         )
         for name, label in fields.items()
     ]
-    caption = "Along the path round the Brillouin zone; in the CSV, x is the length along it."
+    caption = f"Along the path round the Brillouin zone; {key}"
     yield Chart("dispersion", f"Dispersion at W/U = {wu:.4g}: {study.name}", caption, panels, "k / π")
