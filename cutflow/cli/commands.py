@@ -39,6 +39,7 @@ def generate(**flags: Any) -> int:
 
 @cli.command()
 @options.together(options.system, options.points, options.scan, options.units, options.output)
+@options.observable
 def solve(**flags: Any) -> int:
     """Integrate the flow over a grid, and print the largest couplings.
 
@@ -54,6 +55,8 @@ def solve(**flags: Any) -> int:
 @click.option("--weights", is_flag=True, help="List the sum of squared coefficients for each extension instead.")
 @click.option("--flow", is_flag=True, help="List the off-diagonality along the flow instead.")
 @click.option("--definitions", is_flag=True, help="List the terms behind each name instead.")
+@click.option("--bonds", is_flag=True, help="List the bonds instead, each with its hopping and its exchange.")
+@options.observable
 def couplings(**flags: Any) -> int:
     """Print the named couplings, or any terms.
 
@@ -94,6 +97,9 @@ def check(**flags: Any) -> int:
 @click.option("--pade", is_flag=True, help="List Padé and Dlog-Padé approximants of J1/(4t²/U) over a grid instead.")
 @parsing.grid_option("--wu", "The W/U for --pade.")
 @parsing.grid_option("--ut", "The U/t for --pade.")
+@options.observable
+@click.option("--largest", type=click.IntRange(1), metavar="N", help="List the observable's N leading terms.")
+@click.option("--term", metavar="TERM", multiple=True, help="List this term of the observable. Repeatable.")
 def series(**flags: Any) -> int:
     """Expand the named couplings in t/U: the coefficients of tⁿ/Uⁿ⁻¹."""
     return _run("run_series", "series", flags)

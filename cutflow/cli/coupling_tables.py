@@ -6,17 +6,19 @@ import math
 from cutflow.algebra import local
 from cutflow.cli.output import Table
 from cutflow.cli.request import Request
-from cutflow.cli.verdicts import exit_status, warn
+from cutflow.cli.verdicts import exit_status, verdict_columns, warn
 from cutflow.effective.names import Coupling
 from cutflow.errors import CutflowError
 from cutflow.pipeline import lower_order, survey
 from cutflow.pipeline.api import Pipeline
+from cutflow.pipeline.bond_rows import bond_rows
 from cutflow.pipeline.point import EffectiveHamiltonian
 from cutflow.pipeline.result_rows import point_row
 from cutflow.tables import Row, columns_of
 
 log = logging.getLogger("cutflow")
 
+BONDS_LEGEND = "the hopping multiplies c†_from c_to, and J is the exchange of that name"
 _KEYS = ("scheme", "wu", "converged")
 #: The short table has this many spin couplings and hoppings at most, down to these fractions of the largest.
 _SPIN_COUNT, _SPIN_FRACTION = 6, 1e-6
@@ -141,10 +143,20 @@ def _asides(solved: Solved, values: Values, changes: dict) -> list[Table]:
     return tables
 
 
+def _bonds(request: Request, point: EffectiveHamiltonian, minor: list[str]) -> list[Table]:
+    """For a model from a file, the bonds that the names stand for."""
+    if request.model.source is None or request.shown is not None:
+        return []
+    rows = [row for row in bond_rows(point, request.units(point)) if row["hopping"] or row["name"] not in minor]
+    return [Table(rows, f"Bonds, for {point.scheme} at W/U = {point.wu:.7g}; {BONDS_LEGEND}")]
+
+
 def show_couplings(request: Request, solved: Solved, *, brief: bool) -> int:
     """With `brief`, a reader gets only the main couplings, and nothing further is solved."""
     points = [point for each in solved.values() for point in each]
-    verdicts = warn(points)
+    verdicts = (
+        {point: {"verdict": level} for point, level in warn(points).items()} if brief else verdict_columns(points)
+    )
     if request.unit_name in ("t", "J0") and not all(point.wu for point in points):
         log.warning("the unit %s vanishes at W/U = 0, so that row has no numbers", request.unit_name)
     own = {point: point.unchecked().couplings(units=request.units(point)) for point in points}
@@ -156,16 +168,17 @@ def show_couplings(request: Request, solved: Solved, *, brief: bool) -> int:
         main = _main_names(solved, values)
         minor = [name for name in names if name not in main]
         values = {point: {name: row[name] for name in (*main, *minor)} for point, row in values.items()}
-    rows = {point: point_row(point) | values[point] | {"verdict": verdicts[point]} for point in points}
+    rows = {point: point_row(point) | values[point] | verdicts[point] for point in points}
     changes = {} if brief else _changes(request, solved)
     if request.format != "table":
         request.show(Table([row | request.labels for row in _for_a_program(rows, solved, values, changes)], ""))
     elif brief:
         heading = request.heading() + "; the largest couplings"
         tables = Table(list(rows.values()), heading), *_asides(solved, values, changes)
-        request.show(*(table._replace(hide=minor) for table in tables))
+        request.show(*(table._replace(hide=minor) for table in tables), *_bonds(request, points[-1], minor))
     elif len({point.wu for point in points}) == 1 and request.shown is None:
-        request.show(_one_point(request, rows, solved, values, changes))
+        request.show(_one_point(request, rows, solved, values, changes), *_bonds(request, points[-1], minor))
     else:
-        request.show(Table(list(rows.values()), request.heading(), _KEYS), *_asides(solved, values, changes))
+        asides = *_asides(solved, values, changes), *_bonds(request, points[-1], minor)
+        request.show(Table(list(rows.values()), request.heading(), _KEYS), *asides)
     return exit_status(points)

@@ -35,6 +35,17 @@ system = together(
         "plaquette, four-site, double-plaquette or range-four. Repeatable. "
         "[default: the config's, else all in the cache, else one that suits the model]",
     ),
+    click.option(
+        "--wannier", metavar="FILE", help="The model of a Wannier file, such as lco_hr.dat. --u is in its unit."
+    ),
+    click.option(
+        "--wannier-cutoff",
+        type=float,
+        metavar="FRACTION",
+        help="Keep the hoppings of at least this fraction of the largest. [default: 0.01]",
+    ),
+    click.option("--wannier-sites", is_flag=True, default=None, help="Each Wannier function is a site of its own."),
+    click.option("--wannier-spins", is_flag=True, default=None, help="The functions are the two spins of each site."),
     cache,
     click.option("--symmetry", metavar="full|paper", help="full adds SU(2) or SO(4); same results. [default: full]"),
     click.option("--threads", type=int, metavar="N", help="[default: what affinity and Slurm allow]"),
@@ -61,6 +72,16 @@ scan = click.option(
     metavar="NAME=GRID",
     multiple=True,
     help="Vary a parameter of the model: tp=-0.3:0:0.1, V=0,1 or phi=0:pi/3:pi/12. Repeatable.",
+)
+observable = together(
+    click.option(
+        "--observable",
+        metavar="TEXT",
+        multiple=True,
+        help="List the terms of this operator, transformed, such as 'sz(0,0)' or 'double(0,0)'. Repeatable.",
+    ),
+    click.option("--observable-order", type=int, metavar="K", help="The order that it is taken to. [default: 4]"),
+    click.option("--sector", metavar="spin|t-J|full", help="Of its terms. [default: the smallest that it acts in]"),
 )
 units = click.option("--units", metavar="U|t|J0", help="J0 is 4t²/U. [default: U]")
 output = click.option("--format", metavar="|".join(FORMATS), help="[default: table]")

@@ -92,7 +92,3 @@ def print_tables(tables: Sequence[Table], form: str) -> None:
     else:
         rows = ({name: _for_json(value) for name, value in row.items()} for row in tables[0].rows)
         print("[" + ",\n ".join(map(json.dumps, rows)) + "]")
-
-
-def show(rows: Sequence[Row], form: str, heading: str, *, keys: Sequence[str] = (), hide: Sequence[str] = ()) -> None:
-    print_tables([Table(rows, heading, keys, hide)], form)

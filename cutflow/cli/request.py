@@ -10,6 +10,7 @@ from cutflow.cli.output import Table, print_tables
 from cutflow.errors import InputError, choice, real
 from cutflow.inputs.config import Config, load_config
 from cutflow.inputs.grid import parse_grid, points
+from cutflow.inputs.wannier import read_model
 from cutflow.model.hubbard import Model
 from cutflow.model.truncation import Truncation
 from cutflow.pipeline import survey
@@ -36,12 +37,27 @@ def _merged(defaults: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in defaults.items() if key not in overruled} | flags
 
 
+def _config(flags: dict[str, Any]) -> Config:
+    """The config, with the model of `--wannier` if that is given, and then the U of the files beside it."""
+    config = load_config(flags["config"]) if "config" in flags else Config(Model(), None, {})
+    reading = {name: flags[f"wannier_{name}"] for name in ("cutoff", "sites", "spins") if f"wannier_{name}" in flags}
+    if "wannier" not in flags:
+        if reading:
+            raise InputError(f"--wannier-{next(iter(reading))} needs --wannier; in a config it is a key of [model]")
+        return config
+    if config.model != Model() or config.model.has_unit:
+        raise InputError("--wannier and the config both give a model; name the file in the config, as wannier = …")
+    model, u = read_model(flags["wannier"], **reading)
+    own_point = u is None or config.run.keys() & {"u", "ut", "wu"}
+    return Config(model, config.truncation, config.run if own_point else config.run | {"u": u})
+
+
 class Request:
     """Everything is checked on construction, before any work starts."""
 
     def __init__(self, flags: dict[str, Any]) -> None:
         flags = {key: value for key, value in flags.items() if value is not None and value != ()}
-        self._config = load_config(flags["config"]) if "config" in flags else Config(Model(), None, {})
+        self._config = _config(flags)
         self.model = self._config.model
         self.values = _merged(self._config.run, flags)
         self.format = choice("format", self.values.get("format", "table"), FORMATS)

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product, zip_longest
 
+from cutflow.cli import run_observable
 from cutflow.cli.output import Table, print_tables
 from cutflow.cli.request import Request
 from cutflow.errors import InputError
@@ -73,6 +74,8 @@ def _solve_ahead(requests: list[tuple[Setting, Request]], command: str) -> None:
     listing = {name for name, value in requests[0][1].values.items() if value}
     if command in ("generate", "series") or "definitions" in listing:
         return
+    if command in ("solve", "couplings"):
+        run_observable.wanted(requests[0][1])  # It refuses a bad operator.
     grids: list[tuple[Job, list[float]]] = []
     for setting, request in requests:
         with _at(setting):

@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 
+from cutflow.cli import run_observable
 from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.inputs.grid import points
@@ -31,6 +32,8 @@ def _approximants(request: Request, pipeline: Pipeline) -> list[Row]:
 
 
 def series(request: Request) -> int:
+    if run_observable.wanted(request, series=True):
+        return run_observable.as_series(request)
     rows, heading = [], request.heading(units=False)
     for pipeline in request.pipelines:
         name = pipeline.truncation.name
@@ -38,7 +41,7 @@ def series(request: Request) -> int:
             rows += _approximants(request, pipeline)
         else:
             rows += series_rows(name, pipeline.series(request.values.get("order")))
-        log.info("%s: the spin model is exact through order %d", name, pipeline.exact_order)
+        log.info("%s: the spin model is exact through order %d in t/U", name, pipeline.exact_order)
     if request.values["pade"]:
         heading += "; J1 in 4t²/U"
     else:

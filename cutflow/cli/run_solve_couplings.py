@@ -2,19 +2,23 @@
 
 from collections.abc import Callable
 
-from cutflow.cli.coupling_tables import show_couplings
+from cutflow.cli import run_observable
+from cutflow.cli.coupling_tables import BONDS_LEGEND, show_couplings
 from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, warn
 from cutflow.effective.notation import read_term
 from cutflow.errors import InputError
 from cutflow.pipeline import survey
+from cutflow.pipeline.bond_rows import bond_rows
 from cutflow.pipeline.point import EffectiveHamiltonian
 from cutflow.pipeline.result_rows import point_row, weight_rows
 from cutflow.tables import Row
 
 
 def solve(request: Request) -> int:
+    if run_observable.wanted(request):
+        return run_observable.at_points(request, solved_by_default=False)
     solved = {pipeline: pipeline.solve(wu=request.grid) for pipeline in request.pipelines}
     return show_couplings(request, solved, brief=True)
 
@@ -30,6 +34,7 @@ def _listings(request: Request) -> dict[str, Callable[[EffectiveHamiltonian], li
             point_row(point) | {"term": term, "coefficient": point.unchecked().coefficient(term, units=units(point))}
             for term in given["term"]
         ],
+        "bonds": lambda point: [point_row(point) | row for row in bond_rows(point, units(point))],
         "weights": lambda point: weight_rows(point, units(point)),
         "flow": lambda point: [
             point_row(point) | {"ell_U": ell, "off_diagonality": point.scale(units(point)) ** 2 * value}
@@ -39,6 +44,8 @@ def _listings(request: Request) -> dict[str, Callable[[EffectiveHamiltonian], li
 
 
 def couplings(request: Request) -> int:
+    if run_observable.wanted(request):
+        return run_observable.at_points(request, solved_by_default=True)
     listings = _listings(request)
     chosen = [name for name in (*listings, "definitions") if request.values.get(name)]
     if len(chosen) > 1:
@@ -59,5 +66,5 @@ def couplings(request: Request) -> int:
     points = [point for each in solved.values() for point in each]
     warn(points)
     rows = [row | request.labels for point in points for row in listings[chosen[0]](point)]
-    request.show(Table(rows, request.heading()))
+    request.show(Table(rows, request.heading() + f"; {BONDS_LEGEND}" * (chosen == ["bonds"])))
     return exit_status(points)

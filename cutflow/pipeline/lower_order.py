@@ -38,7 +38,7 @@ def has_odd_orders(model: Model, cap: int) -> bool:
 
 def truncation_below(model: Model, truncation: Truncation) -> Truncation | None:
     """The highest target order whose spin model lacks an order that this one has; None if there is none."""
-    order = getattr(truncation, "target_order", None)
+    order = truncation.target_order
     if not order:
         return None
     lower = order - 1 if has_odd_orders(model, order // 2) else order - order % 2 - 2

@@ -39,8 +39,8 @@ def status(like: Pipeline) -> list[dict[str, Any]]:
 
 def stated_orders(pipeline: Pipeline) -> str | None:
     """What a target order makes exact; None for clusters."""
-    supports: Any = pipeline._job.supports
-    return supports.summary.removeprefix(f"{pipeline.truncation.name}: ") if pipeline._solved.targeted else None
+    supports = pipeline._job.supports
+    return supports.summary.removeprefix(f"{pipeline.truncation.name}: ") if supports.targeted else None
 
 
 def named(pipeline: Pipeline) -> list[Coupling]:

@@ -13,11 +13,12 @@ from cutflow.store.cache import SET_ASIDE, Cache, Folder
 from cutflow.store.keys import ALGORITHM_VERSION
 
 KINDS = {"systems": "system", "results": "results", "series": "series"}
+KINDS |= {f"observable-{folder}": f"observable {kind}" for folder, kind in KINDS.items()}
 
 
 def stamps(cache: Cache) -> Iterator[dict[str, Any]]:
     """The attributes of each sound plan and list of terms, with their `inputs` parsed."""
-    for path in cache.glob("systems/*/plan.h5") + cache.glob("*/*/terms.h5"):
+    for path in cache.glob("systems/*/plan.h5") + cache.glob("results/*/terms.h5") + cache.glob("series/*/terms.h5"):
         try:
             attributes = container.read(path, arrays=False).attributes
         except (CutflowError, OSError):
@@ -61,6 +62,8 @@ def _contents(kind: str, files: list[dict[str, Any]]) -> tuple[bool, str]:
 
 def _row(kind: str, path: Path, state: str, detail: str, size: int, inputs: dict[str, Any]) -> dict[str, Any]:
     model = inputs.get("model", {})
+    if observable := inputs.get("observable"):
+        detail = f"{observable['text']} through order {observable['order']}; {detail}"
     return {
         "kind": kind,
         "scheme": inputs.get("truncation", {}).get("name"),
@@ -90,7 +93,7 @@ def _folder_rows(kind: str, folder: Path) -> Iterator[dict[str, Any]]:
         except (CutflowError, OSError) as error:
             others.append(_row("file", path, "damaged", str(error), length, {}))
     if sound:
-        complete, detail = _contents(kind, sound)
+        complete, detail = _contents(kind.removeprefix("observable-"), sound)
         stale = any(file["algorithm_version"] != ALGORITHM_VERSION for file in sound)
         state = "stale" if stale else "complete" if complete else "partial"
         yield _row(KINDS[kind], folder, state, detail, size, json.loads(sound[0]["inputs"]))

@@ -1,0 +1,125 @@
+"""--observable: the terms of a transformed operator, in place of the couplings of solve, couplings and series."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cutflow.algebra import local
+from cutflow.cli.output import Table
+from cutflow.cli.request import Request
+from cutflow.cli.verdicts import exit_status, warn
+from cutflow.effective.notation import read_term
+from cutflow.errors import InputError
+from cutflow.export.sectors import STATES, sector_name
+from cutflow.pipeline.api import DEFAULT_ORDER
+from cutflow.pipeline.observable import EffectiveObservable, ObservableSeries, observing
+from cutflow.pipeline.result_rows import point_row
+from cutflow.tables import Row
+
+_COUNT = 10
+#: The options that only an observable uses, and those that it cannot.
+_OWN, _OWN_IN_SERIES = ("observable_order", "sector"), ("largest", "term")
+_OF_H = ("weights", "flow", "definitions", "bonds", "pade", "order")
+_HIDDEN = ("observable", "sector")
+
+Expansion = EffectiveObservable | ObservableSeries
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def wanted(request: Request, *, series: bool = False) -> bool:
+    """Whether the command is about observables. Whatever is wrong with their options is refused here."""
+    given = {name: value for name, value in request.values.items() if value is not False}
+    if "observable" not in given:
+        if idle := [name for name in _OWN + _OWN_IN_SERIES * series if name in given]:
+            raise InputError(f"{_flag(idle[0])} needs --observable")
+        return False
+    if clashing := [name for name in _OF_H if name in given]:
+        hint = "; its order is --observable-order" * (clashing[0] == "order")
+        raise InputError(f"{_flag(clashing[0])} is about the Hamiltonian, and cannot go with --observable{hint}")
+    if "term" in given and (other := next((name for name in ("largest", "sector") if name in given), None)):
+        raise InputError(f"--term and {_flag(other)} both choose the terms; give one of them")
+    for term in given.get("term", ()):
+        read_term(request.model.lattice, term)
+    spin_sector = "sector" in given and sector_name(given["sector"]) == "spin"
+    for pipeline in request.pipelines:
+        for text in given["observable"]:
+            if not observing(pipeline._job, text, _order(request)).observed.has_spin_part and spin_sector:
+                raise InputError(f"{text} changes the number of electrons, so it has no part in the sector 'spin'")
+    return True
+
+
+def _order(request: Request) -> int:
+    return request.values.get("observable_order", DEFAULT_ORDER)
+
+
+def _sector(request: Request, operator: Expansion) -> str:
+    """As asked, or else the smallest in which the operator has a part."""
+    return sector_name(request.values.get("sector", next(iter(operator.exact_orders))))
+
+
+def _exact_order(operator: Expansion, term: str) -> int:
+    """That of the smallest sector in which a term acts."""
+    matrices = [local.matrices()[op] for _, op in read_term(operator.model.lattice, term)]
+    return next(
+        order
+        for sector, order in operator.exact_orders.items()
+        if all(matrix[np.ix_(STATES[sector], STATES[sector])].any() for matrix in matrices)
+    )
+
+
+def _terms(request: Request, operator: Expansion) -> Iterator[Row]:
+    given = request.values
+    if "term" in given:
+        found = [{"term": term, "coefficient": operator.coefficient(term)} for term in given["term"]]
+    else:
+        sector = _sector(request, operator)
+        largest = operator.terms(given.get("largest", _COUNT), sector=sector)
+        found = [{"sector": sector} | term._asdict() for term in largest]
+    for row in found:
+        yield {"observable": operator.text} | row | {"exact_order": _exact_order(operator, row["term"])}
+
+
+def _show(request: Request, rows: list[Row], operators: list[Expansion], legend: str) -> None:
+    """The heading states for each operator and scheme how far it is exact, and what would raise that."""
+    lines = [f"{request.heading(units=False)}; {legend}"]
+    for operator in operators:
+        sector = None if "term" in request.values else _sector(request, operator)
+        lines.append(f"{operator.text} in {operator.scheme}, {operator.accuracy(sector)}")
+    labelled = [row | {"hopping_sign": request.model.hopping_sign} for row in rows]
+    hidden = _HIDDEN if len(request.values["observable"]) == 1 else ()
+    request.show(Table(labelled, "\n".join(dict.fromkeys(lines)), hide=hidden))
+
+
+def at_points(request: Request, *, solved_by_default: bool) -> int:
+    rows, operators, everything = [], list[Expansion](), []
+    for pipeline in request.pipelines:
+        points = pipeline.solve(wu=request.grid_for(pipeline) if solved_by_default else request.grid)
+        verdicts = warn(points)
+        everything += points
+        for text in dict.fromkeys(request.values["observable"]):
+            found = pipeline.observables(text, wu=[point.wu for point in points], order=_order(request))
+            operators += found.values()
+            for point in points:
+                terms = _terms(request, found[point.wu]) if point.converged else [{"observable": text}]
+                rows += [point_row(point) | term | {"verdict": verdicts[point]} for term in terms]
+    _show(request, rows, operators, "terms of the transformed operator")
+    return exit_status(everything)
+
+
+def as_series(request: Request) -> int:
+    rows, operators = [], list[Expansion]()
+    for pipeline in request.pipelines:
+        for text in dict.fromkeys(request.values["observable"]):
+            operators.append(pipeline.observable_series(text, order=_order(request)))
+            for term in _terms(request, operators[-1]):
+                coefficients, exact = term.pop("coefficient"), term.pop("exact_order")
+                rows += [
+                    term | {"order": n, "coefficient": value, "exact": n <= exact, "scheme": pipeline.truncation.name}
+                    for n, value in enumerate(coefficients)
+                    if value or request.format != "table"
+                ]
+    _show(request, rows, operators, "coefficients of (t/U)ⁿ, zeros left out")
+    return 0
