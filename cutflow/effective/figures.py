@@ -10,6 +10,7 @@ from itertools import combinations, groupby
 import numpy as np
 
 from cutflow.algebra import local
+from cutflow.effective.strong_bonds import strong_bonds
 from cutflow.model.graph import Graph
 from cutflow.model.hubbard import Model
 from cutflow.model.lattice import TOLERANCE, Shape, Site, built_in_lattice, shape_of
@@ -93,8 +94,8 @@ class Figures:
         return found
 
     def triples(self, bonds: Iterable[Figure]) -> list[Figure]:
-        """The ends of these bonds, with each of their common neighbours."""
-        near = self._model.backbone.neighbours
+        """The ends of these bonds, with each neighbour that strong bonds join to both."""
+        near = strong_bonds(self._model).neighbours
         return self.distinct((i, j, k) for i, j in bonds for k in sorted(set(near(i)) & set(near(j)), reverse=True))
 
     def _strength(self, bond: Shape) -> float:

@@ -154,9 +154,9 @@ def _with_phase(model: Model, definitions: Iterable[_Definition]) -> Iterator[_D
             yield _single(f"{definition.name}_im", weight * _IM, *factors, optional=True)
 
 
-def _charge_on_bond(model: Model, shell: int, tag: str, i: Site, j: Site) -> Iterator[_Definition]:
-    prime = _PRIMES.get(shell)
-    if prime is not None or (i, j) in model.hoppings:
+def _charge_on_bond(model: Model, figures: Figures, shell: int, tag: str, bond: Figure) -> Iterator[_Definition]:
+    prime, (i, j) = _PRIMES.get(shell), bond
+    if prime is not None or bond in model.hoppings or (not figures.plain and figures.triples([bond])):
         hop = f"t{shell}" if prime is None else f"t{prime or 0}"
         for down, spin in enumerate([""] if model.spin_symmetric else ["", "_dn"]):
             yield _single(hop + tag + spin, model.sign, (i, op.ADAG_UP + down), (j, op.A_UP + down))
@@ -205,9 +205,10 @@ def _definitions(model: Model, terms: Terms, figures: Figures) -> Iterator[_Defi
     for shell, bonds in enumerate(figures.shells(), 1):
         for index, bond in bonds.items():
             yield from _on_bond(model, terms, figures, f"{shell}{_suffix(index)}", bond)
-            yield from _with_phase(model, _charge_on_bond(model, shell, _tail(index), *bond))
-        for index, triple in enumerate(figures.triples(bonds.values()) if shell in (2, 3) else ()):
-            yield from _with_phase(model, _on_triple(model, _PRIMES[shell], _tail(index), *triple))
+            yield from _with_phase(model, _charge_on_bond(model, figures, shell, _tail(index), bond))
+        bridged = shell in (2, 3) or (shell > 3 and not figures.plain)
+        for index, triple in enumerate(figures.triples(bonds.values()) if bridged else ()):
+            yield from _with_phase(model, _on_triple(model, _PRIMES.get(shell, str(shell)), _tail(index), *triple))
     for index, triangle in enumerate(() if model.real else figures.triangles()):
         yield _oriented(model, terms, figures, f"J_chi{_number(index)}", triangle)
     for index, loop in figures.loops().items():

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cutflow.effective.gap.basis import strong_bonds
 from cutflow.effective.notation import write_sites
+from cutflow.effective.strong_bonds import strong_bonds
 from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Lattice, Shape, Site, translate
 from cutflow.model.sites import seen_from

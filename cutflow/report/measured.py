@@ -7,8 +7,8 @@ import numpy as np
 
 from cutflow.algebra import local
 from cutflow.effective.atomic import savings
-from cutflow.effective.gap.basis import strong_bonds
 from cutflow.effective.notation import write_sites, write_term
+from cutflow.effective.strong_bonds import strong_bonds
 from cutflow.errors import CutflowError
 from cutflow.model.group import Stagger, stagger
 from cutflow.model.hubbard import Model

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cutflow import Lattice, Model
+from cutflow import Lattice
 from cutflow.effective.atomic import savings
 from cutflow.effective.gap.summary import Gap
 from cutflow.effective.verdict import judge

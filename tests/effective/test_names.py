@@ -159,3 +159,11 @@ def test_fourth_order_with_a_hole(pipeline):
     )
     without_chemical = within(effective, states)[low] + fourth.chemical * np.eye((doubles == 0).sum())
     assert without_chemical == pytest.approx((fixed + (ends - 2 * t0 @ x @ t0) / 4)[low], abs=1e-9)
+
+
+def test_three_site_terms_go_through_the_strong_bonds(derive):
+    """Body-centred planes: their second and fourth neighbours lie in the plane, the third in the next one."""
+    lattice = Lattice([[1, 0, 0], [0, 1, 0], [0.5, 0.5, 1.6]])
+    model = Model(lattice, hopping=[1, 0, 0.02, 0.01], hopping_sign="plus")
+    c = derive(model, "target-4-charge-2", ut=100).couplings(units="J0")
+    assert [c["tp_s"], c["t4_s"], c["Vp_n"], c["V4_pair"]] == pytest.approx([0.25, 0.25, -0.125, 0.25], rel=0.01)

@@ -10,6 +10,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from cutflow.algebra import local
+from cutflow.effective.strong_bonds import strong_bonds
 from cutflow.errors import InputError, whole
 from cutflow.model.graph import Graph
 from cutflow.model.hubbard import Model
@@ -22,8 +23,6 @@ DEFAULT_ELEMENTS = 6000
 #: A shallower basis overestimates the gap too much to vouch for a point, though it can condemn one. In space, where
 #: a site has many neighbours, the default goes this deep at up to five times the elements.
 TELLING_DEPTH = 4
-#: A bond below this fraction of the strongest adds 1% of that one's kinetic energy, and as many elements.
-_WEAK = 0.1
 
 #: Tr(o†o ρ₀) of the local operators that occur.
 NORMS = {
@@ -42,14 +41,6 @@ Element = tuple[tuple[int, ...], ...]
 @cache
 def _products(left: int, right: int) -> list[int]:
     return [op for op in NORMS if local.structure()[left, right, op]]
-
-
-@lru_cache(maxsize=16)
-def strong_bonds(model: Model) -> Graph:
-    """The bonds that the basis grows along: the backbone, less the weak bonds that join planes or chains in space."""
-    strengths = {bond: max(map(abs, model.hoppings[bond])) for bond in model.backbone.bonds}
-    least = _WEAK * max(strengths.values()) * (model.lattice.coordinates == 3)
-    return Graph(bond for bond, strength in strengths.items() if strength >= least)
 
 
 def _hops(tracks: Graph, element: Element) -> Iterator[Element]:
