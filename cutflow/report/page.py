@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from cutflow._version import __version__
 from cutflow.pipeline import survey
+from cutflow.pipeline.bond_rows import bond_rows
 from cutflow.pipeline.result_rows import check_row, closing_points, coupling_row, gap_row
 from cutflow.report import bond_drawing, couplings, exact_states, measured, validity
 from cutflow.report.charts import STYLE, Chart, draw
@@ -74,6 +75,9 @@ def _tables(studies: list[Study]) -> Iterator[tuple[str, str, list[Row]]]:
         "Truncations; terms are given for the systems in the cache",
         sizes,
     )
+    if shown := studies[-1].shown:
+        title = f"Bonds and their exchange in t, for {shown.scheme} at W/U = {shown.wu:.4g}"
+        yield "bonds", title, bond_rows(shown, "t")
     points = [point for study in studies for point in study.points]
     yield (
         "couplings",
@@ -118,7 +122,7 @@ def write_report(studies: list[Study], folder: Path) -> Path:
     studies = sorted(studies, key=lambda study: study.operators)
     model, shaded = studies[0].model, shading([study.points for study in studies])
     spans = shaded.spans(model.bandwidth)
-    figures, tables = [], []
+    figures, tables = [], {}
     with matplotlib.rc_context(STYLE):  # type: ignore[arg-type]
         bonds = bond_drawing.drawn_bonds(model, studies[-1].exchanges)
         drawing = bond_drawing.draw_bonds(model, bonds)
@@ -133,7 +137,7 @@ def write_report(studies: list[Study], folder: Path) -> Path:
             _save_rows(folder / f"{chart.name}.csv", chart.rows(), model.hopping_sign)
     for name, title, rows in _tables(studies):
         if rows:
-            tables.append(_table_section(name, title, rows))
+            tables[name] = _table_section(name, title, rows)
             _save_rows(folder / f"{name}.csv", rows, model.hopping_sign)
     failed = sum(len(study.points) - len(study.converged) for study in studies)
     notes = [
@@ -150,7 +154,9 @@ def write_report(studies: list[Study], folder: Path) -> Path:
         f"<style>{_CSS}</style>",
         "<h1>Effective Hamiltonian of the Hubbard model</h1>",
         *(f"<p>{escape(note)}</p>" for note in notes if note),
-        *(tables[:1] + figures + tables[1:]),
+        *(tables.pop(name, "") for name in ("truncations", "bonds")),
+        *figures,
+        *tables.values(),
         "</html>\n",
     ]
     _save(folder / "index.html", "\n".join(parts).encode())

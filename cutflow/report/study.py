@@ -52,6 +52,11 @@ class Study:
     def converged(self) -> list[EffectiveHamiltonian]:
         return [point for point in self.points if point.converged]
 
+    @property
+    def shown(self) -> EffectiveHamiltonian | None:
+        """The point that stands for all where only one can be shown."""
+        return min((p for p in self.converged if p.wu), key=lambda p: abs(p.wu - DISPERSION_WU), default=None)
+
 
 def prepare_folder(path: str | os.PathLike) -> Path:
     folder = Path(path).expanduser()
