@@ -118,8 +118,8 @@ def _one_point(request: Request, rows: Values, solved: Solved, values: Values, c
         columns.append(row)
         if point in changes:
             lower, change = changes[point]
-            columns.append({"scheme": point.scheme, "wu": f"less {lower}"} | _short(change))
-            notes = ["'less' is the change from the order below. It is not an error bound."]
+            columns.append({"scheme": "change"} | _short(change))
+            notes.append(f"The change of {point.scheme} is from {lower}. It is not an error bound.")
     between, spreads = _spreads(solved, values)
     if spreads:
         (spread,) = spreads.values()

@@ -48,7 +48,7 @@ def _config(flags: dict[str, Any]) -> Config:
     if config.model != Model() or config.model.has_unit:
         raise InputError("--wannier and the config both give a model; name the file in the config, as wannier = …")
     model, u = read_model(flags["wannier"], **reading)
-    own_point = u is None or config.run.keys() & {"u", "ut", "wu"}
+    own_point = u is None or (config.run | flags).keys() & {"u", "ut", "wu"}
     return Config(model, config.truncation, config.run if own_point else config.run | {"u": u})
 
 

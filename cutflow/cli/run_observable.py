@@ -11,7 +11,7 @@ from cutflow.cli.verdicts import exit_status, warn
 from cutflow.effective.notation import read_term
 from cutflow.errors import InputError
 from cutflow.export.sectors import STATES, sector_name
-from cutflow.pipeline.api import DEFAULT_ORDER
+from cutflow.model.local_operator import DEFAULT_ORDER
 from cutflow.pipeline.observable import EffectiveObservable, ObservableSeries, observing
 from cutflow.pipeline.result_rows import point_row
 from cutflow.tables import Row

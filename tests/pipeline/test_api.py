@@ -1,0 +1,41 @@
+"""The arguments of the Python API that no test of the physics needs."""
+
+from pathlib import Path
+
+import pytest
+
+from cutflow import InputError, Model, Pipeline, Truncation
+
+
+def test_units_of_every_reader(derive):
+    point = derive(truncation="plaquette", ut=16)
+    assert [point.scale(units) for units in ("U", "t", "J0", 3.0)] == [1, 16, 64, 3]
+    in_u, in_t = point.terms(4), point.terms(4, units="t")
+    assert len(in_u) == 4 and [term.coefficient for term in in_t] == [16 * term.coefficient for term in in_u]
+    assert point.check(units="t").magnon == pytest.approx(16 * point.check().magnon)
+    whole, cut = point.to_text(sector="spin"), point.to_text(sector="spin", cutoff=0.01, units="t")
+    assert len(cut.splitlines()) < len(whole.splitlines())
+
+
+def test_gaps_over_a_grid_of_either_kind(pipeline):
+    plaquette = pipeline(truncation="plaquette")
+    (point,) = plaquette.solve(wu=0.5)
+    assert plaquette.gaps(ut=16, depth=2) == {0.5: point.gap(2)}
+    expected = {0.5: point.dispersion(2, k=[(1, 1)])}
+    assert plaquette.dispersions(wu=0.5, depth=2, k=["1,1"]) == expected
+    assert plaquette.dispersions(ut=16, depth=2, k=[(1, 1)]) == expected
+
+
+def test_stop_ends_a_flow(cli, pipeline, shared):
+    (point,) = pipeline(truncation="nn", stop=1e-4, checkpoint_every=0).solve(wu=0.5)
+    assert point.converged and point.off_diagonality[-1] <= 1e-4 < point.off_diagonality[-2]
+    rows = cli("couplings --scheme nn --wu 0.5 --stop 1e-4 --flow --format json --data-dir", shared).json()
+    assert [row["off_diagonality"] for row in rows] == point.off_diagonality.tolist()
+
+
+def test_bad_settings_are_refused():
+    with pytest.raises(InputError, match="no address"):
+        Pipeline(scheduler="127.0.0.1:port")
+    with pytest.raises(InputError, match="for the square lattice"):
+        Pipeline(Model("triangular"), Truncation(clusters=[[(0, 0), (1, 0)]], lattice="square")).solve(wu=0.5)
+    assert not Path("data").exists()
