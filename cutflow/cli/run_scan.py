@@ -47,7 +47,7 @@ def _truncations(request: Request, models: list[Model]) -> list[Truncation]:
     first, last = (request.for_model(model, []).pipeline("nn") for model in (models[0], models[-1]))
     at_the_end = survey.cached_truncations(last)
     cached = [truncation for truncation in survey.cached_truncations(first) if truncation in at_the_end]
-    general = next((model for model in models if model.novel), models[0])
+    general = max(models, key=lambda model: (model.novel, len(model.hoppings) + len(model.repulsion), not model.real))
     return cached or [request.for_model(general, []).pipeline().truncation]
 
 

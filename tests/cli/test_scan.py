@@ -108,7 +108,7 @@ def test_warnings_and_headings_name_the_value(cli, shared):
         ("tp=0:1:0.1 --wu 0.001:1:0.001", "limit"),
         ("tp=1j", "real number"),
         ("doping=0,2", "at doping = 2: doping must"),
-        ("t12=0,0.1 --scheme range-four", "at t12 = 0.1: the hopping"),
+        ("t12=0,0.1 --scheme range-four", "at t12 = 0.1: the bond"),
     ],
 )
 def test_a_bad_scan_gets_one_line_before_any_work(cli, option, words):
