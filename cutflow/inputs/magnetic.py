@@ -76,7 +76,9 @@ def _ordering_vector(lattice: Lattice, written: object) -> list[Fraction]:
     axes = written_axes(lattice)
     along_axes = axes @ _padded("an ordering vector", written, _needed(axes))[: axes.shape[1]]
     fractions = [Fraction(x).limit_denominator(MAX_SPINS) for x in along_axes]
-    if np.abs(np.array(fractions, float) - along_axes).max() > 5e-4:
+    # 0.333 passes for a third, but not every decimal for the nearest fraction.
+    slack = [5e-4 if fraction.denominator <= 12 else 1e-6 for fraction in fractions]
+    if (np.abs(np.array(fractions, float) - along_axes) > slack).any():
         raise InputError(
             f"the ordering vector {written!r} is not commensurate with a cell of up to {MAX_SPINS} sites; "
             "write it in fractions, like 1/3,1/3"

@@ -10,6 +10,7 @@ from cutflow.errors import InputError
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENT = "#%!"
 _BLANK = {"", "-", "--", "—", "nan", "na", "n/a", "#n/a", "n.a.", "none", "null", "?"}
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?"
 
 
@@ -38,9 +39,15 @@ def _cells(text: str, separator: str) -> list[str]:
     return [cell.strip().strip("\"'").strip() for cell in cells]
 
 
+def _comment(text: str) -> bool:
+    """Whether a line is a comment, and does not merely start with a spreadsheet's #DIV/0! or #N/A."""
+    text = text.lstrip(' "')
+    return text.startswith(tuple(_COMMENT)) and not re.match(r"#(N/A|NV|[A-Z/0]+[!?])\W", text)
+
+
 def find_table(content: str, score: Callable[[list[str]], int]) -> Table | None:
     """The table under the first line, and with the separator, whose cells `score` takes best for a header."""
-    texts = content.split("\n")
+    texts = content.translate(_FULL_WIDTH).split("\n")
     best, found = 0, None
     for at, text in enumerate(texts[:1000]):
         for separator in _SEPARATORS:
@@ -50,13 +57,11 @@ def find_table(content: str, score: Callable[[list[str]], int]) -> Table | None:
     if found is None:
         return None
     header, separator = found
-    below = [
-        (number, text)
-        for number, text in enumerate(texts[header.number :], header.number + 1)
-        if not text.lstrip(' "').startswith(tuple(_COMMENT)) or text.lstrip(' "').lower().startswith("#n/a")
-    ]
+    below = [(number, text) for number, text in enumerate(texts, 1) if number > header.number and not _comment(text)]
     # Columns of numbers that are lined up with blanks often have tabs and spaces mixed.
-    if separator == "\t" and any(re.search(r"\d +[-+.\d]", text) for _, text in below):
+    if separator == "\t" and any(
+        re.search(r"\d +[-+.\d]", text) and text.count("\t") + 1 < len(header.cells) for _, text in below
+    ):
         separator = " "
         header = Line(header.number, [cell for cell in header.cells if cell])
     lines = [Line(number, _cells(text, separator)) for number, text in below]
@@ -94,6 +99,8 @@ def read_number(cell: str, marks: set[str]) -> float:
             "use one decimal mark throughout, best the point, and no separator of thousands"
         )
     text = cell.lower()
+    if re.fullmatch(r"[+-]?\d{1,3}([ ']\d{3})+([.,]\d*)?", text):
+        text = re.sub("[ ']", "", text)
     if re.fullmatch(r"[+-]?\d{1,3}((,\d{3})+\.|(\.\d{3})+,)\d+", text):
         text = re.sub(r"[.,](?=.*[.,])", "", text)
     text = text.replace(",", ".")
