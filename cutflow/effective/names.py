@@ -63,8 +63,8 @@ class Coupling(NamedTuple):
         factors = self.parts[0][1]
         if supports.truncation.keep is not None and not self.weights.any():
             return 0
-        if getattr(supports, "targeted", False):
-            return supports.exact_order if all(op.SPIN[each] for _, each in factors) else supports.charge_order  # type: ignore
+        if supports.targeted:
+            return supports.exact_order if all(op.SPIN[each] for _, each in factors) else supports.charge_order
         ends = [site for site, operator in factors if op.ODD[operator]]
         way_back = supports.model.graph.steps(*ends) if ends else 0
         return supports.exact_order if way_back == math.inf else max(0, supports.exact_order - int(way_back))

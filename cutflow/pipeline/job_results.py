@@ -73,7 +73,7 @@ class Solved:
 
     @property
     def targeted(self) -> bool:
-        return getattr(self.job.truncation, "target_order", None) is not None
+        return self.job.truncation.target_order is not None
 
     @cached_property
     def checker(self) -> Checker:

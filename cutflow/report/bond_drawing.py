@@ -102,7 +102,8 @@ def _draw_kind(axes: Axes, model: Model, bonds: tuple[Shape, ...], context: list
     start, end = on_page(lattice, bonds[0])
     axes.annotate("", end, start, arrowprops={"arrowstyle": "-|>", "color": "black", "linewidth": 1.4}, zorder=4)
     colours = [COLOURS[2 + site[-1] % 5] for site in sites]
-    axes.scatter(*np.array(list(places.values())).T, s=12, c=colours, zorder=3)
+    x, y = np.array(list(places.values())).T
+    axes.scatter(x, y, s=12, c=colours, zorder=3)
     axes.set_aspect("equal", "datalim")
     axes.margins(0.1)
     axes.set_axis_off()

@@ -5,12 +5,14 @@ import numpy as np
 import pytest
 
 from cutflow import Lattice, Model, Truncation
+from cutflow.algebra import local
 from cutflow.effective.hamiltonian import Hamiltonian
 from cutflow.pipeline import survey
 from cutflow.store import results
 from tests.effective.general_models import MODELS, PHASE, cross, hubbard, minus, sector, spin, within
 from tests.helpers import Fock
 
+WITH_DOUBLONS = (local.PAIR_PLUS, local.PAIR_MINUS, local.B_UP, local.B_DN, local.BDAG_UP, local.BDAG_DN)
 DIMER = Lattice([[9, 0]], [[0, 0], [1, 0]])
 #: Its sites are numbered clockwise.
 TRIANGLE = Lattice([[9, 0]], [[0, 0], [0.5, 0.75**0.5], [1, 0]])
@@ -113,8 +115,8 @@ def test_hoppings_are_named_as_they_were_given(derive):
 
 
 def test_a_gauge_transformation_changes_no_exchange(derive):
-    plain = derive(minus(hopping=1), "target-4", ut=12)
-    turned = derive(minus(bonds=[[[0, 0], [1, 0], PHASE], [[0, 0], [0, 1], PHASE]]), "target-4", ut=12)
+    plain = derive(minus(hopping=1), "target-4-charge-2", ut=12)
+    turned = derive(minus(bonds=[[[0, 0], [1, 0], PHASE], [[0, 0], [0, 1], PHASE]]), "target-4-charge-2", ut=12)
     for name in ("E0", "U_eff", "J1", "J2", "J3", "J_ring"):
         assert turned.couplings()[name] == pytest.approx(plain.couplings()[name], abs=1e-8)
     assert turned.check().magnon == pytest.approx(plain.check().magnon, abs=1e-8)
@@ -126,6 +128,7 @@ def test_exact_orders_of_a_target(pipeline):
     assert [series[name].exact_order for name in ("E0", "J1", "U_eff", "t0", "tpp")] == [6, 6, 3, 3, 3]
 
 
+@pytest.mark.full
 def test_a_name_means_the_same_in_every_truncation(pipeline):
     model = minus(hopping=[1, -0.3, 0.2])
     clusters, target = (survey.definitions(pipeline(model, name)) for name in ("order-4", "target-6-charge-2"))
@@ -154,7 +157,7 @@ def test_fourth_order_with_a_hole(pipeline):
         value * fock.product([((site[0] + shift) % 6, op) for site, op in zip(block.sites, ops, strict=True)])
         for block in fourth.blocks()
         for ops, value in zip(block.ops, block.values, strict=True)
-        if (ops < 12).all()
+        if abs(value) > 1e-12 and not np.isin(ops, WITH_DOUBLONS).any()
         for shift in range(6)
     )
     without_chemical = within(effective, states)[low] + fourth.chemical * np.eye((doubles == 0).sum())

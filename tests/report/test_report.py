@@ -36,6 +36,8 @@ def test_every_figure_with_its_data(cli):
     assert drawn["J1 / (4t²/U)", "plaquette", "0.5"] == pytest.approx(1.527226077e-2 * 64, abs=1e-6)
     assert drawn["tp / t", "plaquette", "0.5"] == pytest.approx(-3.827014891e-3 * 16, abs=1e-6)
     assert {row["quantity"].split()[0] for row in rows("interactions")} == {"U_eff", "V", "Vp"}
+    assert curve("observables", "spin: staggered moment")[16] == pytest.approx(1 - 8 / 16**2, abs=2e-3)
+    assert curve("observables", "double occupancy: constant")[16] == pytest.approx(2 / 16**2, rel=0.05)
     assert [row["operators"] for row in rows("truncations")] == ["8", "172"]
 
 
@@ -80,6 +82,7 @@ def test_shading_follows_the_verdict(pipeline):
     assert starts["invalid"] == pytest.approx(closing_point(list(gaps), [g.gap for g in gaps.values()]), abs=1e-3)
 
 
+@pytest.mark.full
 def test_a_target_order_in_space(cli, shared):
     Path("c.toml").write_text("[model]\nlattice = 'cubic'", encoding="utf-8")
     assert cli("report --config c.toml --scheme target-4 --ut 40,80 --depth 1 --data-dir", shared).status == 0

@@ -91,7 +91,7 @@ class DoublonTerms:
         creates, destroys, counts = (_matches(kind, ops) for kind in (_CREATORS, _DESTROYERS, (local.N, local.D)))
         spins = (ops != local.ONE).sum(axis=1) - local.SPIN[ops].sum(axis=1) == 0
         stays = (counts.sum(axis=1) == 1) & (counts | local.SPIN[ops] | (ops == local.ONE)).all(axis=1)
-        hops: np.ndarray = creates.any(axis=1) & destroys.any(axis=1)
+        hops = creates.max(axis=1) & destroys.max(axis=1)
         origin, target = (destroys | counts).argmax(axis=1), (creates | counts).argmax(axis=1)
         # The creator goes to the left, so that the destroyer meets the doublon without a sign.
         sign = np.where(origin < target, -sign, sign)
