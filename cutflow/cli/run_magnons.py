@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from cutflow.algebra import local
 from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, warn
+from cutflow.cli.waiting import LINE
 from cutflow.errors import InputError, choice, optional, whole
 from cutflow.export.spin_wave_scripts import TARGETS
 from cutflow.inputs.magnetic import MAX_MOMENTA, read_momenta, read_state, split_path
@@ -67,10 +69,13 @@ def _write_model(request: Request, magnons: Magnons, target: str) -> None:
         text = table.getvalue()
     else:
         text = magnons.script(target)
-    if request.values.get("output", "-") == "-":
+    LINE.stop()
+    path = Path(request.values.get("output", "-")).expanduser()
+    if str(path) == "-":
         sys.stdout.write(text)
     else:
-        with replacing(Path(request.values["output"]).expanduser().resolve()) as file:
+        # A device or a pipe must be written to, not replaced; and a link is followed.
+        with open(path, "wb") if path.exists() and not path.is_file() else replacing(path.resolve()) as file:
             file.write(text.encode())
 
 
@@ -79,6 +84,8 @@ def _target(given: dict[str, Any]) -> str | None:
         if "output" in given:
             raise InputError("-o is for the two-spin model of --to; redirect the table of energies, or use --figure")
         return None
+    if Path(given.get("output", "-")).expanduser().is_dir():
+        raise InputError(f"cannot write {given['output']}: it is a directory")
     if given["correction"]:
         raise InputError("the two-spin model is that of linear theory; leave out --correction, or use --factor")
     return choice("target", given["to"], ("bonds", *TARGETS))
@@ -89,8 +96,6 @@ def magnons(request: Request) -> int:
     theory, states = Theory(given["factor"], given["correction"]), read_state(request.model, given["state"])
     theory.check(states[0])
     (k, corners), target, figure = _momenta(request), _target(given), figure_file(given)
-    if "scan" in given and (target or figure):
-        raise InputError("--to and --figure take one model; leave out --scan, and set the values in the config")
     order = whole("the observable's order", given.get("observable_order", _ORDER), 0, 10)
     intensity = given["intensity"] or "observable_order" in given
     grids = {pipeline: request.grid_for(pipeline) for pipeline in request.pipelines}
@@ -111,11 +116,16 @@ def magnons(request: Request) -> int:
         if intensity:
             columns |= {"intensity": waves.intensities(k, order=order), "intensity_bare": waves.intensities(k, order=0)}
         after = {"stable": waves.instability is None, "verdict": verdicts[point]} | request.labels
+        if intensity:
+            after["observable_exact_order"] = waves._spin(0, local.SZ, order).exact_orders["spin"] if order else 0
         rows += [point_row(point) | row | after for row in branch_rows(lattice, k, columns)]
     if not target:
         heading = f"{request.heading()}; {theory} about the {states[0].name}; kx, … in π, and h, … in r.l.u."
-        heading += f"; the spin is transformed through order {order}" * intensity
-        request.show(Table(rows, heading, hide=("ut", "converged")))
+        if intensity and order and found:
+            heading += (
+                f"\nThe intensity's spin: {next(iter(found.values()))._spin(0, local.SZ, order).accuracy('spin')}"
+            )
+        request.show(Table(rows, heading, hide=("ut", "converged", "observable_exact_order")))
     if figure and found:
         from cutflow.report.magnon_charts import dispersion_chart, save
 

@@ -64,12 +64,17 @@ class Estimate:
 
     @property
     def unfixed(self) -> list[str]:
-        return [
-            name
-            for (name, value), error in zip(self.values.items(), self.errors, strict=True)
-            if (error > _LOOSE * value or self.at_limit if name in ("t", "u") else error > abs(value))
-            or self.bounded.get(name)
-        ]
+        """The parameters that the data leave open. If one ends on a limit, t and U hang on that limit too."""
+        mirrored, found = self.coordinates.mirrored, []
+        limited = any(side for name, side in self.bounded.items() if name not in mirrored)
+        for (name, value), error in zip(self.values.items(), self.errors, strict=True):
+            if name in ("t", "u"):
+                loose = limited or error > _LOOSE * value
+            else:
+                # Where only the square counts, that is what has to differ from zero.
+                loose = self.bounded[name] or error * (1 + ([name] == mirrored)) > abs(value)
+            found += [name] * bool(loose)
+        return found
 
 
 def _on_parameters(found: Estimate) -> Iterator[str]:

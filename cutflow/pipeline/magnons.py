@@ -24,6 +24,7 @@ from cutflow.spinwaves.spin_products import Products, products_of_blocks, produc
 from cutflow.spinwaves.stability import settled
 
 if TYPE_CHECKING:
+    from cutflow.pipeline.observable import EffectiveObservable
     from cutflow.pipeline.point import EffectiveHamiltonian, Units
 
 log = logging.getLogger("cutflow")
@@ -114,8 +115,11 @@ class Magnons:
         site = self._lattice.origin(b)
         if not order:
             return products_of_blocks([Block((site,), np.array([[operator]], np.uint8), np.ones(1))])
-        observable = self._point.observable(write_term(self._lattice, ((site, operator),)), order=order)
-        return products_of_blocks(observable.blocks(), self._point.model.doping)
+        return products_of_blocks(self._spin(b, operator, order).blocks(), self._point.model.doping)
+
+    def _spin(self, b: int, operator: int, order: int) -> "EffectiveObservable":
+        term = write_term(self._lattice, ((self._lattice.origin(b), operator),))
+        return self._point.observable(term, order=order)
 
     @cached_property
     def _two_spin(self) -> list[two_spin.Exchange]:

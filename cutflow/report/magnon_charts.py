@@ -17,7 +17,7 @@ from cutflow.model.lattice import Lattice
 from cutflow.pipeline.fit_result import Fit
 from cutflow.pipeline.magnons import Magnons, default_corners
 from cutflow.report.charts import COLOURS, STYLE, Chart, Curve, Panel, draw, look
-from cutflow.report.study import DISPERSION_WU, Study
+from cutflow.report.study import Study
 from cutflow.spinwaves.reciprocal import along, to_rlu, written
 from cutflow.store.atomic import replacing
 
@@ -93,10 +93,9 @@ def _for_report(study: Study, wu: float) -> Magnons | None:
 
 def magnon_charts(studies: list[Study]) -> Iterator[Chart]:
     """The report's figure: each truncation at the point nearest to the cuprates', the largest in black."""
-    grid = [point.wu for point in studies[-1].converged if point.wu]
-    if not grid or studies[-1].model.doping:
+    if (shown := studies[-1].typical) is None or shown.model.doping:
         return
-    wu = min(grid, key=lambda wu: abs(wu - DISPERSION_WU))
+    wu = shown.wu
     found = [magnons for study in studies[::-1] if (magnons := _for_report(study, wu))]
     if found := [magnons for magnons in found if str(magnons) == str(found[0])]:
         chart = dispersion_chart(found, default_corners(studies[-1].model), "(4t²/U)", order=0, rlu=False)

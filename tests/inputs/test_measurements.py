@@ -22,11 +22,17 @@ def read(text, encoding="utf-8", lattice=SQUARE):
     ("text", "encoding"),
     [
         ("h,k,energy,error\n0.5,0,1317.5,4\n0.25,-0.125,290,2.5\n", "utf-8"),
-        ("La2CuO4, run 7: energy at 10 K\n\nH (r.l.u.);K (r.l.u.);E (meV);dE (meV)\r\n0,5;0;1317,5;4\r\n;;;\r\n0,25;-0,125;290;2,5", "cp1252"),
+        (
+            "La2CuO4, run 7: energy at 10 K\n\nH (r.l.u.);K (r.l.u.);E (meV);dE (meV)\r\n0,5;0;1317,5;4\r\n;;;\r\n0,25;-0,125;290;2,5",
+            "cp1252",
+        ),
         ("sep=;\nFehler;Energie [meV];k;h;Probe\n4;1.317,5;0;1/2;ä\n2,5;290;−0,125;1/4;ö\n", "utf-16"),
         ("# h   k   E (meV)   sigma (meV)\n0.5\t0  1.3175e3 4\n# a remark\n.25 -.125\t290. 2.5\n", "utf-8-sig"),
         ("h\tk\tl\tħω\t±\nrlu\trlu\trlu\teV\tmeV\n0.5\t0\t3\t1317.5\t4000\n0.25\t-0.125\t7\t290\t2500\n", "utf-8"),
-        ('"Qh","Qk","energy_meV","energy error (µeV)"\n"0,5","0","1 317,5","4000"\n"0,25","-0,125","290","2500"\n', "utf-8"),
+        (
+            '"Qh","Qk","energy_meV","energy error (µeV)"\n"0,5","0","1 317,5","4000"\n"0,25","-0,125","290","2500"\n',
+            "utf-8",
+        ),
         ("h (π/a)|k (π/a)|E/meV\n1|0|1317.5 ± 4\n0.5|-0.25|290.0(25)\n", "utf-8"),
         (",h,k,DeltaE,err\n0,0.5,0,1317.5,4\n1,0.3,0,NaN,\n2,0.25,-0.125,290,2.5\nSource: run seven\n", "utf-8"),
     ],
@@ -91,7 +97,7 @@ def test_written_numbers_come_back(rows, form):
     assert np.c_[data.k / 2, data.energies, data.errors] == pytest.approx(values)
 
 
-@given(st.text("hk,;\t\n 01.e-/(±)#\"E", max_size=40))
+@given(st.text('hk,;\t\n 01.e-/(±)#"E', max_size=40))
 def test_any_text_is_read_or_refused(text):
     try:
         data = read(f"h,k,E\n0.5,0,1\n{text}")

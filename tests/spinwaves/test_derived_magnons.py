@@ -14,7 +14,10 @@ from tests.spinwaves.spin_models import coldea
 K = np.random.default_rng(2).uniform(-2, 2, (6, 2))
 #: A chain whose triangles hold a flux, and a different one for each spin.
 SKEW = cutflow.Model(
-    "chain", bonds=[[0, 1, "0.9+0.4j", "0.7-0.2j"], [0, 2, "0.4j", "0.3+0.2j"]], hopping_sign="minus", hopping_orders=[1, 1]
+    "chain",
+    bonds=[[0, 1, "0.9+0.4j", "0.7-0.2j"], [0, 2, "0.4j", "0.3+0.2j"]],
+    hopping_sign="minus",
+    hopping_orders=[1, 1],
 )
 ZIGZAG = cutflow.Model("chain", hopping=[1, 1], hopping_sign="minus")
 
@@ -28,7 +31,9 @@ def test_the_plaquettes_magnons_are_those_of_its_named_couplings(derive):
     assert magnons.energies(K / 2, rlu=True) == pytest.approx(magnons.energies(K))
     bonds, cell = magnons.bonds()
     folded = [J["J1"] - J["J_ring"] / 2, J["J2"] - J["J_ring"] / 4 + J["J_cross"] / 4, J["J3"]]
-    assert np.array([bond.exchange for bond in bonds]) == pytest.approx(np.multiply.outer(np.repeat(folded, 2), np.eye(3)))
+    assert np.array([bond.exchange for bond in bonds]) == pytest.approx(
+        np.multiply.outer(np.repeat(folded, 2), np.eye(3))
+    )
     assert cell == ((1, 0), (0, 1))
 
 
@@ -46,7 +51,8 @@ def test_goldstone_modes_with_every_term_in(derive, scheme):
 
 
 @pytest.mark.parametrize(
-    ("model", "scheme"), [(SKEW, "target-4"), (cutflow.Model("chain", doping=0.2), "order-4"), (cutflow.Model("chain"), "target-8")]
+    ("model", "scheme"),
+    [(SKEW, "target-4"), (cutflow.Model("chain", doping=0.2), "order-4"), (cutflow.Model("chain"), "target-8")],
 )
 def test_the_ferromagnets_magnons_are_the_exported_matrixs_levels(derive, model, scheme):
     point, size = derive(model, scheme, ut=14), 12

@@ -1,0 +1,150 @@
+"""The commands magnons and fit, as a user types them."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.helpers import ROOT, page, table_row
+from tests.spinwaves.spin_models import coldea
+
+POINTS = ROOT / "configs/examples/la2cuo4_calculated.csv"
+PLAQUETTE = "--scheme plaquette --wu 0.7"
+FRUSTRATED = '[model]\nlattice = "chain"\nhopping = [1, 0.9]\nhopping_sign = "minus"\n'
+
+
+def column(rows, name):
+    return np.array([row[name] for row in rows], float)
+
+
+def test_magnons_at_momenta_and_along_a_path(cli, shared, derive):
+    def rows(options, *more):
+        outcome = cli(f"magnons {PLAQUETTE} --units t --format json {options} --data-dir", shared, *more)
+        assert outcome.status == 0
+        return outcome.json()
+
+    point = derive(truncation="plaquette", wu=0.7)
+    linear = point.magnons(units="t").energies([[1, 0], [2 / 3, 0.5]]).ravel()
+    given = rows("--k 1,0 --k 2/3,0.5")
+    assert [(row["kx"], row["ky"], row["h"], row["branch"]) for row in given[:2]] == [(1, 0, 0.5, 0), (1, 0, 0.5, 1)]
+    assert column(given, "energy") == pytest.approx(linear)
+    assert column(rows("--rlu --k 0.5,0,7 --k 1/3,1/4 --factor 1.18"), "energy") == pytest.approx(1.18 * linear)
+    corrected = point.magnons(state="neel", correction=True, units="t").energies([[1, 0]])[0]
+    assert column(rows("--k 1,0 --correction"), "energy") == pytest.approx(corrected)
+    path = rows("--steps 2", "--path", "(0, 0) (1, 1); 1,0")
+    assert column(path, "ky")[::2].tolist() == [0, 0.5, 1, 0.5, 0]
+    assert len(rows("")) == 2 * (3 * 12 + 1)
+
+
+def test_magnons_with_intensity_and_figure(cli, shared):
+    line = f"magnons {PLAQUETTE} --k 1,0 --intensity --observable-order 2 --figure m.svg --format json --data-dir"
+    rows = cli(line, shared).json()
+    assert column(rows, "intensity_bare") == pytest.approx(0.25)
+    assert column(rows, "intensity") == pytest.approx(0.25 * (1 - 8 * (0.7 / 8) ** 2), rel=0.01)
+    assert rows[0]["observable_exact_order"] >= 2
+    assert Path("m.svg").stat().st_size > 5000
+
+
+def test_magnons_over_a_scan(cli, shared):
+    rows = cli("magnons --scheme target-4 --ut 100 --scan V=0,10 --k 1,0 --units J0 --format json --data-dir", shared)
+    assert column(rows.json(), "energy")[::2] == pytest.approx([2, 2 / 0.9], rel=0.02)
+
+
+def test_an_unstable_state_is_said_to_be_so(cli, shared):
+    Path("c.toml").write_text(FRUSTRATED)
+    line = "magnons --config c.toml --scheme target-2 --ut 40 --k 0.75 --format json --state {} --data-dir"
+    outcome = cli(line.format("neel"), shared)
+    assert outcome.status == 1
+    assert re.search(r"Néel state is not stable: at k = \(0\.\d+, 0\) π", outcome.err)
+    assert all(row["stable"] is False and not (row["energy"] or 0) > 0 for row in outcome.json())
+    ferro = cli(line.format("ferro"), shared)
+    assert (ferro.status, ferro.json()[0]["energy"] < 0, "exact" in ferro.err) == (0, True, True)
+    Path("s.toml").write_text("cell = [[2]]\nspins = [[0, [0, 0, 1]], [1, [0, 1, 0]]]")
+    canted = cli(line.format("s.toml"), shared)
+    assert (canted.status, canted.out, "not stationary" in canted.err) == (1, "", True)
+
+
+def test_the_two_spin_model_as_a_table_and_as_scripts(cli, shared, derive):
+    line = f"magnons {PLAQUETTE} --factor 1.18 --to {{}} --format csv --data-dir"
+    bonds = cli(line.format("bonds"), shared).csv()
+    couplings = {row["second"]: float(row["J"]) for row in bonds}
+    k = np.array([[0.3, 0.9]])
+    expected = derive(truncation="plaquette", wu=0.7).magnons(factor=1.18).energies(k)[0, 0]
+    assert coldea(k, couplings["(1,0)"], couplings["(1,1)"], couplings["(2,0)"], 0) == pytest.approx(expected)
+    for target, word in (("spinw", "addcoupling"), ("sunny", "set_exchange!"), ("pyspinw", "Exchange(")):
+        assert cli(line.format(target), shared, "-o", target).out == ""
+        text = Path(target).read_text(encoding="utf-8")
+        assert word in text
+        assert text.count(f"{couplings['(1,0)']:.15g}"[:12]) == 3 * 4
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--k 1", "needs 2 components"),
+        ("--k 1,x", "cannot read"),
+        ("--k 1,0 --steps 3", "one or the other"),
+        ("--path 1,0", "two corners"),
+        ("--factor 0", "positive"),
+        ("--factor 1.18 --correction", "not both"),
+        ("--state 1/3,0 --correction", "collinear"),
+        ("--config triangular", "--state 120"),
+        ("--to sunni", "did you mean 'sunny'"),
+        ("--to bonds --correction", "linear theory"),
+        ("--to bonds --ut 10,12", "one point"),
+        ("--to bonds --ut 10 -o .", "directory"),
+        ("--output x", "--to"),
+        ("--figure m.gif", "must end in"),
+        ("--scan tp=0,0.1 --figure m.png", "one model"),
+    ],
+)
+def test_bad_requests_for_magnons_cost_no_work(cli, options, message):
+    outcome = cli(f"magnons {options}")
+    assert (outcome.status, message in outcome.err, Path("data").exists()) == (2, True, False)
+
+
+def test_from_magnons_to_fit_and_back(cli, shared):
+    made = cli("magnons --scheme plaquette --t 300 --u 3600 --steps 3 --correction --format csv --data-dir", shared)
+    Path("made.csv").write_text(made.out)
+    line = "fit made.csv --scheme plaquette --t 0.4 --u 4 --vary t --vary U --state neel --correction --depth 2"
+    outcome = cli(f"{line} --format json --data-dir own --read-from", shared)
+    assert {row["parameter"]: row["value"] for row in outcome.json()} == pytest.approx({"t": 300, "u": 3600}, rel=1e-4)
+    assert (outcome.status, "no column named error" in outcome.err, "data's unit" in outcome.err) == (0, True, True)
+    assert len(list(Path("own").rglob("point-*"))) == 1
+    assert list(Path("own").rglob("gap-*"))
+
+
+def test_the_example_of_la2cuo4(cli, shared):
+    name = "docs/examples/la2cuo4.md"
+    line = f"fit {POINTS} --config la2cuo4 --scheme target-6 --vary t --vary u --factor 1.18"
+    outcome = cli(f"{line} --figure fit.png --format json --data-dir", shared)
+    t, u = outcome.json()
+    shown = [t["value"], t["error"], u["value"], u["error"], t["ut"], t["chi2"], t["J1"], t["J_ring"]]
+    assert table_row(name, "fit with `target-6`") == pytest.approx(shown, rel=0.02)
+    # The points come from couplings that the series gives for t = 0.33 eV and U = 2.9 eV.
+    assert (t["series_value"], u["series_value"]) == pytest.approx((330, 2900), rel=0.01)
+    assert (t["verdict"], "doubtful" in outcome.err, t["units"]) == ("doubtful", True, "meV")
+    assert Path("fit.png").read_bytes().startswith(b"\x89PNG")
+    points = cli(f"{line} --residuals --format json --data-dir", shared).json()
+    assert (column(points, "residual") ** 2).sum() == pytest.approx(t["chi2"])
+    k = 2 * np.c_[column(points, "h"), column(points, "k")]
+    assert column(points, "energy") == pytest.approx(1.18 * coldea(k, 138.3, 2, 2, 38), abs=0.005)
+    assert "not measurements" in POINTS.read_text() and "not measurements" in page(name)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--vary t", "give --t and --u"),
+        ("--t 330 --u 2900", "--vary"),
+        ("--t 330 --u 2900 --vary J", "unknown parameter"),
+        ("--t 330 --u 2900 --vary t --vary T", "twice"),
+        ("--t 330 --u 2900 --vary t=-3", "positive"),
+        ("--t 330 --u 2900 --vary t --scheme nn --scheme plaquette", "one scheme"),
+        ("--t 0.33 --u 2.9 --vary u --scheme nn", "data's unit, meV"),
+    ],
+)
+def test_bad_requests_for_a_fit(cli, options, message):
+    outcome = cli(f"fit {POINTS} {options}")
+    assert (outcome.status, message in outcome.err) == (2, True)
