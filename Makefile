@@ -21,7 +21,7 @@ run: couplings gap
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/installed-plot $(VENV)/installed-dev $(VENV)/installed-netket: $(VENV)/installed-%: pyproject.toml | $(BIN)/python
+$(VENV)/installed-plot $(VENV)/installed-dev $(VENV)/installed-netket $(VENV)/installed-spinw: $(VENV)/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@
 
@@ -59,7 +59,7 @@ publish: paper
 test: $(VENV)/installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
-test-full: test $(VENV)/installed-netket
+test-full: test $(VENV)/installed-netket $(VENV)/installed-spinw
 	$(BIN)/pytest -q -m full
 
 # The tests with every dependency at the lowest version that pyproject.toml states. TESTS chooses some.

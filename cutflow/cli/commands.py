@@ -154,6 +154,8 @@ def magnons(**flags: Any) -> int:
 
     The default grid is what has been solved.
     """
+    if flags["scan"] and (flags["to"] or flags["figure"]):
+        raise click.UsageError("--to and --figure take one model; leave out --scan, and set the values in the config")
     return _run("run_magnons", "magnons", flags)
 
 

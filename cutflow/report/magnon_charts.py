@@ -93,7 +93,7 @@ def _for_report(study: Study, wu: float) -> Magnons | None:
 
 def magnon_charts(studies: list[Study]) -> Iterator[Chart]:
     """The report's figure: each truncation at the point nearest to the cuprates', the largest in black."""
-    if (shown := studies[-1].typical) is None or shown.model.doping:
+    if (shown := studies[-1].shown) is None or shown.model.doping:
         return
     wu = shown.wu
     found = [magnons for study in studies[::-1] if (magnons := _for_report(study, wu))]

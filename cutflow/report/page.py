@@ -14,7 +14,7 @@ from cutflow._version import __version__
 from cutflow.pipeline import survey
 from cutflow.pipeline.bond_rows import bond_rows
 from cutflow.pipeline.result_rows import check_row, closing_points, coupling_row, gap_row
-from cutflow.report import bond_drawing, couplings, exact_states, measured, validity
+from cutflow.report import bond_drawing, couplings, exact_states, magnon_charts, measured, validity
 from cutflow.report.charts import STYLE, Chart, draw
 from cutflow.report.clusters import cluster_rows, draw_clusters
 from cutflow.report.shading import shading
@@ -115,6 +115,7 @@ def _charts(studies: list[Study]) -> Iterator[Chart]:
     yield from validity.gap_charts(studies)
     yield from couplings.coupling_charts(studies)
     yield from measured.observable_chart(studies)
+    yield from magnon_charts.magnon_charts(studies)
 
 
 def write_report(studies: list[Study], folder: Path) -> Path:

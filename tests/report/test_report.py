@@ -10,6 +10,7 @@ from cutflow.report.shading import shading
 FIGURES = {
     *("clusters", "j1_perturbation", "off_diagonality", "weights", "gap", "gap_criterion", "dispersion"),
     *("bond_drawing", "exact_states", "observables", "two_spin", "four_spin", "hoppings", "interactions", "pair_terms"),
+    "magnons",
 }
 
 
