@@ -37,7 +37,7 @@ def bond_rows(point: EffectiveHamiltonian, units: Units) -> list[Row]:
     """
     model, lattice, supports = point.model, point.model.lattice, point._solved.job.supports
     couplings, t = point.unchecked().couplings(units=units), point.scale(units) * point.wu / model.bandwidth
-    orders = supports.repulsion_orders | supports.orders if supports.targeted else {}  # type: ignore[attr-defined]
+    orders = supports.repulsion_orders | supports.orders if supports.targeted else {}
     parameters = {bond: each.parameter for each in bond_classes(model) for bond in each.bonds}
     rows = []
     for bond, alike, exchange in _classes(point):

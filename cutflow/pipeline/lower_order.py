@@ -45,7 +45,8 @@ def truncation_below(model: Model, truncation: Truncation) -> Truncation | None:
     if lower < 2:
         return None
     given = {key: value for key, value in truncation.describe().items() if key != "name"}
-    return Truncation(**given | {"target_order": lower, "charge_order": min(given.get("charge_order", 0), lower)})
+    given.update(target_order=lower, charge_order=min(truncation.charge_order or 0, lower))
+    return Truncation(**given)
 
 
 def job_below(job: Job) -> Job | None:
