@@ -51,6 +51,8 @@ class Config:
     model: Model
     truncation: Truncation | None
     run: dict[str, Any]
+    #: The U of a `_ur.dat` beside the Wannier file, for use when no point is given.
+    file_u: float | None = None
 
 
 def _unquoted(value: object) -> object:
@@ -169,9 +171,7 @@ def load_config(path: str | os.PathLike) -> Config:
         if "data_dir" in run:
             run["data_dir"] = file.parent / Path(str(run["data_dir"])).expanduser()
         found = _model(model, file.parent)
-        if found.u is not None and not {"u", "ut", "wu"} & set(run):
-            run["u"] = found.u
-        return Config(found.model, _truncation(truncation, file.stem) if truncation else None, run)
+        return Config(found.model, _truncation(truncation, file.stem) if truncation else None, run, found.u)
     except InputError as error:
         raise InputError(f"{file}: {error}") from error
 

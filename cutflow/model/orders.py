@@ -12,7 +12,8 @@ MAX_TERM_ORDER = 20
 
 def order_by_size(size: float, largest: float) -> int:
     """1 + floor(log(largest / size) / log(ORDER_RATIO)), with 0.3334 as good as a third."""
-    return 1 + math.floor((math.log(largest) - math.log(size)) / math.log(ORDER_RATIO) + 1e-3)
+    steps = (math.log(largest) - math.log(size)) / math.log(ORDER_RATIO)
+    return min(1 + math.floor(steps + 1e-3), MAX_TERM_ORDER)
 
 
 def orders_of(sizes: Mapping[Shape, float], largest: float, given: Mapping[Shape, int]) -> dict[Shape, int]:

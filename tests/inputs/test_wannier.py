@@ -90,7 +90,7 @@ def test_u_and_v_come_from_the_file_of_interactions(caplog):
     model, u = read_model(write(SQUARE, ur_dat=interaction))
     assert (u, list(model.repulsion.values())) == (4.5, [2, 2])
     assert "dropped 2 of 4 repulsions" in caplog.text
-    assert config("").run == {"u": 4.5} and config("[run]\nut = 12").run == {"ut": 12}
+    assert config("").file_u == 4.5
     assert config("repulsion = []").model.repulsion == {}
     assert list(config("repulsion = [0.2]\ndoping = 0.1").model.repulsion.values()) == [0.5, 0.5]
     assert read_model(write(DIMERS, ur_dat=hr_text({(0, 0, 0, 1, 1): 4, (0, 0, 0, 2, 2): 5}))).u is None

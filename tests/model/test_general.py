@@ -119,6 +119,7 @@ def orders(model):
 def test_orders_by_size_and_as_given():
     assert orders(minus(hopping=[1, -0.3, 0.2, 0.11, 0.5])) == [1, 2, 2, 3, 1]
     assert orders(minus(hopping=[0.3, 0.1])) == orders(minus(hopping=[1, 0.33334])) == [1, 2]
+    assert orders(minus(hopping=[1, 1e-14])) == [1, 20]
     assert orders(minus(hopping=[1, 0.1], hopping_orders=[1, 2])) == [1, 2]
     assert orders(minus(hopping=1, repulsion=[2, 1, 0.5])) == [1, 1, 2]
     assert orders(minus(hopping=1, repulsion=[2, 1, 0.5], repulsion_orders=[1, 3, 1])) == [1, 3, 1]
