@@ -8,6 +8,7 @@ from scipy.stats import chi2
 
 import cutflow
 from cutflow.spinwaves.least_squares import Box, minimise, uncertainties
+from tests.helpers import code_blocks, run_blocks, table_row
 
 HK = np.random.default_rng(0).uniform(0, 0.5, (50, 2))
 CUPRATE = cutflow.Model(hopping=[1, -0.3], hopping_sign="minus")
@@ -95,3 +96,13 @@ def test_what_the_data_cannot_fix_is_named(derive, pipeline):
     )
     with pytest.raises(cutflow.InputError, match="2 points without their errors cannot fix 2"):
         pipeline().fit({"h": [0.5, 0.2], "k": [0, 0], "energy": [300, 200]}, t=330, u=2900)
+
+
+def test_the_manuals_examples(derive):
+    assert run_blocks(code_blocks("docs/magnons.md"))["fit"].values == pytest.approx({"t": 300, "u": 3600}, rel=1e-4)
+    Path("state.toml").write_text(code_blocks("docs/magnons.md", "toml")[0], encoding="utf-8")
+    point = derive(cutflow.Model("triangular"), "target-4", ut=20)
+    assert point.magnons("state.toml").energies(HK) == pytest.approx(point.magnons("120").energies(HK))
+    energies = derive(truncation="target-6", ut=2900 / 330).magnons(factor=1.18, units=2900).energies(["1,0", ".5,.5"])
+    shown = table_row("docs/examples/la2cuo4.md", "magnons of `target-6`")
+    assert shown == pytest.approx([*energies[:, 0], energies[0, 0] / energies[1, 0]], rel=1e-3)

@@ -55,7 +55,7 @@ def test_spinw_finds_the_same_magnons(derive, model, scheme, state):
     assert weights[:, count:].sum(axis=1) == pytest.approx(magnons.intensities(HKL, rlu=True, order=0).sum(axis=1))
 
 
-def test_spinw_has_the_same_sign_of_the_momentum(derive):
+def test_the_script_makes_up_for_spinws_sign_of_the_momentum(derive):
     """These magnons differ at k and −k. They all have negative energies, and come first."""
     magnons = derive(triangular("exp(0.3*i)", "0.8*exp(-0.5*i)"), "target-4", ut=25).magnons("ferro", units="J0")
     own = magnons.energies(HKL, rlu=True)
