@@ -134,7 +134,9 @@ class Figures:
     def loops(self) -> dict[int, Figure]:
         """Loops of four hoppings by their number, with the sites in order round each."""
         if not self.brief:
-            loops = self._model.backbone.loops() + self._kept_loops()
+            backbone = self._model.backbone
+            crowded = len(backbone.bonds) > 2 * _NEIGHBOURS * len(self._lattice.sites)
+            loops = (self._leading_bonds() if crowded else backbone).loops() + self._kept_loops()
             return dict(enumerate(self.distinct(sorted(loops, key=self._ranking()))))
         leading = self.distinct(sorted(self._leading_bonds().loops(), key=self._ranking()), _BRIEF_RINGS)
         return {n: loop for n, loop in enumerate(leading) if not n or shape_of(loop) in self._terms.shape_index}

@@ -35,7 +35,12 @@ def test_the_magnon_in_space():
 
     exact = brentq(lambda energy: green(energy) - 1, -0.5, 0, xtol=1e-14)
     assert exact_magnons(Model("cubic"), t, [q]).energy.item() == pytest.approx(exact, abs=1e-10)
-    assert np.isnan(exact_magnons(Model("cubic"), 1 / 6, [(1, 1, 1)]).energy).all()
+
+
+def test_a_magnon_within_the_continuum_has_no_energy():
+    """On the honeycomb lattice a free pair costs U − 6t at q = 0."""
+    assert np.isnan(exact_magnons(Model("honeycomb"), 1 / 5, [(0, 0)]).energy).all()
+    assert exact_magnons(Model("honeycomb"), 1 / 8, [(0, 0)]).energy[0, 0] == pytest.approx(0, abs=1e-12)
 
 
 @pytest.mark.parametrize("majority", [0, 1])

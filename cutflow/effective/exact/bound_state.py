@@ -20,6 +20,8 @@ _EDGE_WEIGHT = 1e-10
 #: The most numbers in one block of trial states, and the weight at the edge that is put up with at that size.
 _MAX_BLOCK, _WORST_EDGE_WEIGHT = 1 << 20, 1e-7
 _MAX_LENGTH = 512
+#: A state with less weight on one site belongs to the continuum of free pairs, and is no magnon.
+_LEAST_WEIGHT = 0.05
 _MAX_BLOCKS, _MAX_STEPS = 6, 60
 
 
@@ -152,6 +154,9 @@ def exact_magnons(model: Model, t: float, momenta: Sequence[Sequence[float]], sp
                 return found
             energies, states = solution
             density = np.abs(pair.in_space(states)) ** 2
+            weights = density[:, *[0] * len(mesh), cell, cell].sum(axis=1)
+            if weights.min() < _LEAST_WEIGHT:
+                return found
             edges = _edge_weights(density.sum(axis=(0, -1, -2)), reach)
             if edges.max() <= allowed:
                 break
@@ -161,6 +166,5 @@ def exact_magnons(model: Model, t: float, momenta: Sequence[Sequence[float]], sp
                     return found
                 break
             mesh = larger
-        found.energy[index] = energies
-        found.weight[index] = density[:, *[0] * len(mesh), cell, cell].sum(axis=1)
+        found.energy[index], found.weight[index] = energies, weights
     return found
