@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from cutflow.effective.atomic import savings
+from cutflow.effective.charge_costs import savings
 from cutflow.effective.gap.basis import TELLING_DEPTH
 from cutflow.effective.gap.summary import Gap
 from cutflow.model.hubbard import Model

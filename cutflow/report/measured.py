@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cutflow.algebra import local
-from cutflow.effective.atomic import savings
+from cutflow.effective.charge_costs import savings
 from cutflow.effective.notation import write_sites, write_term
 from cutflow.effective.strong_bonds import strong_bonds
 from cutflow.errors import CutflowError

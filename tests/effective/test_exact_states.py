@@ -40,7 +40,7 @@ def test_the_magnon_in_space():
 def test_a_magnon_within_the_continuum_has_no_energy():
     """On the honeycomb lattice a free pair costs U − 6t at q = 0."""
     assert np.isnan(exact_magnons(Model("honeycomb"), 1 / 5, [(0, 0)]).energy).all()
-    assert exact_magnons(Model("honeycomb"), 1 / 8, [(0, 0)]).energy[0, 0] == pytest.approx(0, abs=1e-12)
+    assert exact_magnons(Model("honeycomb"), 1 / 8, [(0, 0)]).energy.max() == pytest.approx(0, abs=1e-12)
 
 
 @pytest.mark.parametrize("majority", [0, 1])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cutflow import Lattice
-from cutflow.effective.atomic import savings
+from cutflow.effective.charge_costs import savings
 from cutflow.effective.gap.summary import Gap
 from cutflow.effective.verdict import judge
 from tests.effective.general_models import MODELS, PHASE, TWO_SITE_CHAIN, minus

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutflow.effective.atomic import levels
+from cutflow.effective.charge_costs import levels
 from cutflow.model.hubbard import Model
 
 #: The ferromagnet's spin, as an index into a pair (↑, ↓).

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from cutflow.effective import zone
-from cutflow.effective.atomic import bare_amplitudes, savings
+from cutflow.effective.charge_costs import bare_amplitudes, savings
 from cutflow.model import bands, brillouin
 from cutflow.model.brillouin import Momentum
 from cutflow.model.hubbard import Model
