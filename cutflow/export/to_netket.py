@@ -3,7 +3,6 @@
 A spin has the local states ↑, ↓ in this order. The fermion modes are ↓ of all sites, and then ↑ of all sites.
 """
 
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,9 @@ from cutflow.export.fock_basis import Filling
 from cutflow.export.matrix import elements
 from cutflow.export.placing import Operator
 from cutflow.export.strings import LADDER, UP, fermion_strings
+
+#: With 0, NetKet would count zeros as connections.
+_CUTOFF = 1e-100
 
 
 def hilbert_arguments(operator: Operator, filling: Filling) -> tuple[str, dict[str, Any]]:
@@ -56,30 +58,18 @@ def fermion_terms(operator: Operator) -> dict[str, Any]:
     return {"terms": terms, "weights": [value for value, _ in strings], "constant": constant}
 
 
-@cache
-def _no_doublons() -> Any:
-    class NoDoublons(optional("netket.hilbert.constraint", "netket").DiscreteHilbertConstraint):  # type: ignore[misc]
-        def __call__(self, occupations: Any) -> Any:
-            sites = occupations.shape[-1] // 2
-            return (occupations[..., :sites] * occupations[..., sites:]).sum(axis=-1) == 0
-
-        def __hash__(self) -> int:
-            return hash("NoDoublons")
-
-        def __eq__(self, other: object) -> bool:
-            return isinstance(other, NoDoublons)
-
-    return NoDoublons()
-
-
 def to_netket(operator: Operator, filling: Filling) -> Any:
     netket = optional("netket", "netket")
     name, arguments = hilbert_arguments(operator, filling)
     if operator.sector == "t-J":
-        arguments["constraint"] = _no_doublons()
-    hilbert = getattr(netket.hilbert, name)(**arguments)
+        from cutflow.export.netket_space import ProjectedFermions
+
+        hilbert = ProjectedFermions(**arguments)
+    else:
+        hilbert = getattr(netket.hilbert, name)(**arguments)
     if operator.sector != "spin":
-        return netket.operator.FermionOperator2nd(hilbert, **fermion_terms(operator), cutoff=0, dtype=operator.dtype)
-    matrices = [matrix.tocsr() for matrix in spin_matrices(operator)]
-    acting_on = [list(block.sites) for block in operator.blocks]
-    return netket.operator.LocalOperator(hilbert, matrices, acting_on, operator.constant, operator.dtype, mel_cutoff=0)
+        terms = fermion_terms(operator)
+        return netket.operator.FermionOperator2nd(hilbert, **terms, cutoff=_CUTOFF, dtype=operator.dtype)
+    matrices = [sparse.csr_matrix(matrix) for matrix in spin_matrices(operator)]  # NetKet needs the older class.
+    acting_on, constant = [list(block.sites) for block in operator.blocks], operator.constant
+    return netket.operator.LocalOperator(hilbert, matrices, acting_on, constant, operator.dtype, mel_cutoff=_CUTOFF)

@@ -89,14 +89,23 @@ def test_the_files_load_as_the_manual_says(cli, shared, sector):
     ):
         line = f"export --config chain --scheme order-4 --size {SITES} --sector {sector} --to {target} -o {name}"
         assert cli(line, "--data-dir", shared, *more).status == 0
-    found = run_blocks(code_blocks("docs/export.md"))
+    found = run_blocks(block for block in code_blocks("docs/export.md") if "load_npz" in block)
     for read, name in ((from_quspin, "hamiltonian"), (from_tenpy, "model"), (from_openfermion, "operator")):
         assert same(read(found[name], found["states"]), found["matrix"].toarray())
 
 
+def test_the_other_examples_of_the_manual_run(shared, monkeypatch):
+    monkeypatch.setenv("CUTFLOW_DATA", str(shared))
+    found = run_blocks(block for block in code_blocks("docs/export.md") if "load_npz" not in block)
+    assert np.linalg.eigvalsh(found["block"].toarray())[0] == pytest.approx(
+        np.linalg.eigvalsh(found["cluster"].to_sparse(sz=0).toarray())[0]
+    )
+    assert found["infinite"].lat.shape == (2, 4, 1) and 0.5 < np.vdot(found["with_hole"], found["with_hole"]) < 1
+
+
 @pytest.mark.parametrize(
     ("method", "module"),
-    [("to_quspin", "quspin.basis"), ("to_tenpy", "tenpy"), ("to_openfermion", "openfermion")],
+    [("to_quspin", "quspin.basis"), ("to_tenpy", "tenpy"), ("to_openfermion", "openfermion"), ("to_netket", "netket")],
 )
 def test_a_missing_library(derive, monkeypatch, method, module):
     finite = derive(MODEL, "order-3", ut=8).on_lattice(SITES, sector="spin")

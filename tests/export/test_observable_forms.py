@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::F
 
 SITES = 4
 fock = cache(Fock)
-#: Terms as (coefficient, factors), the first with the sites as written. No two factors come in the order of their sites.
+#: Terms as (coefficient, factors), the first with the sites as written. The factors are not sorted by site.
 ELECTRON = [
     (1.0, [(0, "a_up")]),
     (1.0, [(0, "b_up")]),
