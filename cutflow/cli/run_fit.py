@@ -18,10 +18,10 @@ def _start(request: Request) -> tuple[Pipeline, float, float]:
     if len(request.pipelines) > 1:
         names = ", ".join(pipeline.truncation.name for pipeline in request.pipelines)
         raise InputError(f"fit takes one scheme; choose with --scheme among {names}")
-    if request.unit_name != "input" or len(request.grid or ()) != 1 or request.grid == [0.0]:
+    grid = request.grid or []
+    if request.unit_name != "input" or len(grid) != 1 or not grid[0]:
         raise InputError("fit needs one starting point in the data's unit; give --t and --u, such as --t 330 --u 2900")
-    (wu,) = request.grid or ()
-    ut = request.model.bandwidth / wu
+    ut = request.model.bandwidth / grid[0]
     u = request._u[0] if request._u else ut * (request._t or 1.0)
     return request.pipelines[0], request._t or u / ut, u
 

@@ -66,7 +66,7 @@ def _crystal(state: ClassicalState, bonds: Sequence[Exchange], corners: np.ndarr
     for first, second, matrix in bonds:
         atoms = cell.index(np.array([first, second]))
         start, end = np.rint(fractional([first, second]) - positions[atoms]).astype(int)
-        placed.append(_Bond(*atoms.tolist(), end - start, matrix))
+        placed.append(_Bond(int(atoms[0]), int(atoms[1]), end - start, matrix))
     lengths = np.linalg.norm(vectors, axis=1)
     units = vectors / lengths[:, None]
     angles = np.degrees(np.arccos((units[[1, 0, 0]] * units[[2, 2, 1]]).sum(axis=1)))

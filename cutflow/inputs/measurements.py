@@ -216,7 +216,7 @@ def _given_columns(data: Mapping[str, Sequence[float]], indices: list[str]) -> d
 
 def read_measurements(lattice: Lattice, data: Data) -> Measurements:
     """Points from a file or from columns. See docs/magnons.md for the forms that a file may take."""
-    indices = [index for index, used in zip("hkl", written_axes(lattice).any(axis=0), strict=False) if used]
+    indices = ["hkl"[axis] for axis in np.flatnonzero(written_axes(lattice).any(axis=0))]
     if isinstance(data, Mapping):
         values, unit = _given_columns(data, indices), ""
     elif isinstance(data, str | os.PathLike):

@@ -156,7 +156,8 @@ class Fit:
         self.values, self.correlations, self.chi2 = found.values, found.correlations, found.chi2
         self.errors = dict(zip(self.values, found.errors.tolist(), strict=True))
         self.dof, self.calculated = len(data.energies) - len(self.values), found.calculated
-        self.series_values, self.series_chi2 = (series.values, series.chi2) if series else (None, None)
+        self.series_values = series.values if series else None
+        self.series_chi2 = series.chi2 if series else None
         self.series_errors = dict(zip(self.values, series.errors.tolist(), strict=True)) if series else None
         self.t, self.u, _ = found.setting
         self.hamiltonian, self.magnons, self.converged = hamiltonian, magnons, found.optimum.converged

@@ -22,7 +22,7 @@ from cutflow.pipeline.magnons import Magnons, instability_message
 from cutflow.pipeline.trials import Trials, trials
 from cutflow.spinwaves.bosons import Expansion
 from cutflow.spinwaves.classical_state import ClassicalState
-from cutflow.spinwaves.least_squares import MAX_STEPS, minimise, uncertainties
+from cutflow.spinwaves.least_squares import minimise, uncertainties
 from cutflow.spinwaves.spectrum import Spectrum, Theory
 from cutflow.spinwaves.spin_products import products_of_terms
 from cutflow.spinwaves.stability import require_stationary, settled
@@ -135,10 +135,10 @@ def _estimate(objective: _Objective, data: Measurements, description: str) -> Es
             raise InputError(f"{mismatch}; give t and U in the data's unit{f', {data.unit}' * bool(data.unit)}")
         if description == "fit":
             log.info("%s; the results are in the data's unit", mismatch)
-    with workers.progress(description, MAX_STEPS / 4) as bar:
+    with workers.progress(description, 1) as bar:
 
         def residuals(rows: np.ndarray) -> np.ndarray:
-            bar.update((bar.total - bar.n) / 5)
+            bar.update((1 - bar.n) / 5)  # The number of steps is not known.
             return objective.residuals(objective.branches(rows))
 
         optimum = minimise(residuals, coordinates.box(factor))
@@ -147,7 +147,7 @@ def _estimate(objective: _Objective, data: Measurements, description: str) -> Es
     errors, correlations = uncertainties(optimum.jacobian, coordinates.derivatives(optimum.x))
     chi2, freedom = float(optimum.residuals @ optimum.residuals), len(data.energies) - len(coordinates.names)
     if data.errors is None:
-        errors = np.where(np.isinf(errors), np.inf, np.nan_to_num(errors, posinf=0) * math.sqrt(chi2 / freedom))
+        errors[np.isfinite(errors)] *= math.sqrt(chi2 / freedom)
     return Estimate(
         coordinates, optimum, errors, correlations, objective.assigned(objective.branches(optimum.x[None]))[0]
     )

@@ -34,7 +34,7 @@ def _distances(k: np.ndarray) -> np.ndarray:
 
 def _ticks(lattice: Lattice, corners: np.ndarray, *, rlu: bool) -> dict[str, Any]:
     shown = to_rlu(lattice, corners) if rlu else corners
-    labels = [written(np.round(corner, 2)).replace(" ", "") for corner in shown]
+    labels = [written(corner.round(2)).replace(" ", "") for corner in shown]
     places, last = _distances(corners), 0
     for at in range(1, len(labels)):
         if places[at] - places[last] < 0.08 * places[-1]:

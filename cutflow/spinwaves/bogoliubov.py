@@ -92,7 +92,7 @@ class QuadraticForm:
             for norm, vector in zip(norms, (lifted @ space @ mixed).T, strict=True):
                 if norm > ROUNDING * self.size:
                     found.append((float(roots.real[real[group]].mean()), vector / np.sqrt(norm)))
-        lost = min((np.count_nonzero(complex_roots) + 1) // 2, n)
+        lost = min((int(complex_roots.sum()) + 1) // 2, n)
         # Where M(k) and M(−k) differ, the count can be off at a threshold of instability.
         found = found[max(0, len(found) + lost - n) :]
         found += [(0.0, np.zeros(2 * n))] * (n - lost - len(found))

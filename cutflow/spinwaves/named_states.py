@@ -9,7 +9,7 @@ import numpy as np
 
 from cutflow.errors import InputError
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Lattice, Shape, offset
+from cutflow.model.lattice import Shape, offset
 from cutflow.spinwaves.classical_state import MAX_SPINS, ClassicalState, MagneticCell, cell_of
 
 NAMES = ("neel", "120", "ferro")
@@ -48,7 +48,8 @@ def _site_colours(bonds: Sequence[Shape], steps: tuple[int, ...], colours: int, 
 
 def _colouring(model: Model, colours: int) -> tuple[MagneticCell, np.ndarray] | None:
     """Sublattices that the strongest bonds join, and of the weaker groups of bonds as many as can."""
-    lattice, kept, best = model.lattice, [], None
+    lattice, best = model.lattice, None
+    kept: list[Shape] = []
     for group in _strongest_first(model):
         for steps in product(range(colours), repeat=lattice.dimension):
             if found := _site_colours(kept + group, steps, colours, len(lattice.sites)):
@@ -96,7 +97,7 @@ def named_states(model: Model, name: str) -> list[ClassicalState]:
 
 def spiral_states(model: Model, ordering: Sequence[Fraction]) -> list[ClassicalState]:
     """S(r) = (cos Q·r, sin Q·r, 0) for Q in reciprocal lattice units; if that is collinear, also along z."""
-    lattice: Lattice = model.lattice
+    lattice = model.lattice
     name = f"state of ordering vector ({', '.join(map(str, ordering))})"
     denominator = math.lcm(*(part.denominator for part in ordering))
     if denominator > MAX_SPINS:

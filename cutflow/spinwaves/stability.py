@@ -104,4 +104,4 @@ def softest_momentum(form: QuadraticForm, cell: MagneticCell) -> np.ndarray | No
     there, opposite = np.nan_to_num(form.modes(np.array([k, -k])).energies, nan=-form.size).min(axis=1)
     if abs(there - opposite) > _NEGLIGIBLE * form.size:
         return cell.folded(k if there < opposite else -k)
-    return max(cell.folded(k), cell.folded(-k), key=lambda image: tuple(np.round(image, 9)))
+    return max(cell.folded(k), cell.folded(-k), key=lambda image: image.round(9).tolist())

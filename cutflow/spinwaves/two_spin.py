@@ -81,7 +81,7 @@ def magnetic_bonds(spectrum: Spectrum) -> list[Exchange]:
             matrices, miss = _matched(state, ends, transverse, fields, basis)
             if miss <= tolerance:
                 matrices = spectrum.theory.factor * np.where(np.abs(matrices) > tolerance / 100, matrices, 0.0)
-                terms = [Exchange(*bond, J) for bond, J in zip(bonds, matrices, strict=True) if J.any()]
+                terms = [Exchange(i, j, J) for (i, j), J in zip(bonds, matrices, strict=True) if J.any()]
                 return sorted(terms, key=lambda term: (round(cell.lattice.distance(*term[:2]), 9), term[:2]))
     raise CutflowError(f"no two-spin model has the spin waves of the {state.name}")
 

@@ -23,7 +23,8 @@ def read(text, encoding="utf-8", lattice=SQUARE):
     [
         ("h,k,energy,error\n0.5,0,1317.5,4\n0.25,-0.125,290,2.5\n", "utf-8"),
         (
-            "La2CuO4, run 7: energy at 10 K\n\nH (r.l.u.);K (r.l.u.);E (meV);dE (meV)\r\n0,5;0;1317,5;4\r\n;;;\r\n0,25;-0,125;290;2,5",
+            "La2CuO4, run 7: energy at 10 K\n\nH (r.l.u.);K (r.l.u.);E (meV);dE (meV)\r\n"
+            "0,5;0;1317,5;4\r\n;;;\r\n0,25;-0,125;290;2,5",
             "cp1252",
         ),
         ("sep=;\nFehler;Energie [meV];k;h;Probe\n4;1.317,5;0;1/2;ä\n2,5;290;−0,125;1/4;ö\n", "utf-16"),
