@@ -162,13 +162,16 @@ class Coordinates:
         return (min(1e-6, start / 2), np.inf) if [name] == self.mirrored else (-np.inf, np.inf)
 
     def box(self, factor: float = 1.0) -> Box:
-        """The start, with t and U both multiplied by a factor if both are varied, and the bounds."""
+        """The bounds, and the start with its t²/U multiplied by a factor, as far as t or U is varied."""
         ut = self._u / self._t
         starts = {name: value / self._scale(name, ut) for name, value in self._begin.items()}
         if len(self.mirrored) == 1:
             starts[self.mirrored[0]] = starts[self.mirrored[0]] ** 2 / _TYPICAL_HOPPING
         starts |= {"U/t": ut**-2 / _TYPICAL, "J": math.log(factor)}
         low, high = np.array([self._range(name, starts[name]) for name in self.labels]).T
+        if "U/t" in self.labels and "J" not in self.labels:
+            moved = starts["U/t"] * factor ** (1 if "t" in self.names else 2)
+            starts["U/t"] = min(max(moved, low[0]), high[0])
         return Box(np.array([starts[name] for name in self.labels]), low, high, np.full(len(low), _STEP))
 
     def setting(self, x: np.ndarray) -> Setting:

@@ -135,13 +135,16 @@ def _estimate(objective: _Objective, data: Measurements, description: str) -> Es
             raise InputError(f"{mismatch}; give t and U in the data's unit{f', {data.unit}' * bool(data.unit)}")
         if description == "fit":
             log.info("%s; the results are in the data's unit", mismatch)
+    box = coordinates.box(factor)
+    if np.isnan(objective.branches(box.start[None])).any():
+        box = coordinates.box()
     with workers.progress(description, 1) as bar:
 
         def residuals(rows: np.ndarray) -> np.ndarray:
             bar.update((1 - bar.n) / 5)  # The number of steps is not known.
             return objective.residuals(objective.branches(rows))
 
-        optimum = minimise(residuals, coordinates.box(factor))
+        optimum = minimise(residuals, box)
     signs = coordinates.signs(optimum.x)
     optimum = optimum._replace(x=signs * optimum.x, jacobian=signs * optimum.jacobian)
     errors, correlations = uncertainties(optimum.jacobian, coordinates.derivatives(optimum.x))

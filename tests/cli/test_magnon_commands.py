@@ -47,8 +47,8 @@ def test_magnons_with_intensity_and_figure(cli, shared):
 
 
 def test_magnons_over_a_scan(cli, shared):
-    rows = cli("magnons --scheme target-4 --ut 100 --scan V=0,10 --k 1,0 --units J0 --format json --data-dir", shared)
-    assert column(rows.json(), "energy")[::2] == pytest.approx([2, 2 / 0.9], rel=0.02)
+    rows = cli("magnons --scheme target-2 --ut 100 --scan tp=0,0.3 --k 1,0 --units J0 --format json --data-dir", shared)
+    assert column(rows.json(), "energy")[::2] == pytest.approx([2, 2 - 4 * 0.3**2], rel=0.002)
 
 
 def test_an_unstable_state_is_said_to_be_so(cli, shared):

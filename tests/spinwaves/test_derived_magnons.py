@@ -52,7 +52,7 @@ def test_goldstone_modes_with_every_term_in(derive, scheme):
 
 @pytest.mark.parametrize(
     ("model", "scheme"),
-    [(SKEW, "target-4"), (cutflow.Model("chain", doping=0.2), "order-4"), (cutflow.Model("chain"), "target-8")],
+    [(SKEW, "target-3"), (cutflow.Model("chain", doping=0.2), "target-4"), (cutflow.Model("chain"), "target-8")],
 )
 def test_the_ferromagnets_magnons_are_the_exported_matrixs_levels(derive, model, scheme):
     point, size = derive(model, scheme, ut=14), 12

@@ -60,7 +60,6 @@ def test_the_errors_are_the_scatter_over_seeds(derive, pipeline):
     fits = [start.fit(points(energies, 0.5, seed), vary="t,u,tp", t=330, u=3800) for seed in range(seeds)]
     values, errors = (np.array([list(getattr(fit, name).values()) for fit in fits]) for name in ("values", "errors"))
     pulls = (values - [300, 3000, -90]) / errors
-    print("scatter over error", values.std(axis=0, ddof=1) / errors.mean(axis=0), "mean pull", pulls.mean(axis=0))
     assert (abs(pulls.mean(axis=0)) < 3 / np.sqrt(seeds)).all()
     assert (chi2.ppf(0.002, seeds) < (pulls**2).sum(axis=0)).all()
     assert ((pulls**2).sum(axis=0) < chi2.ppf(0.998, seeds)).all()
@@ -75,13 +74,19 @@ def test_an_error_is_where_chi2_has_risen_by_one(derive, pipeline):
     assert plaquette.fit(data, vary="u", t=300 - fit.errors["t"], u=3800).chi2 == pytest.approx(1, rel=0.05)
 
 
-def test_a_repulsion_and_several_branches(derive, pipeline):
-    energies = made_up(derive, cutflow.Model("triangular", repulsion=[2]), "target-4", ut=30, state="120")
-    data = points(1.1 * energies[np.arange(50), np.arange(50) % 3], 0.01)
-    triangular = pipeline(cutflow.Model("triangular"), "target-4")
-    fit = triangular.fit(data, vary="V=500", t=300, u=9000, state="120", factor=1.1, correction=False)
+def test_a_repulsion(derive, pipeline):
+    energies = made_up(derive, cutflow.Model("chain", repulsion=[2]), "target-4", ut=12)[:, 0]
+    fit = pipeline(cutflow.Model("chain"), "target-4").fit(points(energies, 0.01), vary="V=200", t=300, u=3600)
     assert fit.values == pytest.approx({"V": 600}, rel=1e-5)
-    wrong = triangular.fit(data | {"branch": np.zeros(50)}, vary="t", t=300, u=9000, state="120")
+
+
+def test_several_branches(derive, pipeline):
+    triangular = cutflow.Model("triangular")
+    energies = made_up(derive, triangular, "target-2", ut=30, state="120")
+    data, start = points(1.1 * energies[np.arange(50), np.arange(50) % 3], 0.01), pipeline(triangular, "target-2")
+    fit = start.fit(data, vary="t", t=400, u=9000, state="120", factor=1.1, correction=False)
+    assert fit.values == pytest.approx({"t": 300}, rel=1e-5)
+    wrong = start.fit(data | {"branch": np.zeros(50)}, vary="t", t=300, u=9000, state="120")
     assert any("the fit is poor" in note for note in wrong.notes)
 
 
