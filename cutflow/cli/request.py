@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -38,18 +39,19 @@ def _merged(defaults: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def _config(flags: dict[str, Any]) -> Config:
-    """The config, with the model of `--wannier` if that is given, and then the U of the files beside it."""
+    """The config, with the model of `--wannier` if that is given. A file's U counts if nothing else sets a point."""
     config = load_config(flags["config"]) if "config" in flags else Config(Model(), None, {})
     reading = {name: flags[f"wannier_{name}"] for name in ("cutoff", "sites", "spins") if f"wannier_{name}" in flags}
-    if "wannier" not in flags:
-        if reading:
-            raise InputError(f"--wannier-{next(iter(reading))} needs --wannier; in a config it is a key of [model]")
+    if "wannier" in flags:
+        if config.model != Model() or config.model.has_unit:
+            raise InputError("--wannier and the config both give a model; name the file in the config, as wannier = …")
+        model, u = read_model(flags["wannier"], **reading)
+        config = replace(config, model=model, file_u=u)
+    elif reading:
+        raise InputError(f"--wannier-{next(iter(reading))} needs --wannier; in a config it is a key of [model]")
+    if config.file_u is None or (config.run | flags).keys() & {"u", "ut", "wu"}:
         return config
-    if config.model != Model() or config.model.has_unit:
-        raise InputError("--wannier and the config both give a model; name the file in the config, as wannier = …")
-    model, u = read_model(flags["wannier"], **reading)
-    own_point = u is None or (config.run | flags).keys() & {"u", "ut", "wu"}
-    return Config(model, config.truncation, config.run if own_point else config.run | {"u": u})
+    return replace(config, run=config.run | {"u": config.file_u})
 
 
 class Request:

@@ -1,5 +1,6 @@
 """The report command."""
 
+from cutflow.cli import waiting
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, warn
 from cutflow.errors import optional
@@ -16,5 +17,7 @@ def report(request: Request) -> int:
     ]
     points = [point for each in studies for point in each.points]
     warn(points)
-    print(write_report(studies, folder))
+    page = write_report(studies, folder)
+    with waiting.LINE.cleared():
+        print(page)
     return exit_status(points)

@@ -43,6 +43,11 @@ def test_u_from_the_file_beside_it_and_a_config_for_the_rest(cli):
 
     assert (row()["scheme"], row()["ut"], row()["J1"]) == ("order-2", 40, pytest.approx(0.05, rel=0.01))
     assert (row("--u 10")["ut"], row("--ut 15")["ut"], row("--ut 15")["units"]) == (20, 15, "U")
+    Path("own.toml").write_text('[model]\nwannier = "zvo_hr.dat"\n[truncation]\norder = 2')
+    assert [cli(f"solve --config own.toml --format json {more}").json() for more in ("", "--ut 15")] == [
+        [row()],
+        [row("--ut 15")],
+    ]
     assert "both give a model" in cli("solve --wannier zvo_hr.dat --config chain").err
     assert "needs --wannier" in cli("solve --wannier-sites").err
 
