@@ -88,7 +88,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 def read_number(cell: str, marks: set[str]) -> float:
     """A number or a fraction, in a table that uses the decimal `marks`."""
-    if "/" in cell:
+    if re.fullmatch(r"[-+\d.,\s]+/[\d.,\s]+", cell):
         above, below = (read_number(part.strip(), marks) for part in cell.split("/", 1))
         if below:
             return above / below

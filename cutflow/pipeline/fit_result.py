@@ -169,4 +169,5 @@ class Fit:
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name} = {value:.5g} ± {self.errors[name]:.2g}" for name, value in self.values.items())
-        return f"<Fit {values}; χ² = {self.chi2:.4g} for {self.dof} degrees of freedom>"
+        verdict = f"the mapping is {self.hamiltonian.verdict().level}"
+        return f"<Fit {values}; χ² = {self.chi2:.4g} for {self.dof} degrees of freedom; {verdict}>"

@@ -24,7 +24,7 @@ from cutflow.spinwaves.bosons import Expansion
 from cutflow.spinwaves.classical_state import ClassicalState
 from cutflow.spinwaves.least_squares import minimise, uncertainties
 from cutflow.spinwaves.spectrum import Spectrum, Theory
-from cutflow.spinwaves.spin_products import products_of_terms
+from cutflow.spinwaves.spin_tensors import products_of_terms
 from cutflow.spinwaves.stability import require_stationary, settled
 
 if TYPE_CHECKING:

@@ -20,7 +20,7 @@ from cutflow.spinwaves import two_spin
 from cutflow.spinwaves.classical_state import ClassicalState
 from cutflow.spinwaves.reciprocal import written, written_axes
 from cutflow.spinwaves.spectrum import Spectrum, SpinOperator, Theory
-from cutflow.spinwaves.spin_products import Products, products_of_blocks, products_of_terms
+from cutflow.spinwaves.spin_tensors import Products, products_of_blocks, products_of_terms
 from cutflow.spinwaves.stability import settled
 
 if TYPE_CHECKING:

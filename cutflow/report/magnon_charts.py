@@ -41,7 +41,7 @@ def _ticks(lattice: Lattice, corners: np.ndarray, *, rlu: bool) -> dict[str, Any
             labels[at] = ""  # It would run into the one before.
         else:
             last = at
-    return {"xticks": places, "xticklabels": labels, "xmargin": 0}
+    return {"xticks": places, "xticklabels": labels, "xlim": (0, places[-1] or 1.0)}
 
 
 def _branches(label: str, x: np.ndarray, values: np.ndarray, style: dict[str, Any]) -> list[Curve]:
@@ -182,7 +182,7 @@ def _fit_figure(fit: Fit) -> Figure:
     upper.set_ylabel(f"energy{unit}")
     lower.set(ylabel=f"residual{unit}" if data.errors is None else "residual / error", xlabel="point")
     if on_path:
-        lower.set(xlabel="k in r.l.u.", **_ticks(lattice, corners, rlu=True) | {"xmargin": 0.02})
+        lower.set(xlabel="k in r.l.u.", **_ticks(lattice, corners, rlu=True) | {"xlim": (-0.02 * x[-1], 1.02 * x[-1])})
     for axes in (upper, lower):
         axes.grid(color="0.85", linewidth=0.4)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.spinwaves.classical_state import ClassicalState
-from cutflow.spinwaves.spin_products import Products
+from cutflow.spinwaves.spin_tensors import Products
 
 #: What one site can contribute to a monomial: 1, a, a†, a†a, a†aa and a†a†a.
 _LETTERS = ((), (0,), (1,), (1, 0), (1, 0, 0), (1, 1, 0))

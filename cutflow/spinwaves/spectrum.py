@@ -13,7 +13,7 @@ from cutflow.spinwaves.bogoliubov import QuadraticForm, degenerate_groups
 from cutflow.spinwaves.bosons import Expansion
 from cutflow.spinwaves.classical_state import ClassicalState
 from cutflow.spinwaves.reciprocal import reciprocal_vectors
-from cutflow.spinwaves.spin_products import Products
+from cutflow.spinwaves.spin_tensors import Products
 from cutflow.spinwaves.stability import softest_momentum
 
 #: Midpoints along a reciprocal vector for the zero-point means, by dimension. The correction errs by about 1e-5.

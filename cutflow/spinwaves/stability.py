@@ -9,7 +9,7 @@ from cutflow.errors import CutflowError
 from cutflow.spinwaves.bogoliubov import ROUNDING, QuadraticForm
 from cutflow.spinwaves.bosons import Expansion
 from cutflow.spinwaves.classical_state import ClassicalState, MagneticCell
-from cutflow.spinwaves.spin_products import Products
+from cutflow.spinwaves.spin_tensors import Products
 
 log = logging.getLogger("cutflow")
 

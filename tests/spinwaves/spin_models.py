@@ -8,7 +8,7 @@ from cutflow.algebra import local
 from cutflow.effective.hamiltonian import Block
 from cutflow.inputs.magnetic import read_state
 from cutflow.spinwaves.spectrum import Spectrum, Theory
-from cutflow.spinwaves.spin_products import products_of_blocks
+from cutflow.spinwaves.spin_tensors import products_of_blocks
 from cutflow.spinwaves.stability import settled
 
 #: S_i·S_j = σᶻσᶻ/4 + (σ⁺σ⁻ + σ⁻σ⁺)/2.

@@ -13,7 +13,7 @@ import cutflow
 from cutflow.algebra import local
 from cutflow.effective.hamiltonian import Block
 from cutflow.spinwaves.spectrum import SpinOperator
-from cutflow.spinwaves.spin_products import products_of_blocks
+from cutflow.spinwaves.spin_tensors import products_of_blocks
 from tests.helpers import kron
 from tests.spinwaves.spin_models import coldea, dots, ring, shells, spectrum
 
