@@ -3,19 +3,35 @@
 A spin has the local states ↑, ↓ in this order. The fermion modes are ↓ of all sites, and then ↑ of all sites.
 """
 
+import math
+from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from cutflow.algebra import local
 from cutflow.errors import InputError, optional
 from cutflow.export.fock_basis import Filling
 from cutflow.export.matrix import elements
 from cutflow.export.placing import Operator
-from cutflow.export.strings import LADDER, UP, fermion_strings
+from cutflow.export.strings import DOWN, LADDER, UP, fermion_strings
 
 #: With 0, NetKet would count zeros as connections.
 _CUTOFF = 1e-100
+_NO_UP, _NO_DOWN = ((("-", spin), ("+", spin)) for spin in (UP, DOWN))
+#: The local operators of the sector t-J, each as signed words of (letter, spin).
+_WITHOUT_DOUBLONS: dict[int, list[tuple[int, tuple]]] = {
+    local.SZ: [(1, (("n", UP),)), (-1, (("n", DOWN),))],
+    local.SPLUS: [(1, (("+", UP), ("-", DOWN)))],
+    local.SMINUS: [(1, (("+", DOWN), ("-", UP)))],
+    local.N: [(-1, (*_NO_UP, *_NO_DOWN))],
+    local.A_UP: [(1, (*_NO_DOWN, ("-", UP)))],
+    local.A_DN: [(1, (*_NO_UP, ("-", DOWN)))],
+    local.ADAG_UP: [(1, (("+", UP), *_NO_DOWN))],
+    local.ADAG_DN: [(1, (("+", DOWN), *_NO_UP))],
+}
 
 
 def hilbert_arguments(operator: Operator, filling: Filling) -> tuple[str, dict[str, Any]]:
@@ -48,9 +64,18 @@ def spin_matrices(operator: Operator) -> list[sparse.coo_array]:
     return found
 
 
+def _projected_strings(operator: Operator) -> Iterator[tuple[Any, list[tuple[str, int, int]]]]:
+    """As `fermion_strings`, for the sector t-J. NetKet needs each term on its own to make no doublon."""
+    yield operator.constant, []
+    for value, sites, ops in operator.terms():
+        for choices in product(*map(_WITHOUT_DOUBLONS.__getitem__, ops)):
+            factors = [(x, site, spin) for site, (_, word) in zip(sites, choices, strict=True) for x, spin in word]
+            yield value * math.prod(sign for sign, _ in choices), factors
+
+
 def fermion_terms(operator: Operator) -> dict[str, Any]:
     """The `terms`, `weights` and `constant` of a `FermionOperator2nd`."""
-    (constant, _), *strings = fermion_strings(operator)
+    (constant, _), *strings = (_projected_strings if operator.sector == "t-J" else fermion_strings)(operator)
     terms = [
         [(site + operator.sites * (spin == UP), dagger) for letter, site, spin in factors for dagger in LADDER[letter]]
         for _, factors in strings

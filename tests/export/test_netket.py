@@ -89,7 +89,9 @@ def test_a_variational_state_measures_the_energy(derive, sector, numbers):
     state = netket.vqs.MCState(sampler, ansatz, n_samples=4096, seed=1, sampler_seed=2)
     vector = in_netket(operator.hilbert, finite.states(**numbers)).T @ np.asarray(state.to_array())
     found = state.expect(operator)
-    assert found.mean == pytest.approx(vector @ finite.to_sparse(**numbers) @ vector, abs=5 * found.error_of_mean)
+    assert float(found.mean) == pytest.approx(
+        vector @ finite.to_sparse(**numbers) @ vector, abs=5 * float(found.error_of_mean)
+    )
 
 
 @pytest.mark.full
