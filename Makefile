@@ -63,8 +63,9 @@ test-full: test $(VENV)/installed-netket $(VENV)/installed-spinw
 	$(BIN)/pytest -q -m full
 
 # The tests with every dependency at the lowest version that pyproject.toml states. TESTS chooses some.
+# Old libraries use what their own newer dependencies deprecate.
 test-lowest: $(LOWEST)/installed
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/pytest -q $(TESTS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/pytest -q -W ignore::DeprecationWarning $(TESTS)
 
 $(LOWEST)/installed: pyproject.toml
 	$(PYTHON) -m venv $(LOWEST)
