@@ -154,9 +154,10 @@ def _bonds(request: Request, point: EffectiveHamiltonian, minor: list[str]) -> l
 def show_couplings(request: Request, solved: Solved, *, brief: bool) -> int:
     """With `brief`, a reader gets only the main couplings, and nothing further is solved."""
     points = [point for each in solved.values() for point in each]
-    verdicts = (
-        {point: {"verdict": level} for point, level in warn(points).items()} if brief else verdict_columns(points)
-    )
+    if brief or request.format != "table":  # A program's columns must not depend on how long a check would take.
+        verdicts = {point: {"verdict": level} for point, level in warn(points).items()}
+    else:
+        verdicts = verdict_columns(points)
     if request.unit_name in ("t", "J0") and not all(point.wu for point in points):
         log.warning("the unit %s vanishes at W/U = 0, so that row has no numbers", request.unit_name)
     own = {point: point.unchecked().couplings(units=request.units(point)) for point in points}

@@ -97,8 +97,8 @@ def test_the_command(cli, shared):
     assert [row["magnon_error_percent"] for row in rows] == pytest.approx([2.9, 0.78], abs=0.01)
     assert rows[0]["magnon_error"] == pytest.approx(0.029 * rows[0]["magnon_band"], rel=0.01)
     assert rows[0]["hole_error"] == pytest.approx(rows[0]["doublon_error"])
-    for command in ("couplings", "gap --depth 1"):
-        (row,) = cli(f"{command} --scheme plaquette --ut 8 --format json --data-dir", shared).json()
-        assert row["magnon_error_percent"] == rows[0]["magnon_error_percent"]
+    (row,) = cli("gap --depth 1 --scheme plaquette --ut 8 --format json --data-dir", shared).json()
+    assert row["magnon_error_percent"] == rows[0]["magnon_error_percent"]
+    assert f"{row['magnon_error_percent']:.7g}" in cli("couplings --scheme plaquette --ut 8 --data-dir", shared).out
     table = cli("check --scheme nn --wu 0,0.5 --ell-max 1")
     assert table.status == 1 and "not a bound" in table.out
