@@ -119,6 +119,8 @@ def _joined(tables: list[tuple[Setting, Table]]) -> Table:
 
 def over_scan(request: Request, body: Callable[[Request], int]) -> int:
     """Run a command's body for each model, and print what they show as one table."""
+    if single := [name for name in ("to", "figure") if name in request.values]:
+        raise InputError(f"--{single[0]} writes one model's result, and cannot go with --scan")
     settings = _settings(request.model, request.values["scan"])
     models = [scan.model_at(request.model, setting) for setting in settings]
     truncations, requests = _truncations(request, models), []

@@ -168,3 +168,9 @@ def test_the_order_below_has_another_spin_model(arguments, order, lower):
 def test_an_unknown_parameter_in_python(pipeline):
     with pytest.raises(InputError, match="unknown parameter"):
         pipeline().scan("mass", [1], ut=10)
+
+
+def test_what_writes_one_file_is_not_scanned(cli):
+    assert all(
+        "cannot go with --scan" in cli(f"magnons --scan tp=0,0.1 {o}").err for o in ("--to bonds", "--figure m.png")
+    )

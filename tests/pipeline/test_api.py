@@ -33,6 +33,17 @@ def test_stop_ends_a_flow(cli, pipeline, shared):
     assert [row["off_diagonality"] for row in rows] == point.off_diagonality.tolist()
 
 
+def test_observables_over_a_grid_and_as_a_series(pipeline):
+    chain = pipeline(Model("chain"), "target-2")
+    spin = chain.solve(ut=100)[0].observable("sz(0)", 2)
+    own, neighbour = spin.terms(2, sector="spin")
+    assert (own.coefficient, neighbour.coefficient) == pytest.approx((1 - 2e-4, 1e-4), abs=1e-6)
+    assert "exact through order 2" in spin.accuracy("spin")
+    for found in (chain.observables("sz(0)", ut=100, order=2), chain.observables("sz(0)", wu=0.04, order=2)):
+        assert found[0.04].coefficient("sz(1)") == neighbour.coefficient
+    assert chain.observable_series("sz(0)", order=2).coefficient("sz(1)") == pytest.approx((0, 0, 1))
+
+
 def test_bad_settings_are_refused():
     with pytest.raises(InputError, match="no address"):
         Pipeline(scheduler="127.0.0.1:port")
