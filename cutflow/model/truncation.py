@@ -140,7 +140,9 @@ class Supports:
         self.orders, self.repulsion_orders = dict.fromkeys(model.hoppings, 1), dict.fromkeys(model.repulsion, 1)
         self._clusters: set[Shape] = set()
         self._kept: set[Shape] = {()}
-        for cluster in self._given():
+        length, most = _walk_length(model, truncation.order or 0), truncation.max_sites
+        # Few sites of long walks are found much sooner than the walks.
+        for cluster in model.links.tours(length, most) if most and most < min(length, MAX_SITES) else self._given():
             self._add(cluster)
         for bond in model.links.bonds:
             if bond not in self._kept:
@@ -188,7 +190,7 @@ class Supports:
     @cached_property
     def clusters(self) -> list[Shape]:
         """The largest clusters, one of each set that the model's symmetries relate."""
-        return largest_shapes(self.model, self._clusters)
+        return largest_shapes(self.model, set(self._given()))
 
     @cached_property
     def exact_order(self) -> int:
