@@ -34,7 +34,7 @@ def _kind(coupling: Coupling) -> str:
         return "U"
     if operators and all(local.SPIN[operator] for operator in operators):
         return "spin"
-    return "hopping" if operators in ([local.ADAG_UP, local.A_UP], [local.ADAG_DN, local.A_DN]) else "other"
+    return "hopping" if operators == [local.ADAG_UP, local.A_UP] else "other"
 
 
 def _largest(names: list[str], rows: list[Row], count: int, fraction: float) -> list[str]:
@@ -49,7 +49,7 @@ def _largest(names: list[str], rows: list[Row], count: int, fraction: float) -> 
 
 
 def _main_names(solved: Solved, values: Values) -> list[str]:
-    """The effective U, the largest spin couplings and the largest hoppings of a hole."""
+    """The effective U, the largest spin couplings and the largest hoppings of a hole with spin ↑."""
     kinds = {coupling.name: _kind(coupling) for pipeline in solved for coupling in survey.named(pipeline)}
     of_kind = {kind: [name for name in kinds if kinds[name] == kind] for kind in ("U", "spin", "hopping")}
     rows = [row for point, row in values.items() if point.converged] or list(values.values())

@@ -16,7 +16,7 @@ from cutflow.model.hubbard import Model
 from cutflow.model.truncation import Truncation
 from cutflow.pipeline import lower_order, scan, survey
 from cutflow.pipeline.job import Job
-from cutflow.tables import columns_of
+from cutflow.tables import Row, columns_of
 
 log = logging.getLogger("cutflow")
 
@@ -103,13 +103,25 @@ def _lines(texts: list[tuple[Setting, str]]) -> str:
     return "\n".join(line if len(at) == len(texts) else f"{line} (at {some(at)})" for line, at in where.items())
 
 
+def _with_isotropy(rows: list[Row]) -> list[Row]:
+    """Where some models have an anisotropic exchange, the others state theirs too: J_xy is J, and J_dm is 0."""
+    names = columns_of(rows)
+    split = [name.removesuffix("_xy") for name in names if name.startswith("J") and name.endswith("_xy")]
+    completed = []
+    for row in rows:
+        isotropic = [name for name in split if name in row and f"{name}_xy" not in row]
+        full = row | {f"{name}_xy": row[name] for name in isotropic} | {f"{name}_dm": 0.0 for name in isotropic}
+        completed.append({name: full[name] for name in names if name in full})
+    return completed
+
+
 def _joined(tables: list[tuple[Setting, Table]]) -> Table:
     """One table, led by a column for each parameter. A column that any model shows is shown for all."""
     lead = [{f"scan_{name}": value for name, value in setting.items()} for setting, _ in tables]
     rows = [columns | row for columns, (_, table) in zip(lead, tables, strict=True) for row in table.rows]
     shown = {*lead[0], *(name for _, table in tables for name in columns_of(table.rows) if name not in table.hide)}
     return Table(
-        rows,
+        _with_isotropy(rows),
         _lines([(setting, table.heading) for setting, table in tables]),
         keys=(*lead[0], *keys) if (keys := tables[0][1].keys) else (),
         hide=[name for name in columns_of(rows) if name not in shown],
@@ -119,8 +131,6 @@ def _joined(tables: list[tuple[Setting, Table]]) -> Table:
 
 def over_scan(request: Request, body: Callable[[Request], int]) -> int:
     """Run a command's body for each model, and print what they show as one table."""
-    if single := [name for name in ("to", "figure") if name in request.values]:
-        raise InputError(f"--{single[0]} writes one model's result, and cannot go with --scan")
     settings = _settings(request.model, request.values["scan"])
     models = [scan.model_at(request.model, setting) for setting in settings]
     truncations, requests = _truncations(request, models), []

@@ -170,7 +170,8 @@ def test_an_unknown_parameter_in_python(pipeline):
         pipeline().scan("mass", [1], ut=10)
 
 
-def test_what_writes_one_file_is_not_scanned(cli):
-    assert all(
-        "cannot go with --scan" in cli(f"magnons --scan tp=0,0.1 {o}").err for o in ("--to bonds", "--figure m.png")
-    )
+def test_an_isotropic_model_in_a_scan_of_anisotropic_ones(cli, shared):
+    config('lattice = "chain"\nhopping = [["exp(i*phi)", "exp(-i*phi)"]]\n[parameters]\nphi = 0')
+    line = "solve --config c.toml --scheme target-2 --scan phi=0,pi/4 --ut 100 --units J0 --format json --data-dir"
+    exchanges = [row[name] for row in cli(line, shared).json() for name in ("J1", "J1_xy", "J1_dm")]
+    assert exchanges == pytest.approx([1, 1, 0, 1, 0, 1], abs=1e-3)

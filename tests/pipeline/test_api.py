@@ -35,7 +35,7 @@ def test_stop_ends_a_flow(cli, pipeline, shared):
 
 def test_observables_over_a_grid_and_as_a_series(pipeline):
     chain = pipeline(Model("chain"), "target-2")
-    spin = chain.solve(ut=100)[0].observable("sz(0)", 2)
+    spin = chain.solve(ut=100)[0].observable("sz(0)", order=2)
     own, neighbour = spin.terms(2, sector="spin")
     assert (own.coefficient, neighbour.coefficient) == pytest.approx((1 - 2e-4, 1e-4), abs=1e-6)
     assert "exact through order 2" in spin.accuracy("spin")
