@@ -122,8 +122,9 @@ def _target_size(supports: TargetSupports, each: Each) -> np.ndarray:
 
 def of_patterns(size: np.ndarray, moves: Sequence[Move], *, real: bool, rows_kept: float) -> Estimate:
     patterns, products, strings = size * (1, 1, 1 if real else 2)
-    operators = strings / len(moves)
-    products_a_pattern = products * len({move.space for move in moves}) / patterns
+    leaders = patterns / len({move.space for move in moves})
+    operators = strings / len(moves) + leaders  # Small patterns have fewer images than there are moves.
+    products_a_pattern = products / leaders
     terms = _TERMS_A_PRODUCT * products_a_pattern * operators * rows_kept * (1 if real else 2)
     disk = _RUN_BYTES_A_TERM * terms + 3 * strings
     memory = _PATTERN_STRING_BYTES * strings + _PRODUCT_BYTES * products + _ROW_BYTES * operators

@@ -12,8 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
-from scipy.sparse.csgraph import connected_components
 
 from cutflow.algebra import codes, local
 from cutflow.model.hubbard import Model
@@ -82,6 +80,8 @@ def _constraints(model: Model, terms: Terms, shapes: np.ndarray, orbits: range) 
 
 def _null_space(gram: np.ndarray) -> np.ndarray:
     """An orthonormal basis of it as columns, by Cholesky's method with pivoting."""
+    from scipy.linalg import lapack  # Solving a stored system does not pay for this import.
+
     if not gram.any():
         return np.eye(len(gram))
     factor, pivots, rank, _ = lapack.dpstrf(gram, tol=1e-8 * gram.max())
@@ -131,6 +131,8 @@ def _solved_blocks(
     model: Model, terms: Terms, cost: np.ndarray, known: dict[bytes, _Solution], orbits: range
 ) -> list[tuple[np.ndarray, _Solution]]:
     """The blocks among the orbits of some whole shapes: their orbits, cheapest first, and their solution."""
+    from scipy.sparse.csgraph import connected_components
+
     gram = sparse.csr_array((len(orbits), len(orbits)))
     for matrix in _constraints(model, terms, np.unique(terms.orbit_shape[orbits.start : orbits.stop]), orbits):
         gram += matrix.T @ matrix

@@ -26,6 +26,8 @@ Each = Callable[..., Iterable[Any]]
 #: The starting patterns of each order, as lists of (site, multiplet).
 Start = Mapping[int, Sequence[Sequence[tuple[Site, int]]]]
 _PAIRS_A_TASK = 20_000
+#: An observable with more strings than this would take tens of gigabytes.
+_MOST_STRINGS = 300_000_000
 
 
 class TooLargeError(Exception):
@@ -166,6 +168,12 @@ class _Grower:
         return Growth(self.layers, np.concatenate(self._products), self.largest)
 
 
+def _rough_strings(patterns: np.ndarray) -> float:
+    """About how many strings of the patterns have a given charge and S^z; at least 1."""
+    members = np.array([len(each) for each in multiplets.MEMBERS], float)[pattern_rows.kinds(patterns)]
+    return 1 + float((members.prod(axis=1) / (1 + 2 * pattern_rows.sizes(patterns))).sum())
+
+
 def _changing(rows: np.ndarray, *changes: int) -> np.ndarray:
     return rows[np.isin(pattern_rows.d_change(rows), changes)]
 
@@ -217,11 +225,17 @@ def observable_growth(
     width = min(max(map(len, start)) + spin_order + 1, 2 * MAX_SITES)
     rule = _rule(model, orders, spin_order - 1, np.zeros((2 * width, 2 * width), bool))
     grower = _Grower(rule, ops, width, (MAX_SITES, most_products), pinned=True)
+    strings: list[float] = []
     steps = [_changing(layer, 2, -2) for layer in generator]
     for n in range(spin_order + 1):
         budget = UNLIMITED if n <= charge_order else spin_order - n
         pairs = [(grower.leaders[n - a], steps[a], budget) for a in range(1, min(n + 1, len(steps)))]
         grower.close(grower.multiply(pairs, each), () if n else start, each, adjoint=adjoint)
+        strings.append(_rough_strings(grower.layers[n]))
+        # An order that keeps everything grows at least as the square root of the last one did.
+        ahead = (strings[-1] / strings[-2]) ** (np.clip(charge_order - n, 0, 3) / 2) if 0 < n < 4 else 1
+        if strings[-1] * ahead > _MOST_STRINGS:
+            raise TooLargeError(f"it would have more than {_MOST_STRINGS:,} terms")
         if grower.largest > MAX_SITES:
             raise TooLargeError(f"it would have terms on more than {MAX_SITES} sites")
     return grower.growth()

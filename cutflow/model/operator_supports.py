@@ -118,16 +118,16 @@ class ObservableSupports:
             images, signs = moved_strings(self.model, move, shape, np.array([code, code | codes.IMAGINARY]))
             for image, part in zip(images.tolist(), signs * (value.real, value.imag), strict=True):
                 if part:
-                    found[tuple(sorted(map(move.space, shape))), image] = float(part)
+                    found[tuple(sorted(move.space(site) for site in shape)), image] = float(part)
         return found
 
     def _candidates(self) -> Iterator[Move]:
         """The model's symmetries, each with the one translation that can bring the operator back to its sites."""
         sites, real = self.observable.sites, self.model.real and self.observable.real
         for space, flip, conjugate, particle_hole in self.model.group:
-            shift = offset(min(map(space, sites)), sites[0])
+            shift = offset(min(space(site) for site in sites), sites[0])
             placed = SpaceOp(space.axes, translate(space.images, shift))
-            if tuple(sorted(map(placed, sites))) == sites and not (real and conjugate):
+            if tuple(sorted(placed(site) for site in sites)) == sites and not (real and conjugate):
                 yield from (Move(placed, flip, conjugate, particle_hole, adjoint) for adjoint in (False, True))
 
     @cached_property

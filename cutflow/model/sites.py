@@ -1,7 +1,7 @@
 """Sites, sets of sites, and the operations of a space group on them: integers only."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 #: The cell's two or three coordinates, then the site's number in the cell. Terms order their sites as these sort.
 Site = tuple[int, ...]
@@ -9,10 +9,8 @@ Site = tuple[int, ...]
 Shape = tuple[Site, ...]
 
 
-def translate(sites: Iterable[Site], shift: Any, *more: int) -> tuple[Site, ...]:
+def translate(sites: Iterable[Site], shift: Sequence[int]) -> tuple[Site, ...]:
     """The sites moved by `shift`, which has an entry for each coordinate of the cell."""
-    if more:
-        shift = (shift, *more)
     if len(shift) == 2:  # Spelled out, since this is the inner loop of all that places shapes.
         dx, dy = shift
         return tuple([(x + dx, y + dy, b) for x, y, b in sites])

@@ -1,5 +1,6 @@
 """The stage that makes a bilinear system, or the missing parts of one, and loads it."""
 
+import importlib
 import logging
 import shutil
 from collections.abc import Callable, Iterable
@@ -64,6 +65,7 @@ def obtain_plan(job: Job) -> Plan:
         return plan
     size = _admit(job)
     log.info("%s: planning the system of about %s terms", job.label, f"{size.bilinear_terms:,}")
+    importlib.import_module("scipy.linalg")  # Only a BLAS that is loaded can be held to one thread.
     with workers.threads(job.resources.thread_count) as each:
         if job.observable is not None:
             plan = observable_plan(job.observed, obtain_plan(job.of_hamiltonian).terms, each)

@@ -86,7 +86,7 @@ def fourth_order(model):
 
 def pairs_key(pairs):
     x, y, _ = min((site for pair in pairs for site in pair), default=(0, 0, 0))
-    return tuple(sorted(tuple(sorted(translate(pair, -x, -y))) for pair in pairs))
+    return tuple(sorted(tuple(sorted(translate(pair, (-x, -y)))) for pair in pairs))
 
 
 @pytest.mark.parametrize(
