@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.baseline import Baseline
 from benchmarks.limits import limits
 from benchmarks.measure import Run, command, median_seconds, table
+from benchmarks.target_orders import observables, targets
 from cutflow import Model, Pipeline
 from cutflow.effective.names import named_couplings
 from cutflow.flow.rhs import right_hand_side
@@ -149,9 +150,12 @@ def start_up(folder: Path) -> None:
     common = ("gap", "--wu", 0.5, "--depth", 3, "--data-dir")
     cold = command(*common, folder / "cold", NUMBA_CACHE_DIR=str(folder / "compiled"))
     warm = command(*common, folder / "warm", NUMBA_CACHE_DIR=str(folder / "compiled"))
+    first = ("solve", "--scheme", "target-6", "--wu", 0.5, "--data-dir")
+    runs = [command(*first, folder / name, NUMBA_CACHE_DIR=str(folder / "target")) for name in ("first", "second")]
     times = {
         "--help": command("--help").seconds,
         "compiling generate, solve and gap": cold.seconds - warm.seconds,
+        "compiling generate and solve for a target order": runs[0].seconds - runs[1].seconds,
     }
     table("Start-up", [{"what": what, "seconds": f"{seconds:.2f}"} for what, seconds in times.items()])
     command("gap", "--wu", "0.1:0.9", "--depth", 3, "--data-dir", folder / "compiled once")
@@ -161,10 +165,14 @@ def start_up(folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("schemes", nargs="*", default=["four-site", "double-plaquette"])
+    parser.add_argument("--targets-only", action="store_true", help="skip the stages and the baseline")
+    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         start_up(Path(scratch))
+        targets(Path(scratch))
+        observables(Path(scratch))
         tolerance = 1e-7
-        for name in parser.parse_args().schemes:
+        for name in () if arguments.targets_only else arguments.schemes:
             folders = {threads: Path(scratch) / f"{name}-{threads}" for threads in THREADS}
             ours = {threads: stages(name, threads, folder) for threads, folder in folders.items()}
             # Idle BLAS threads spin, and would slow the baseline down.
