@@ -13,7 +13,7 @@ from cutflow.algebra import local
 from cutflow.algebra.ordering import Factors
 from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Site
-from cutflow.model.start import mean_potential
+from cutflow.model.start import chemical_part
 from cutflow.model.terms import Terms
 
 
@@ -46,7 +46,7 @@ class Hamiltonian:
     @property
     def chemical(self) -> float:
         """The multiple of Σ n_i that the flow leaves out, since it commutes with every term."""
-        return 0.5 + self.t * mean_potential(self.model)
+        return chemical_part(self.model, self.t)
 
     def coefficient(self, factors: Iterable[tuple[Site, int]]) -> Any:
         """The coefficient of a product on distinct sites in the form with U n↑n↓; 0 if there is no such term."""

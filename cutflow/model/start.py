@@ -15,9 +15,14 @@ _CREATORS = ((local.ADAG_UP, local.BDAG_UP), (local.ADAG_DN, local.BDAG_DN))
 _DESTROYERS = ((local.A_UP, local.B_UP), (local.A_DN, local.B_DN))
 
 
-def mean_potential(model: Model) -> float:
-    """The part of the site energies and of V, in t, that is a multiple of Σ n_i. The flow leaves it out."""
+def _mean_potential(model: Model) -> float:
+    """The part of the site energies and of V, in t, that is a multiple of Σ n_i."""
     return float(np.mean(model.potentials))
+
+
+def chemical_part(model: Model, t: float) -> float:
+    """The multiple of Σ n_i, in U, that the flow leaves out since it commutes with every term."""
+    return 0.5 + t * _mean_potential(model)
 
 
 def _interaction(model: Model) -> Iterator[tuple[Factors, complex]]:
@@ -35,7 +40,7 @@ def _perturbation(model: Model) -> Iterator[tuple[Factors, complex]]:
     yield (), filling * sum(model.energies) + filling**2 * sum(model.repulsion.values())
     for b, potential in enumerate(model.potentials):
         if np.ptp(model.potentials) > 1e-12:
-            yield ((model.lattice.origin(b), local.N),), potential - mean_potential(model)
+            yield ((model.lattice.origin(b), local.N),), potential - _mean_potential(model)
     for (i, j), value in model.repulsion.items():
         yield ((i, local.N), (j, local.N)), value
     for (i, j), values in model.hoppings.items():

@@ -16,6 +16,7 @@ from cutflow.flow.integrate import Flow, Start, advance
 from cutflow.flow.observed import own_terms
 from cutflow.flow.rhs import LANES
 from cutflow.flow.state import RUNNING
+from cutflow.model.start import chemical_part
 from cutflow.model.terms import Terms
 from cutflow.pipeline import generate_stage, workers
 from cutflow.pipeline.equations import Equations, equations
@@ -79,7 +80,7 @@ class _Batch:
         folder = point.job.results
         end = replace(flow.now, state=self._system.coefficients(flow.now.state))
         couplings = {coupling.name: float(coupling.value(end.state)) for coupling in self._names[folder.key]}
-        results.write_point(folder, point.wu, point.t, end, couplings)
+        results.write_point(folder, point.wu, point.t, chemical_part(point.job.model, point.t), end, couplings)
         del self.running[flow]
         folder.remove(results.checkpoint_name(point.wu, self._system.fingerprint))
 

@@ -30,7 +30,8 @@ SET_ASIDE = ".damaged"
 _ABANDONED = 24 * 3600
 CONVENTIONS = (
     "U = 1. Local states 0, up, down, cdag_up cdag_dn |0>. Factors multiply in the order of their sites. "
-    "The interaction is carried as (U/2) D: add (U/2) n on every site for U n_up n_dn. Coefficients belong to "
+    "The interaction is carried as (U/2) D: add chemical times n on every site for U n_up n_dn. "
+    "A term whose code has bit 40 set is multiplied by i. Coefficients belong to "
     "the operators as written, whatever hopping_sign is; only the named couplings follow that convention."
 )
 

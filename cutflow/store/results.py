@@ -61,11 +61,17 @@ def _unpack_flow(artifact: Artifact, state_name: str) -> FlowState:
     return FlowState(arrays[state_name], attributes["step"], *history, attributes["evaluations"], attributes["status"])
 
 
-def write_point(folder: Folder, wu: float, t: float, end: FlowState, couplings: Mapping[str, float]) -> None:
+def write_point(
+    folder: Folder, wu: float, t: float, chemical: float, end: FlowState, couplings: Mapping[str, float]
+) -> None:
     """Store the end of a flow, whose `state` holds the coefficients of all orbits."""
     attributes, arrays = _pack_flow(end, "coefficients")
     named = {"coupling_names": np.array(list(couplings), "S"), "coupling_values": list(couplings.values())}
-    folder.write(f"point-{wu!r}.h5", attributes | {"wu": wu, "t": t, "converged": end.converged}, arrays | named)
+    folder.write(
+        f"point-{wu!r}.h5",
+        attributes | {"wu": wu, "t": t, "chemical": chemical, "converged": end.converged},
+        arrays | named,
+    )
 
 
 def read_point(folder: Folder, wu: float) -> FlowState | None:
