@@ -13,7 +13,7 @@ schemes = $(addprefix --scheme ,$(1))
 CHOSEN = $(call schemes,$(SCHEME)) $(ARGS)
 PAPER := minimal nn plaquette four-site double-plaquette
 
-.PHONY: run generate solve couplings gap series report status paper tutorial publish test test-full test-lowest lint bench
+.PHONY: run generate solve couplings gap series report status paper tutorial publish publish-spin-models test test-full test-lowest lint bench
 .NOTPARALLEL:
 
 run: couplings gap
@@ -55,6 +55,10 @@ publish: paper
 	$(CUTFLOW) gap --scheme double-plaquette --wu 0.1:1.6 --depth 6 --dispersion --format csv $(ARGS) > data/dispersion.csv
 	$(CUTFLOW) gap --scheme double-plaquette --wu 0.7:1.0 --depth 7 --k 0,0 --k 1,1 --k 1,0 --format csv $(ARGS) > data/corners.csv
 
+# Rewrite the whole spin models. The last takes most of the time and memory.
+publish-spin-models: $(VENV)/installed-plot
+	$(BIN)/python scripts/publish_spin_models.py honeycomb-8 square-8 triangular-8 square-10 $(ARGS)
+
 # The idle BLAS threads of one test process would spin on the other's core.
 test: $(VENV)/installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
@@ -80,4 +84,4 @@ lint: $(VENV)/installed-dev
 	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/installed-plot
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(ARGS)
