@@ -82,7 +82,9 @@ def _address_space() -> int | None:
     room = []
     for kind, pages in ((resource.RLIMIT_AS, mapped), (resource.RLIMIT_DATA, data)):
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            room.append(max(1, limit - max(0, pages - resident) * resource.getpagesize()))
+            # In coarse steps, so that a worker's share is the same from one task to the next.
+            unused, step = max(0, pages - resident) * resource.getpagesize(), max(1, limit // 16)
+            room.append(max(step, limit - math.ceil(unused / step) * step))
     return min(room, default=None)
 
 
