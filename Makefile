@@ -13,7 +13,7 @@ schemes = $(addprefix --scheme ,$(1))
 CHOSEN = $(call schemes,$(SCHEME)) $(ARGS)
 PAPER := minimal nn plaquette four-site double-plaquette
 
-.PHONY: run generate solve couplings gap series report status paper tutorial publish publish-spin-models test test-full test-lowest lint bench
+.PHONY: run generate solve couplings gap series report status paper tutorial truncations publish publish-spin-models test test-full test-lowest lint bench
 .NOTPARALLEL:
 
 run: couplings gap
@@ -42,10 +42,15 @@ paper: $(VENV)/installed-plot
 	$(CUTFLOW) gap $(call schemes,$(PAPER)) --wu 0.7:1.0 --depth 7 --corners $(ARGS)
 	$(CUTFLOW) report $(call schemes,$(PAPER) range-four) --wu 0.1:1.6 $(ARGS)
 
-# Run the tutorial's code, which rewrites its figure.
+# Run the tutorial's code, which rewrites its figures.
 tutorial: $(VENV)/installed-dev
 	sed -n '/^```python/,/^```$$/{/^```/!p;}' docs/tutorial.md | $(BIN)/python -
-	mv level_errors.png docs/
+	mv level_errors.png hole_spectrum.png docs/
+
+# Print the tables of docs/truncations.md, and rewrite its figure.
+truncations: $(VENV)/installed-dev
+	$(BIN)/python -m benchmarks.truncation_errors
+	mv truncation_errors.png docs/
 
 # Rewrite the tables and the paper's figure that the repository carries.
 publish: paper
