@@ -8,7 +8,7 @@ import numpy as np
 
 from cutflow.algebra import codes, local, multiplets
 from cutflow.flow.kernel_tables import Targets, factorings
-from cutflow.flow.placements import placements
+from cutflow.flow.placements import Placer
 from cutflow.flow.products import product_counts
 from cutflow.flow.system import shard_products
 from cutflow.model import pattern_rows
@@ -61,7 +61,7 @@ def _mean_products(supports: Supports, sites: int, rng: np.random.Generator) -> 
     targets = [shape for shape in supports.shapes if len(shape) == sites]
     ways, classes = factorings(supports.model.doping), np.zeros(len(supports.shapes), np.int64)
     picks = rng.permutation(len(targets))[: int(np.clip(4000 // len(supports.shapes), 2, 8 if sites <= 6 else 2))]
-    where = (placements(targets[pick], supports.shapes, classes) for pick in picks)
+    where = map(Placer(supports.shapes, classes), (targets[pick] for pick in picks))
     strings, most_sites = codes.pack(ops), len(supports.shapes[-1])
     return float(np.mean([product_counts(ways, each, Targets.on_all(strings, each), most_sites) for each in where]))
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.algebra import codes, local, multiplets
-from cutflow.flow.placements import Placements, placements
+from cutflow.flow.placements import Placements, Placer
 from cutflow.model.terms import Terms
 
 _BASE = 2 * codes.MAX_SITES + 1
@@ -129,9 +129,13 @@ class Tables:
         self._placements: dict[int, Placements] = {}
         self.most_sites = max(map(len, terms.shapes))
 
+    @cached_property
+    def _placer(self) -> Placer:
+        return Placer(self.terms.shapes, self.terms.classes)
+
     def placements(self, shape: int) -> Placements:
         if shape not in self._placements:
-            self._placements[shape] = placements(self.terms.shapes[shape], self.terms.shapes, self.terms.classes)
+            self._placements[shape] = self._placer(self.terms.shapes[shape])
         return self._placements[shape]
 
     def batches(self, orbits: np.ndarray) -> Iterator[tuple[Placements, Targets, np.ndarray]]:

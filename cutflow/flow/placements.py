@@ -1,13 +1,14 @@
 """The pairs of supports whose products reach a given support."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cutflow.algebra import multiplets
-from cutflow.model.lattice import Shape, Site, offset, shape_of, translate
+from cutflow.model import pattern_rows
+from cutflow.model.lattice import Shape
+from cutflow.model.pattern_rows import EMPTY
 
 LEFT, RIGHT, BOTH = 1, 2, 3
 
@@ -32,39 +33,54 @@ class Placements(NamedTuple):
     group: np.ndarray
 
 
-def _by_outside(target: Shape, shapes: Sequence[Shape], usable: Sequence[int]) -> dict[Shape, list[tuple[int, Shape]]]:
-    """Every placed shape that can be a factor, listed under the sites that it has outside the target."""
-    found: dict[tuple[Site, ...], list[tuple[int, Shape]]] = defaultdict(list)
-    inside = set(target)
-    for index in usable:
-        shape = shapes[index]
-        shifts = {offset(site, there) for there in target for site in shape if site[-1] == there[-1]}
-        for shift in sorted(shifts) if target else [offset(shape[0], shape[0])]:
-            placed = translate(shape, shift)
-            found[tuple(site for site in placed if site not in inside)].append((index, placed))
-    if target:
+def _pairs_with_equal(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All ordered pairs of places that hold the same key."""
+    order = np.argsort(keys, kind="stable")
+    first, last = (np.searchsorted(keys[order], keys, side) for side in ("left", "right"))
+    left = np.repeat(np.arange(len(keys)), last - first)
+    return left, order[np.arange(len(left)) + np.repeat(last - np.cumsum(last - first), last - first)]
+
+
+class Placer:
+    """Finds the placements of any two of the `shapes`. `classes` labels their symmetry classes; −1 leaves one out."""
+
+    def __init__(self, shapes: Sequence[Shape], classes: np.ndarray) -> None:
+        self._classes = classes
+        self._usable = np.array([index for index, shape in enumerate(shapes) if shape and classes[index] >= 0])
+        self._rows = pattern_rows.from_shapes([shapes[index] for index in self._usable], max(map(len, shapes)))
+        self._index = pattern_rows.Index(self._rows)
+
+    def _factors(self, target: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each placed shape that can be a factor: its number, which sites of the target it has, and its others."""
+        which, placed = pattern_rows.overlays(self._rows, target) if len(target) else (slice(None), self._rows)
+        hits = placed[:, :, None] == target
+        number, covers = self._usable[which], hits.any(axis=1)
+        outside = np.sort(np.where(hits.any(axis=2), EMPTY, placed))
         # A factor may also lie wholly outside, if the other one covers it and the target.
-        numbers = {shapes[index]: index for index in usable}
-        for outside, members in found.items():
-            if outside and (moved := shape_of(outside)) in numbers:
-                members.append((numbers[moved], outside))
-    return found
+        beyond = outside[covers.all(axis=1)] if len(target) else outside[:0]
+        alone = self._index(pattern_rows.part(beyond, pattern_rows.OWN, pinned=False))
+        beyond, alone = beyond[alone >= 0], self._usable[alone[alone >= 0]]
+        none = np.zeros((len(alone), len(target)), bool)
+        return np.concatenate([number, alone]), np.concatenate([covers, none]), np.concatenate([outside, beyond])
 
-
-def placements(target: Shape, shapes: Sequence[Shape], classes: np.ndarray) -> Placements:
-    """The placements for one target. `classes` labels each shape's symmetry class; −1 leaves a shape out."""
-    usable = [index for index, shape in enumerate(shapes) if shape and classes[index] >= 0]
-    rows = []
-    for outside, members in _by_outside(target, shapes, usable).items():
-        if 2 * max(len(placed) for _, placed in members) < len(target) + 2 * len(outside):
-            continue
-        bit = {site: 1 << (multiplets.BITS * i) for i, site in enumerate(sorted(target + outside))}
-        masks = [(index, sum(bit[site] for site in placed)) for index, placed in members]
-        full, own = sum(bit.values()), sum(bit[site] for site in target)
-        rows += [(i, j, a, b, own) for i, a in masks for j, b in masks if a | b == full and a & b]
-    table = np.array(rows, np.int64).reshape(-1, 5)
-    pair = np.sort(classes[table[:, :2]], axis=1) @ (classes.max() + 1, 1)
-    order = np.argsort(pair, kind="stable")
-    group = np.append(np.unique(pair[order], return_index=True)[1], len(order))
-    left, right, left_mask, right_mask, target_mask = np.ascontiguousarray(table[order].T)
-    return Placements(left, right, left_mask, right_mask, target_mask, np.full(len(left), BOTH), group)
+    def __call__(self, shape: Shape) -> Placements:
+        (target,) = pattern_rows.from_shapes([shape], len(shape))
+        number, covers, outside = self._factors(target)
+        a, b = _pairs_with_equal(pattern_rows.digests(outside))
+        covered = covers @ (1 << np.arange(len(target)))
+        overlap = (covered[a] & covered[b] != 0) | (outside[a, 0] != EMPTY)
+        kept = overlap & (covered[a] | covered[b] == (1 << len(target)) - 1)
+        a, b = a[kept], b[kept]
+        pair = np.sort(self._classes[np.stack([number[a], number[b]], axis=1)]) @ (self._classes.max() + 1, 1)
+        order = np.argsort(pair, kind="stable")
+        a, b = a[order], b[order]
+        # Each site's bit, by its place in the union.
+        earlier = outside[a][:, :, None] < target
+        target_bits = 1 << multiplets.BITS * (np.arange(len(target)) + earlier.sum(axis=1))
+        outside_bits = 1 << multiplets.BITS * (np.arange(outside.shape[1]) + (~earlier).sum(axis=2))
+        shared = (outside_bits * (outside[a] != EMPTY)).sum(axis=1)
+        left_mask, right_mask = (shared + (target_bits * covers[each]).sum(axis=1) for each in (a, b))
+        group = np.append(np.unique(pair[order], return_index=True)[1], len(order))
+        return Placements(
+            number[a], number[b], left_mask, right_mask, target_bits.sum(axis=1), np.full(len(a), BOTH), group
+        )

@@ -117,6 +117,15 @@ def distinct(rows: np.ndarray) -> np.ndarray:
     return rows[np.unique(digests(rows), return_index=True)[1]]
 
 
+def overlays(rows: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each translate of each support in `rows` that shares a site with the target's: its row's number, and itself."""
+    shifts = target - rows[:, :, None]
+    which, place, site = np.nonzero((shifts & _IN_CELL == 0) & (rows != EMPTY)[:, :, None])
+    placed = np.where(rows[which] == EMPTY, EMPTY, rows[which] + shifts[which, place, site][:, None])
+    first = np.isin(placed, target).argmax(axis=1) == place
+    return which[first], placed[first]
+
+
 class Index:
     """Finds rows among those that it was made from."""
 
