@@ -79,21 +79,32 @@ def pair_hopping(model, q, reach):
     return matrix, np.array([electron == model.lattice.origin(b) for b, electron in known])
 
 
+def power_sums(bands):
+    """The series of Σ ω and of Σ ω²/t² over the bands. Both are analytic, so a circle of complex t gives them."""
+    radius, count = 0.04, 24
+    circle = radius * np.exp(2j * np.pi * np.arange(count) / count)
+    sums = [[levels.sum(), (levels**2).sum() / t**2] for t, levels in zip(circle, map(bands, circle), strict=True)]
+    return np.fft.fft(sums, axis=0) / count / radius ** np.arange(count)[:, None]
+
+
+def exact_power_sums(model, q, order):
+    hopping, together = pair_hopping(model, q, order // 2)
+
+    def bands(t):
+        levels = np.linalg.eigvals(np.diag(1.0 - together) + t * hopping)
+        return levels[np.argsort(abs(levels))[: together.sum()]]
+
+    return power_sums(bands)
+
+
 @pytest.mark.parametrize("order", ORDERS)
 @pytest.mark.parametrize("lattice", ["square", pytest.param("triangular", marks=pytest.mark.full), "honeycomb"])
 def test_the_magnon_has_the_exact_series(pipeline, lattice, order):
-    """Sums of powers of the bands are analytic in t, so a circle of complex t gives their series."""
-    model, q, radius, count = Model(lattice), np.array([0.7, -1.9]), 0.04, 24
+    model, q = Model(lattice), np.array([0.7, -1.9])
     terms, coefficients = expansion(pipeline(model, f"target-{order}"), order)
     blocks = [magnon_block(model, terms, row, q) for row in coefficients]
-    hopping, together = pair_hopping(model, q, order // 2)
-    differences = []
-    for t in radius * np.exp(2j * np.pi * np.arange(count) / count):
-        levels = np.linalg.eigvals(np.diag(1.0 - together) + t * hopping)
-        exact = levels[np.argsort(abs(levels))[: together.sum()]]
-        found = np.linalg.eigvals(sum(block * t**n for n, block in enumerate(blocks)))
-        differences.append([(exact - found).sum(), (exact**2 - found**2).sum() / t**2])
-    errors = abs(np.fft.fft(differences, axis=0) / count / radius ** np.arange(count)[:, None])
+    found = power_sums(lambda t: np.linalg.eigvals(sum(block * t**n for n, block in enumerate(blocks))))
+    errors = abs(found - exact_power_sums(model, q, order))
     assert errors[: order + 1].max() < 10.0 ** (order - 10)
     assert errors[order + 2].min() > 1
 
