@@ -17,11 +17,17 @@ from cutflow.algebra import local
 Factors = tuple[tuple[Any, int], ...]
 
 
+def by_site(factors: Iterable[tuple[Any, int]]) -> tuple[Factors, int]:
+    """The factors in the order of their sites, and the fermion sign of sorting them. Those of one site keep theirs."""
+    factors = tuple(factors)
+    odd_sites = [site for site, op in factors if op >= local.A_UP]
+    sign = (-1) ** sum(first > second for first, second in combinations(odd_sites, 2))
+    return tuple(sorted(factors, key=lambda factor: factor[0])), sign
+
+
 def normal_order(factors: Iterable[tuple[Any, int]], doping: float = 0.0) -> dict[Factors, float]:
     """Expand a product into terms with sorted, distinct sites and no identity. Sites may repeat."""
-    factors = tuple(factors)
-    odd_sites = [site for site, op in factors if local.ODD[op]]
-    sign = (-1) ** sum(first > second for first, second in combinations(odd_sites, 2))
+    factors, sign = by_site(factors)
     table = local.structure(doping)
     on_site: dict[Any, np.ndarray] = defaultdict(lambda: np.eye(local.COUNT)[local.ONE])
     for site, op in factors:

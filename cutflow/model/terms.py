@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cutflow.algebra import codes, local
-from cutflow.algebra.ordering import Factors, normal_order
+from cutflow.algebra.ordering import Factors, by_site
 from cutflow.model.lattice import Shape, Site, shape_of
 
 
@@ -104,7 +104,7 @@ class Terms:
 
     def find(self, factors: Iterable[tuple[Site, int]], imaginary: bool = False) -> tuple[int, int]:
         """Orbit and sign of a product on distinct sites, in the order written; sign 0 if it is not a term."""
-        ((ordered, sign),) = normal_order(factors).items()
+        ordered, sign = by_site(factors)
         sites = tuple(site for site, _ in ordered)
         index = self.shape_index.get(sites if self.pinned else shape_of(sites))
         code = sum(op << (codes.BITS * i) for i, (_, op) in enumerate(ordered)) + codes.IMAGINARY * imaginary
@@ -112,7 +112,7 @@ class Terms:
             span = self.span(index)
             term = span.start + int(np.searchsorted(self.code[span], self.code.dtype.type(code)))
             if term < span.stop and self.code[term] == code:
-                return int(self.orbit[term]), int(sign) * int(self.sign[term])
+                return int(self.orbit[term]), sign * int(self.sign[term])
         return 0, 0
 
     def value(self, coefficients: np.ndarray, factors: Iterable[tuple[Site, int]]) -> Any:
