@@ -52,8 +52,13 @@ def test_everything_public_is_described():
 @pytest.mark.parametrize(
     ("example", "scheme"),
     [
-        *[("la2cuo4", "plaquette"), ("t-tp-tpp", "order-2"), ("triangular", "order-4")],
-        *[("honeycomb", "order-4"), ("chain", "order-8"), ("doped-square", "plaquette")],
+        *[("la2cuo4", "plaquette"), ("t-tp-tpp", "target-4"), ("triangular", "order-4")],
+        *[("honeycomb", "target-6"), ("chain", "target-6"), ("doped-square", "plaquette")],
+        *(
+            pytest.param(example, "target-6", marks=pytest.mark.full)
+            for example in ("la2cuo4", "t-tp-tpp", "triangular", "doped-square")
+        ),
+        pytest.param("chain", "order-8", marks=pytest.mark.full),
     ],
 )
 def test_a_row_of_each_worked_example(cli, shared, example, scheme):
