@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import warn
+from cutflow.cli.waiting import LINE
 from cutflow.errors import InputError, choice
 from cutflow.export.box import Box
 from cutflow.export.finite import TARGETS, check_target
@@ -111,10 +112,14 @@ def export(request: Request) -> int:
             source = point.observable(given["observable"], order=order)
             what, accuracy = f"{source.text} of {point.scheme}", source.accuracy(sector)
         if box is None:
-            file.write(source.to_text(latex=target == "latex", **choices).encode())
+            text = source.to_text(latex=target == "latex", **choices)
+            LINE.stop()
+            file.write(text.encode())
         else:
             choices |= {name: given[name] for name in ("at", "momentum") if name in given}
             finite = source.on_lattice(box.vectors, periodic=box.ends, **choices)
+            if given.get("output") in (None, "-"):
+                LINE.stop()
             finite.dump(file, target, particles=filling.particles, sz=filling.sz, cylinder=given["cylinder"])
     log.info("exported %s at W/U = %g, %s; %s", what, point.wu, accuracy, request.heading(units=order is None))
     return 0

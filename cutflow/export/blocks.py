@@ -54,6 +54,24 @@ def merged(blocks: Iterable[Block]) -> list[Block]:
     return sorted((block for block in sums if len(block.values)), key=lambda block: (len(block.sites), block.sites))
 
 
+def folded(blocks: Sequence[Block], most: int) -> list[Block]:
+    """The same sum in fewer blocks: each joins one on up to `most` sites that covers it, filled up with identities."""
+    hosts: dict[Any, set[tuple]] = defaultdict(set)
+    parts = []
+    for block in sorted(blocks, key=lambda block: -len(block.sites)):
+        covering = set.intersection(*(hosts[site] for site in block.sites))
+        if covering:
+            host = min(covering, key=len)
+            ops = np.zeros((len(block.ops), len(host)), np.uint8)
+            ops[:, [host.index(site) for site in block.sites]] = block.ops
+            block = Block(host, ops, block.values)
+        elif len(block.sites) <= most:
+            for site in block.sites:
+                hosts[site].add(block.sites)
+        parts.append(block)
+    return merged(parts)
+
+
 def substituted(block: Block, table: np.ndarray) -> Block:
     """The block with each operator a replaced by Σ_c table[a, c] c, which must keep its fermion parity."""
     # Most strings vanish in a small sector, and most operators stay as they are.

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from cutflow.algebra import codes, local
 from cutflow.effective.hamiltonian import Block
-from cutflow.export.blocks import substituted
+from cutflow.export.blocks import folded, substituted
 from cutflow.export.fock_basis import Basis, Filling
 from cutflow.export.machine import Machine
 from cutflow.export.placing import Operator
@@ -19,6 +19,8 @@ from cutflow.export.sectors import STATES
 _SAMPLE_ROWS = 1000
 #: About the look-ups in a piece of work, between which an interrupt is answered.
 _PIECE, _MOST_ROWS = 2_000_000, 1 << 13
+#: Every block costs each row a look-up, so small ones join those that have up to about a thousand local states.
+_FOLDED_SITES = {"spin": 10, "t-J": 6, "full": 5}
 _ADVICE = "fix S^z and the particle number, set a cutoff, take a smaller lattice, or use QuSpin with symmetries"
 
 
@@ -52,7 +54,8 @@ def _distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _action(operator: Operator) -> Action:
-    blocks = [Block((), np.zeros((1, 0), np.uint8), np.array([operator.constant])), *operator.blocks]
+    blocks = [Block((), np.zeros((1, 0), np.uint8), np.array([operator.constant]))]
+    blocks += folded(operator.blocks, _FOLDED_SITES[operator.sector])
     sites, spans = np.zeros((len(blocks), codes.MAX_SITES), np.int64), np.zeros((len(blocks), 4), np.int64)
     keys, local_change, values, changes = [], [], [], []
     tables: dict[tuple[int, int], tuple[int, int, np.ndarray]] = {}

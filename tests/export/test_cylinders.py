@@ -44,13 +44,19 @@ def test_a_cylinder_is_the_same_operator_on_tenpys_lattice(derive, lattice, size
 def test_the_bond_dimension_round_the_circumference(cli, shared):
     from tenpy.tools import hdf5_io
 
-    line = "export --scheme plaquette --wu 0.5 --size 16x4 --boundary open,periodic --to tenpy -o h.h5"
-    along, around = cli(line, "--data-dir", shared), cli(line, "--cylinder", "--data-dir", shared)
+    line = "export --scheme plaquette --wu 0.5 --boundary open,periodic --to tenpy -o h.h5"
+    along = cli(line, "--size", "8x3", "--data-dir", shared)
+    around = cli(line, "--size", "16x4", "--cylinder", "--data-dir", shared)
     content = hdf5_io.load("h.h5")
     dimension = max(content["model"].H_MPO.chi)
     assert dimension <= 62 and f"bond dimension {dimension}\n" in around.err and "slow" not in around.err
     assert json.loads(content["about"])["bond_dimension"] == dimension and content["model"].lat.Ls == (16, 4)
     assert along.status == 0 and "makes DMRG slow; with --cylinder" in along.err
+
+
+@pytest.mark.full
+def test_an_mpo_that_cannot_fit_is_refused(cli, shared):
+    line = "export --scheme plaquette --wu 0.5 --size 16x4 --boundary open,periodic --to tenpy -o h.h5"
     refused = cli(line, "--sector", "t-J", "--memory", "400M", "--data-dir", shared)
     assert refused.status == 2 and "the MPO of bond dimension" in refused.err
 
