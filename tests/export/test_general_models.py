@@ -71,7 +71,7 @@ def test_the_matrix_is_the_hubbard_models_element_by_element(derive, name, secto
     assert np.abs(error.imag if name == "flux" else error).max() < 0.05 / ut**2 < np.abs(exact.imag).max() / 100
 
 
-@pytest.mark.parametrize(("model", "sector"), [(ZIGZAG, "spin"), (LOPSIDED, "t-J")])
+@pytest.mark.parametrize(("model", "sector"), [pytest.param(ZIGZAG, "spin", marks=pytest.mark.full), (LOPSIDED, "t-J")])
 def test_complex_coefficients_reach_every_target(derive, model, sector):
     finite = derive(model, "target-3-charge-2", ut=12).on_lattice(6 // len(model.lattice.sites), sector=sector)
     numbers = {"particles": 6 if sector == "spin" else 2, "sz": 0}

@@ -19,7 +19,9 @@ def levels(hamiltonians):
     return np.sort(np.concatenate([np.linalg.eigvalsh(h.toarray()) for h in hamiltonians if h.Ns]))
 
 
-@pytest.mark.parametrize(("sector", "particles"), [("spin", 6), ("t-J", 4), ("full", 2)])
+@pytest.mark.parametrize(
+    ("sector", "particles"), [("spin", 6), ("t-J", 4), pytest.param("full", 2, marks=pytest.mark.full)]
+)
 def test_the_blocks_together_have_the_whole_spectrum(derive, sector, particles):
     finite, numbers = derive(MODEL, "order-3", ut=8).on_lattice(6, sector=sector), {"particles": particles, "sz": 0}
     whole = np.linalg.eigvalsh(finite.to_sparse(**numbers).toarray())
