@@ -1,8 +1,9 @@
 """Transformed operators against the Hubbard model itself, and against what no unitary transformation changes."""
 
+import logging
 from collections import defaultdict
 from functools import partial
-from itertools import product
+from itertools import islice, product
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from cutflow import CutflowError, InputError, Lattice, Model, Pipeline, Truncati
 from cutflow.algebra import local
 from cutflow.algebra.ordering import normal_order
 from cutflow.effective.exact.bound_state import exact_magnons
+from cutflow.flow.integrate import advance
 from cutflow.inputs.operator_text import read_observable
 from cutflow.model.lattice import shape_of
 from tests.helpers import Fock, same
@@ -212,6 +214,21 @@ def test_solved_points_stay_and_the_observable_is_cached(caplog):
     assert point.observable("2 double(0)").terms(3, sector="spin") == first
     with pytest.raises(CutflowError, match="smaller off-diagonality"):
         Pipeline(CHAIN, "target-4", ell_max=6).solve(ut=10)[0].observable("sz(0)")
+
+
+def test_an_interrupted_observable_goes_on_from_its_checkpoint(derive, monkeypatch, caplog):
+    def interrupted(flows, rhs):
+        yield from islice(advance(flows, rhs), 40)
+        raise KeyboardInterrupt
+
+    (point,) = Pipeline(CHAIN, "target-4").solve(ut=10)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("cutflow.pipeline.solve_stage.advance", interrupted)
+        point.observable("sz(0)", order=2)
+    with caplog.at_level(logging.INFO):
+        found = point.observable("sz(0)", order=2).terms()
+    assert "continues from its checkpoint" in caplog.text
+    assert found == derive(CHAIN, "target-4", ut=10).observable("sz(0)", order=2).terms()
 
 
 def test_names_and_arithmetic_are_those_of_matrices():

@@ -12,6 +12,7 @@ from tests.helpers import finish, wait_for
 
 SOLVE = "solve --scheme range-four --wu 0.1:1.0 --format json"
 SCAN = "solve --config chain --scheme order-2 --scan tp=0:0.4:0.2 --ut 12 --format json"
+OBSERVED = "solve --scheme target-4-charge-3 --observable double(0,0) --observable-order 2 --ut 12 --format json"
 GAP = "gap --scheme plaquette --wu 0.5,0.7 --depth 4 --format json"
 
 
@@ -54,6 +55,7 @@ def test_workers_come_late_and_one_is_killed_mid_run(cli, spawn, shared, cluster
     )
     assert [row["gap"] for row in remote] == pytest.approx([row["gap"] for row in local], abs=1e-9)
     assert cli(SCAN, "--scheduler", address).json() == cli(SCAN, "--data-dir", shared).json()
+    assert cli(OBSERVED, "--scheduler", address).json() == cli(OBSERVED, "--data-dir", shared).json()
 
 
 def test_no_socket_without_a_scheduler():
