@@ -8,6 +8,7 @@ import io
 import logging
 from collections.abc import Iterable
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -38,16 +39,19 @@ class Measured(NamedTuple):
     cost: int
     errors: dict[str, float]
 
+    def cells(self) -> list[str]:
+        return [f"`{self.scheme}`", f"{self.cost:,}", *map(written, self.errors.values())]
+
+
+def written(error: float) -> str:
+    return f"{error:.1e}" if error > ROUNDING else "0"
+
 
 def show(columns: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
     names = list(columns)
     print("\n|", " | ".join(names), "|\n" + "|---" * len(names) + "|")
     for row in rows:
         print("|", " | ".join(row), "|", flush=True)
-
-
-def written(error: float) -> str:
-    return f"{error:.1e}" if error > ROUNDING else "0"
 
 
 def solved(model: cutflow.Model, scheme: str, ut: float) -> tuple[int, cutflow.EffectiveHamiltonian]:
@@ -136,8 +140,7 @@ def errors_against_cost() -> None:
         (on_the_ladder, (*CLUSTERS, *TARGETS, charged[0])),
     ):
         table = list(map(measure, schemes))
-        rows = ([f"`{row.scheme}`", f"{row.cost:,}", *map(written, row.errors.values())] for row in table)
-        show(["scheme", "terms", *table[0].errors], rows)
+        show(["scheme", "terms", *table[0].errors], map(Measured.cells, table))
         tables.append(table)
     draw(tables, Path("truncation_errors.png"))
 
@@ -168,27 +171,33 @@ class Tally(io.RawIOBase):
         return len(data)
 
 
-def exported(point: cutflow.EffectiveHamiltonian, sector: str, cutoff: float) -> tuple[int, int, float]:
-    """The terms, the bytes of JSON and the ground-state energy on 13 sites, the fewest on which no spin term wraps."""
-    finite = point.on_lattice([(3, 2), (-2, 3)], sector=sector, cutoff=cutoff, units="t")
-    finite.dump(file := Tally(), "json")
-    matrix = finite.to_sparse(particles=13, sz=0.5) if sector == "spin" else finite.to_sparse(particles=12, sz=0)
-    return file.terms, file.size, eigsh(matrix, 1, which="SA")[0][0]
+def on_thirteen_sites(scheme: str, sector: str, cutoff: float) -> cutflow.FiniteHamiltonian:
+    """The smallest tilted square on which no term of order 8 wraps onto itself."""
+    _, point = solved(SQUARE, scheme, SQUARE_UT)
+    return point.on_lattice([(3, 2), (-2, 3)], sector=sector, cutoff=cutoff, units="t")
 
 
-def cutoffs() -> None:
-    _, point = solved(SQUARE, "target-8", SQUARE_UT)
-    for sector, values in (("spin", (0, 1e-5, 1e-4, 1e-3)), ("t-J", (0, 1e-4, 1e-3, 1e-2))):
-        found = {cutoff: exported(point, sector, cutoff) for cutoff in values}
-        reference = found[values[0]][2]
-        rows = (
-            [f"{sector}, {cutoff:g}", f"{terms:,}", f"{size / 1e6:.3g}", f"{abs(energy - reference):.1e}"]
-            for cutoff, (terms, size, energy) in found.items()
-        )
-        show(["sector, cutoff", "terms", "JSON / MB", "shift of the energy"], rows)
+def lowest_level(finite: cutflow.FiniteHamiltonian) -> float:
+    """The ground state of the spins; with a hole, the lowest of S^z = 3, whose matrix is small."""
+    filling = {"sz": 0.5} if finite.about["sector"] == "spin" else {"particles": 12, "sz": 3}
+    return eigsh(finite.to_sparse(**filling), 1, which="SA")[0][0]
 
 
-PARTS = {"errors": errors_against_cost, "weak": weak_hoppings, "cutoff": cutoffs}
+def cutoff_rows(sector: str, cutoffs: Iterable[float]) -> Iterable[list[str]]:
+    reference = lowest_level(on_thirteen_sites("target-8", sector, 0))
+    for scheme, cutoff in (*(("target-8", cutoff) for cutoff in cutoffs), ("target-6", 0)):
+        finite = on_thirteen_sites(scheme, sector, cutoff)
+        finite.dump(file := Tally(), "json")
+        shift = abs(lowest_level(finite) - reference) / finite.sites
+        yield [sector, f"`{scheme}`", f"{cutoff:g}", f"{file.terms:,}", f"{file.size / 1e6:.1f}", written(shift)]
+
+
+def cost_of_cutoffs() -> None:
+    rows = chain(cutoff_rows("spin", (0, 1e-5, 1e-4, 1e-3)), cutoff_rows("t-J", (3e-4, 1e-3)))
+    show(["sector", "scheme", "cutoff", "terms", "JSON / MB", "shift a site"], rows)
+
+
+PARTS = {"errors": errors_against_cost, "weak": weak_hoppings, "cutoff": cost_of_cutoffs}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
