@@ -12,7 +12,7 @@ from cutflow.flow.rows import RowMaker
 from cutflow.inputs.config import scheme
 from cutflow.model.orbits import admitted_terms
 from cutflow.model.start import hubbard_coefficients
-from cutflow.model.truncation import Supports
+from cutflow.model.supports import Supports
 
 
 @numba.njit(parallel=True)

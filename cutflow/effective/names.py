@@ -12,8 +12,8 @@ from cutflow.effective.figures import Figure, Figures
 from cutflow.effective.notation import write_sites, write_term
 from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Shape, Site
+from cutflow.model.supports import Supports
 from cutflow.model.terms import Terms
-from cutflow.model.truncation import Supports
 
 #: The names of the paper's model, in the order in which they are shown. Any others follow them.
 PAPER_NAMES = (

@@ -14,8 +14,8 @@ from cutflow.flow.system import shard_products
 from cutflow.model import pattern_rows
 from cutflow.model.growth import Each, Growth
 from cutflow.model.orbits import Move, moves_of
+from cutflow.model.supports import Supports
 from cutflow.model.targets import TargetSupports
-from cutflow.model.truncation import Supports
 
 #: The share of products left after merging, and the bytes a term takes with its share of a run. Both are as
 #: measured on six-site truncations, and too high for smaller ones.

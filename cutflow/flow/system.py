@@ -19,9 +19,10 @@ from cutflow.model.hubbard import Model
 from cutflow.model.orbits import admitted_terms, moves_of
 from cutflow.model.pattern_terms import pattern_terms
 from cutflow.model.start import hubbard_coefficients
+from cutflow.model.supports import Supports
 from cutflow.model.targets import TargetSupports
 from cutflow.model.terms import Terms
-from cutflow.model.truncation import Supports, Truncation
+from cutflow.model.truncation import Truncation
 
 _ROWS_A_TASK, _MOST_TASKS = 512, 1024
 _PRODUCTS_A_PLACEMENT = 2

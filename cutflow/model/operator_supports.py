@@ -17,8 +17,9 @@ from cutflow.model.lattice import Shape, Site, SpaceOp, offset, shape_of, transl
 from cutflow.model.local_operator import Observable
 from cutflow.model.orbits import Move, moved_strings
 from cutflow.model.start import starting_patterns
+from cutflow.model.supports import Supports
 from cutflow.model.targets import TargetSupports
-from cutflow.model.truncation import DEFAULT_CHARGE_ORDER, MAX_ORDER, Supports
+from cutflow.model.truncation import DEFAULT_CHARGE_ORDER, MAX_ORDER
 
 if TYPE_CHECKING:
     from cutflow.model.growth import Growth

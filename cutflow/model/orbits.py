@@ -13,8 +13,8 @@ import numpy as np
 from cutflow.algebra import codes, local
 from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Shape, SpaceOp
+from cutflow.model.supports import Supports
 from cutflow.model.terms import Terms
-from cutflow.model.truncation import Supports
 
 
 class Move(NamedTuple):

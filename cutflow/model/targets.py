@@ -13,7 +13,8 @@ from cutflow.model import pattern_rows
 from cutflow.model.hubbard import Model
 from cutflow.model.lattice import Shape
 from cutflow.model.start import starting_patterns
-from cutflow.model.truncation import Supports, Truncation, check_lattice, largest_shapes
+from cutflow.model.supports import Supports, check_lattice, largest_shapes
+from cutflow.model.truncation import Truncation
 
 if TYPE_CHECKING:
     from cutflow.model.growth import Growth

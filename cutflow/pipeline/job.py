@@ -8,8 +8,9 @@ from cutflow.flow.state import Precision
 from cutflow.model.hubbard import Model
 from cutflow.model.local_operator import Observable
 from cutflow.model.operator_supports import ObservableSupports
+from cutflow.model.supports import Supports
 from cutflow.model.targets import supports_of
-from cutflow.model.truncation import Supports, Truncation
+from cutflow.model.truncation import Truncation
 from cutflow.pipeline.resources import Resources
 from cutflow.store import keys
 from cutflow.store.cache import Cache, Folder

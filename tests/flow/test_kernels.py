@@ -22,7 +22,7 @@ from cutflow.flow.system import make_plan
 from cutflow.model.lattice import shape_of
 from cutflow.model.orbits import admitted_terms
 from cutflow.model.start import hubbard_coefficients
-from cutflow.model.truncation import Supports
+from cutflow.model.supports import Supports
 
 CASES = {
     "square": (Model(), Truncation(order=2)),

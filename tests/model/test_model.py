@@ -6,7 +6,7 @@ import pytest
 from cutflow import InputError, Lattice, Model, Truncation
 from cutflow.inputs.config import scheme
 from cutflow.model import brillouin
-from cutflow.model.truncation import Supports
+from cutflow.model.supports import Supports
 
 X, Y = ((0, 0), (1, 0)), ((0, 0), (0, 1))
 
