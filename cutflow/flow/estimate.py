@@ -13,6 +13,7 @@ from cutflow.flow.products import product_counts
 from cutflow.flow.system import shard_products
 from cutflow.model import pattern_rows
 from cutflow.model.growth import Each, Growth
+from cutflow.model.isolated import isolated_clusters
 from cutflow.model.orbits import Move, moves_of
 from cutflow.model.supports import Supports
 from cutflow.model.targets import TargetSupports
@@ -103,6 +104,8 @@ def _growth_size(growth: Growth) -> np.ndarray:
 
 def _target_size(supports: TargetSupports, each: Each) -> np.ndarray:
     """Patterns, products and strings: counted at rising orders while that is quick, and from there extrapolated."""
+    if isolated_clusters(supports.model):  # There the patterns run out.
+        return _growth_size(supports.growth(each=each))
     spin, charge = supports.targets
 
     def at_least(targets: tuple[int, int]) -> np.ndarray:

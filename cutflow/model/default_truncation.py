@@ -1,8 +1,8 @@
 """The truncation that a model gets if the user names none."""
 
 from cutflow.model.hubbard import Model
+from cutflow.model.isolated import isolated_clusters
 from cutflow.model.lattice import built_in_lattice
-from cutflow.model.operator_supports import isolated_clusters
 from cutflow.model.orbits import moves_of
 from cutflow.model.targets import TargetSupports
 from cutflow.model.truncation import Truncation

@@ -8,7 +8,7 @@ from cutflow.algebra.ordering import Factors
 from cutflow.model.lattice import Shape
 from cutflow.model.terms import Terms
 
-DEFAULT_ORDER, MOST_ORDER = 4, 10
+DEFAULT_ORDER, MOST_ORDER = 4, 14
 
 
 @dataclass(frozen=True)

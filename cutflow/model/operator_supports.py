@@ -11,9 +11,8 @@ import numpy as np
 from cutflow.algebra import codes, local, multiplets
 from cutflow.errors import InputError
 from cutflow.model import pattern_rows
-from cutflow.model.graph import Graph
-from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Shape, Site, SpaceOp, offset, shape_of, translate
+from cutflow.model.isolated import isolated_clusters, small_cluster
+from cutflow.model.lattice import Shape, SpaceOp, offset, translate
 from cutflow.model.local_operator import Observable
 from cutflow.model.orbits import Move, moved_strings
 from cutflow.model.start import starting_patterns
@@ -24,8 +23,8 @@ from cutflow.model.truncation import DEFAULT_CHARGE_ORDER, MAX_ORDER
 if TYPE_CHECKING:
     from cutflow.model.growth import Growth
 
-#: On isolated clusters of at most this many sites nothing is truncated; no product there has a higher order.
-_WHOLE_SITES, _WHOLE_ORDER = 4, 32
+#: No product on isolated clusters has a higher order.
+_WHOLE_ORDER = 32
 #: More products of patterns than this would take tens of gigabytes.
 _MOST_PRODUCTS = 10_000_000
 _ELECTRONS = local.UP_CHANGE + local.DN_CHANGE
@@ -50,7 +49,8 @@ class ObservableSupports:
         self.has_spin_part = observable.changes(_ELECTRONS) == [0]
         self.spin_order = max(self.charge_order, min(observable.order, self._spin_exact) * self.has_spin_part)
         self._growth: Growth | None = None
-        if self.whole:
+        self._clusters = isolated_clusters(self.model) if small_cluster(self.model, observable.sites) else []
+        if self._clusters:
             self.spin_order = self.charge_order = _WHOLE_ORDER
 
     def __getstate__(self) -> dict[str, Any]:
@@ -58,13 +58,11 @@ class ObservableSupports:
 
     @cached_property
     def whole(self) -> bool:
-        """Whether the model falls into small clusters that the truncation holds whole."""
-        truncation, links = self.supports.truncation, self.model.links
+        """Whether the model falls into small clusters on which neither H nor the operator is truncated."""
+        truncation = self.supports.truncation
         if self.supports.targeted or truncation.keep is not None or truncation.passive:
             return False
-        clusters = isolated_clusters(self.model)
-        held = bool(clusters) and all(cluster in self.supports for cluster in clusters)
-        return held and bool(_small_cluster(links, self.observable.sites))
+        return bool(self._clusters) and all(cluster in self.supports for cluster in self._clusters)
 
     @cached_property
     def _transport(self) -> int:
@@ -99,7 +97,7 @@ class ObservableSupports:
         if self.whole:
             return "nothing is truncated"
         wanted, needs = (self.exact_order(sector) + 1) * self._highest, []
-        if self.observable.order < wanted:
+        if self.observable.order < wanted and not self._clusters:
             needs.append(f"--observable-order {wanted}")
         if (lack := wanted - self._allowed_by_hamiltonian(sector)) > 0:
             if sector == "spin" and not self.model.doping:
@@ -187,19 +185,3 @@ def _stays(op: SpaceOp) -> bool:
     return np.array_equal(op.axes, np.eye(len(op.axes))) and all(
         not any(site[:-1]) and site[-1] == b for b, site in enumerate(op.images)
     )
-
-
-def _small_cluster(links: Graph, sites: Iterable[Site]) -> set[Site]:
-    """The sites with all that are linked to them; nothing if those are too many to be kept whole."""
-    found = set(sites)
-    while len(found) <= _WHOLE_SITES:
-        if not (more := {end for site in found for end in links.neighbours(site)} - found):
-            return found
-        found |= more
-    return set()
-
-
-def isolated_clusters(model: Model) -> list[Shape]:
-    """The clusters that a model falls into, if all of them are small enough to be kept whole."""
-    found = [_small_cluster(model.links, [model.lattice.origin(b)]) for b in range(len(model.lattice.sites))]
-    return list(map(shape_of, found)) if all(found) else []

@@ -86,6 +86,16 @@ def test_isolated_clusters_follow_the_flow_of_their_matrices(derive, bonds, text
     assert "nothing is truncated" in found.accuracy()
 
 
+@pytest.mark.parametrize("count", [2, full(4)])
+def test_a_high_target_order_truncates_nothing_on_isolated_clusters(derive, count):
+    model = Model(Lattice([[5, 0]], CORNERS[:count]))
+    whole, found = (
+        terms_of(derive(model, scheme, ut=8).observable("c_up(0,0)").blocks())
+        for scheme in ("order-4", "target-14-charge-14")
+    )
+    assert largest_difference(whole, found) < 1e-7
+
+
 def test_leading_orders(pipeline):
     def series(text, order=2, model=SQUARE):
         return pipeline(model, "target-4").observable_series(text, order=order).coefficient
@@ -273,7 +283,7 @@ def test_names_and_arithmetic_are_those_of_matrices():
         ("c_up(0,0) + sz(0,0)", 4, "even and an odd"),
         (" ".join(f"sz({x},0)" for x in range(7)), 4, "more than 6 sites"),
         (" ".join(f"sz({3 * x},0)" for x in range(6)), 6, "too large"),
-        ("sz(0,0)", 11, "from 0 to 10"),
+        ("sz(0,0)", 15, "from 0 to 14"),
     ],
 )
 def test_refusals(derive, text, order, words):
