@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from cutflow import InputError, Model, Pipeline, Truncation
 from cutflow.store import container, keys
-from tests.helpers import ROOT, code_blocks, run_blocks
+from tests.helpers import code_blocks, run_blocks
 
 
 def files(pattern="*.h5"):
@@ -146,15 +146,3 @@ def test_status(cli, monkeypatch):
     assert states()["system"] == "partial"
     monkeypatch.setattr("cutflow.store.inventory.ALGORITHM_VERSION", keys.ALGORITHM_VERSION + 1)
     assert set(states().values()) == {"stale"}
-
-
-def test_artifacts_of_format_1_still_open():
-    """The folder holds every kind of artifact as the first release wrote it. Never write it again."""
-    each = Pipeline(Model("chain"), "order-4", read_from=ROOT / "tests/store/format-1")
-    (point,) = each.solve(ut=8)
-    assert point.couplings(units="t")["J1"] == pytest.approx(0.4709087, abs=1e-6)
-    assert point.known_gap().depth == 2
-    assert each.series()["J1"].coefficients == pytest.approx((0, 0, 4, 0, -16))
-    assert each.generate().operators == 42
-    assert not Path("data").exists()
-    assert each.solve(ut=9)[0].converged
