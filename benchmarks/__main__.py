@@ -15,7 +15,7 @@ from benchmarks.limits import limits
 from benchmarks.measure import Run, command, median_seconds, table
 from benchmarks.target_orders import observables, targets
 from cutflow import Model, Pipeline
-from cutflow.effective.names import named_couplings
+from cutflow.effective.couplings.names import named_couplings
 from cutflow.flow.rhs import right_hand_side
 from cutflow.pipeline import generate_stage, workers
 from cutflow.store.system_format import StoredShards

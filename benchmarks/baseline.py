@@ -5,14 +5,14 @@ import numpy as np
 from scipy.integrate import RK45
 
 from cutflow import Model
-from cutflow.flow.closure import reached_terms
-from cutflow.flow.kernel_tables import Tables
-from cutflow.flow.products import PAIR_SHIFT
-from cutflow.flow.rows import RowMaker
+from cutflow.equations.closure import reached_terms
+from cutflow.equations.kernel_tables import Tables
+from cutflow.equations.orbits import admitted_terms
+from cutflow.equations.products import PAIR_SHIFT
+from cutflow.equations.rows import RowMaker
 from cutflow.inputs.config import scheme
-from cutflow.model.orbits import admitted_terms
 from cutflow.model.start import hubbard_coefficients
-from cutflow.model.supports import Supports
+from cutflow.truncation.clusters import Supports
 
 
 @numba.njit(parallel=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.measure import median_seconds
 from cutflow.compiled.lanes import aligned, load, multiply_add, splat, store
-from cutflow.flow.shards import Shard
+from cutflow.equations.shards import Shard
 
 _CHAINS = 6
 

@@ -10,17 +10,17 @@ from cutflow._version import __version__
 from cutflow.errors import CutflowError, InputError
 
 if TYPE_CHECKING:
+    from cutflow.api.fit_result import Fit
+    from cutflow.api.hamiltonian import EffectiveHamiltonian
+    from cutflow.api.magnons import Magnons
+    from cutflow.api.observable import EffectiveObservable
+    from cutflow.api.pipeline import Pipeline, derive
     from cutflow.export.finite import FiniteHamiltonian, FiniteObservable
     from cutflow.inputs.config import load_config
     from cutflow.inputs.wannier import read_model
+    from cutflow.lattice.lattice import Lattice
     from cutflow.model.hubbard import Model
-    from cutflow.model.lattice import Lattice
-    from cutflow.model.truncation import Truncation
-    from cutflow.pipeline.api import Pipeline, derive
-    from cutflow.pipeline.fit_result import Fit
-    from cutflow.pipeline.magnons import Magnons
-    from cutflow.pipeline.observable import EffectiveObservable
-    from cutflow.pipeline.point import EffectiveHamiltonian
+    from cutflow.truncation.truncation import Truncation
 
 __all__ = [
     "CutflowError",
@@ -43,17 +43,17 @@ __all__ = [
 
 # These load on first use, so that `cutflow --help` imports no numerical library.
 _HOMES = {
-    "EffectiveHamiltonian": "pipeline.point",
-    "EffectiveObservable": "pipeline.observable",
+    "EffectiveHamiltonian": "api.hamiltonian",
+    "EffectiveObservable": "api.observable",
     "FiniteHamiltonian": "export.finite",
     "FiniteObservable": "export.finite",
-    "Fit": "pipeline.fit_result",
-    "Lattice": "model.lattice",
-    "Magnons": "pipeline.magnons",
+    "Fit": "api.fit_result",
+    "Lattice": "lattice.lattice",
+    "Magnons": "api.magnons",
     "Model": "model.hubbard",
-    "Pipeline": "pipeline.api",
-    "Truncation": "model.truncation",
-    "derive": "pipeline.api",
+    "Pipeline": "api.pipeline",
+    "Truncation": "truncation.truncation",
+    "derive": "api.pipeline",
     "load_config": "inputs.config",
     "read_model": "inputs.wannier",
 }

@@ -12,9 +12,9 @@ import numpy as np
 
 from cutflow import Model, Pipeline
 from cutflow.effective.hamiltonian import Hamiltonian
-from cutflow.export.readable import readable
+from cutflow.equations.closure import of_kinds
 from cutflow.export.sectors import make_bulk
-from cutflow.flow.closure import of_kinds
+from cutflow.export.text.readable import readable
 from cutflow.pipeline.job_results import stored_terms
 from cutflow.store import results
 

@@ -1,1 +1,1 @@
-"""Local operators, the reference ensemble, products and fermion signs."""
+"""Local operators, their products and fermion signs, and sums of such products."""

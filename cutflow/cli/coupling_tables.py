@@ -4,16 +4,17 @@ import logging
 import math
 
 from cutflow.algebra import local
+from cutflow.api import survey
+from cutflow.api.hamiltonian import EffectiveHamiltonian
+from cutflow.api.pipeline import Pipeline
 from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, verdict_columns, warn
-from cutflow.effective.names import Coupling
+from cutflow.effective.couplings.names import Coupling
 from cutflow.errors import CutflowError
-from cutflow.pipeline import lower_order, survey
-from cutflow.pipeline.api import Pipeline
-from cutflow.pipeline.bond_rows import bond_rows
-from cutflow.pipeline.point import EffectiveHamiltonian
-from cutflow.pipeline.result_rows import point_row
+from cutflow.pipeline import lower_order
+from cutflow.report.rows.bonds import bond_rows
+from cutflow.report.rows.results import point_row
 from cutflow.tables import Row, columns_of
 
 log = logging.getLogger("cutflow")

@@ -6,6 +6,9 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+from cutflow.api import survey
+from cutflow.api.hamiltonian import UNITS, EffectiveHamiltonian, Units
+from cutflow.api.pipeline import Pipeline
 from cutflow.cli.options import FORMATS
 from cutflow.cli.output import Table, print_tables
 from cutflow.errors import InputError, choice, real
@@ -13,10 +16,7 @@ from cutflow.inputs.config import Config, load_config
 from cutflow.inputs.grid import parse_grid, points
 from cutflow.inputs.wannier import read_model
 from cutflow.model.hubbard import Model
-from cutflow.model.truncation import Truncation
-from cutflow.pipeline import survey
-from cutflow.pipeline.api import Pipeline
-from cutflow.pipeline.point import UNITS, EffectiveHamiltonian, Units
+from cutflow.truncation.truncation import Truncation
 
 _PIPELINE_OPTIONS = (
     *("symmetry", "accuracy", "stop", "ell_max", "data_dir", "read_from"),

@@ -7,7 +7,7 @@ from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, warn
 from cutflow.pipeline import workers
-from cutflow.pipeline.result_rows import check_row
+from cutflow.report.rows.results import check_row
 from cutflow.tables import Row
 
 log = logging.getLogger("cutflow")

@@ -6,21 +6,21 @@ import sys
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from cutflow.api.hamiltonian import EffectiveHamiltonian
+from cutflow.api.observable import EffectiveObservable, observing
+from cutflow.api.pipeline import Pipeline
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import warn
 from cutflow.cli.waiting import LINE
 from cutflow.errors import InputError, choice
-from cutflow.export.box import Box
 from cutflow.export.finite import TARGETS, check_target
-from cutflow.export.fock_basis import Filling
 from cutflow.export.placing import observable_copies
 from cutflow.export.sectors import sector_name
+from cutflow.export.solvers.fock_basis import Filling
 from cutflow.inputs.grid import parse_momentum
+from cutflow.lattice.box import Box
 from cutflow.model.local_operator import DEFAULT_ORDER
-from cutflow.pipeline.api import Pipeline
 from cutflow.pipeline.exporting import admit_matrix
-from cutflow.pipeline.observable import EffectiveObservable, observing
-from cutflow.pipeline.point import EffectiveHamiltonian
 from cutflow.store.atomic import replacing
 
 log = logging.getLogger("cutflow")

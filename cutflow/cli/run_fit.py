@@ -1,15 +1,15 @@
 """The fit command."""
 
+from cutflow.api.fit_result import Fit
+from cutflow.api.pipeline import Pipeline
 from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.cli.run_magnons import figure_file
 from cutflow.cli.verdicts import warn
 from cutflow.errors import InputError
-from cutflow.pipeline.api import Pipeline
-from cutflow.pipeline.fit_result import Fit
 from cutflow.pipeline.job_results import gap_depth
-from cutflow.pipeline.magnon_rows import parameter_rows, residual_rows
-from cutflow.pipeline.result_rows import point_row
+from cutflow.report.rows.magnons import parameter_rows, residual_rows
+from cutflow.report.rows.results import point_row
 from cutflow.tables import Row
 
 

@@ -2,16 +2,16 @@
 
 import logging
 
+from cutflow.api.hamiltonian import EffectiveHamiltonian
+from cutflow.api.pipeline import Pipeline
 from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, verdict_columns, warn
 from cutflow.effective import zone
 from cutflow.errors import InputError
 from cutflow.inputs.grid import parse_momentum
-from cutflow.pipeline.api import Pipeline
 from cutflow.pipeline.job_results import gap_depth
-from cutflow.pipeline.point import EffectiveHamiltonian
-from cutflow.pipeline.result_rows import closing_points, dispersion_rows, gap_row
+from cutflow.report.rows.results import closing_points, dispersion_rows, gap_row
 from cutflow.tables import Row
 
 log = logging.getLogger("cutflow")

@@ -2,9 +2,9 @@
 
 import logging
 
+from cutflow.api import survey
 from cutflow.cli.output import Table, print_tables
 from cutflow.cli.request import Request
-from cutflow.pipeline import survey
 from cutflow.pipeline.resources import format_size
 from cutflow.tables import Row
 

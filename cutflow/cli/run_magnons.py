@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from cutflow.algebra import local
+from cutflow.api.magnons import Magnons, default_corners
 from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, warn
 from cutflow.cli.waiting import LINE
 from cutflow.errors import InputError, choice, optional, whole
-from cutflow.export.spin_wave_scripts import TARGETS
+from cutflow.export.text.spin_wave_scripts import TARGETS
 from cutflow.inputs.magnetic import MAX_MOMENTA, read_momenta, read_state, split_path
-from cutflow.pipeline.magnon_rows import bond_rows, branch_rows
-from cutflow.pipeline.magnons import Magnons, default_corners
-from cutflow.pipeline.result_rows import point_row
-from cutflow.spinwaves.reciprocal import along
+from cutflow.lattice.reciprocal import along
+from cutflow.report.rows.magnons import bond_rows, branch_rows
+from cutflow.report.rows.results import point_row
 from cutflow.spinwaves.spectrum import Theory
 from cutflow.store.atomic import replacing
 

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from cutflow.algebra import local
+from cutflow.algebra.notation import read_term
+from cutflow.api.observable import EffectiveObservable, ObservableSeries, observing
 from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, warn
-from cutflow.effective.notation import read_term
 from cutflow.errors import InputError
 from cutflow.export.sectors import STATES, sector_name
 from cutflow.model.local_operator import DEFAULT_ORDER
-from cutflow.pipeline.observable import EffectiveObservable, ObservableSeries, observing
-from cutflow.pipeline.result_rows import point_row
+from cutflow.report.rows.results import point_row
 from cutflow.tables import Row
 
 _COUNT = 10

@@ -7,16 +7,17 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product, zip_longest
 
+from cutflow.api import survey
 from cutflow.cli import run_observable
 from cutflow.cli.output import Table, print_tables
 from cutflow.cli.request import Request
 from cutflow.errors import InputError
 from cutflow.inputs.grid import points
 from cutflow.model.hubbard import Model
-from cutflow.model.truncation import Truncation
-from cutflow.pipeline import lower_order, scan, survey
+from cutflow.pipeline import lower_order, scan
 from cutflow.pipeline.job import Job
 from cutflow.tables import Row, columns_of
+from cutflow.truncation.truncation import Truncation
 
 log = logging.getLogger("cutflow")
 

@@ -4,19 +4,19 @@ import logging
 
 import numpy as np
 
+from cutflow.api.pipeline import Pipeline
 from cutflow.cli import run_observable
 from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.inputs.grid import points
-from cutflow.pipeline.api import Pipeline
-from cutflow.pipeline.result_rows import series_rows
+from cutflow.report.rows.results import series_rows
 from cutflow.tables import Row
 
 log = logging.getLogger("cutflow")
 
 
 def _approximants(request: Request, pipeline: Pipeline) -> list[Row]:
-    from cutflow.effective.pade import approximants
+    from cutflow.effective.couplings.pade import approximants
 
     grid = request.grid or points(request.model, None, None)
     coefficients = pipeline.series(request.values.get("order"))["J1"].coefficients

@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 
+from cutflow.algebra.notation import read_term
+from cutflow.api import survey
+from cutflow.api.hamiltonian import EffectiveHamiltonian
 from cutflow.cli import run_observable
 from cutflow.cli.coupling_tables import BONDS_LEGEND, show_couplings
 from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, warn
-from cutflow.effective.notation import read_term
 from cutflow.errors import InputError
-from cutflow.pipeline import survey
-from cutflow.pipeline.bond_rows import bond_rows
-from cutflow.pipeline.point import EffectiveHamiltonian
-from cutflow.pipeline.result_rows import point_row, weight_rows
+from cutflow.report.rows.bonds import bond_rows
+from cutflow.report.rows.results import point_row, weight_rows
 from cutflow.tables import Row
 
 

@@ -5,9 +5,9 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 
+from cutflow.api.hamiltonian import EffectiveHamiltonian
 from cutflow.effective.exact.comparison import effort
 from cutflow.effective.verdict import DOUBTFUL, INVALID
-from cutflow.pipeline.point import EffectiveHamiltonian
 from cutflow.tables import Row
 
 log = logging.getLogger("cutflow")

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutflow.model import bands
+from cutflow.lattice import bands
+from cutflow.lattice.lattice import Shape
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Shape
 
 
 def levels(model: Model) -> np.ndarray:

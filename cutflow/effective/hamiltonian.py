@@ -5,24 +5,17 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from cutflow.algebra import local
+from cutflow.algebra.blocks import Block
 from cutflow.algebra.ordering import Factors
+from cutflow.algebra.terms import Terms
+from cutflow.lattice.lattice import Site
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Site
 from cutflow.model.start import chemical_part
-from cutflow.model.terms import Terms
-
-
-class Block(NamedTuple):
-    """The terms on one support: Σ_i values[i] Π_s (operator ops[i, s] on sites[s]), the first site leftmost."""
-
-    sites: tuple[Any, ...]
-    ops: np.ndarray
-    values: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.algebra import codes
-from cutflow.model.terms import Terms
+from cutflow.algebra.terms import Terms
 
 
 class Selection(NamedTuple):

@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from cutflow.model.graph import Graph
+from cutflow.lattice.graph import Graph
 from cutflow.model.hubbard import Model
 
 #: A bond below this fraction of the strongest adds less than 1% of that one's kinetic energy.

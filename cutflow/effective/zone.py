@@ -2,10 +2,10 @@
 
 from functools import lru_cache
 
-from cutflow.model import brillouin
-from cutflow.model.brillouin import Momentum
+from cutflow.lattice import brillouin
+from cutflow.lattice.brillouin import Momentum
+from cutflow.lattice.lattice import SpaceOp
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import SpaceOp
 
 
 def _turns(model: Model) -> list[SpaceOp]:

@@ -9,13 +9,15 @@ import numpy as np
 from scipy import sparse
 
 from cutflow.errors import InputError, choice, optional
-from cutflow.export import placing, target_files, to_netket, to_openfermion, to_quspin, to_tenpy, winding
-from cutflow.export.box import OPEN, Box, Ends, Size
-from cutflow.export.fock_basis import Basis, Filling
+from cutflow.export import placing, target_files, winding
 from cutflow.export.machine import Machine
-from cutflow.export.matrix import Matrix
+from cutflow.export.mpo import to_tenpy
 from cutflow.export.placing import Copies, Operator
 from cutflow.export.sectors import Bulk
+from cutflow.export.solvers import to_netket, to_openfermion, to_quspin
+from cutflow.export.solvers.fock_basis import Basis, Filling
+from cutflow.export.solvers.matrix import Matrix
+from cutflow.lattice.box import OPEN, Box, Ends, Size
 
 log = logging.getLogger("cutflow")
 

@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutflow.effective.hamiltonian import Block
+from cutflow.algebra.blocks import Block, charges, merged, moved
 from cutflow.errors import InputError
-from cutflow.export.blocks import charges, merged, moved
-from cutflow.export.box import OPEN, PERIODIC, Box, in_space
 from cutflow.export.sectors import Bulk
-from cutflow.model.lattice import Site
+from cutflow.lattice.box import OPEN, PERIODIC, Box, in_space
+from cutflow.lattice.lattice import Site
 
 MAX_TERMS = 50_000_000
 #: A momentum may miss one of the lattice's own by this much, in units of π, as one typed to two decimals does.

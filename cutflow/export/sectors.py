@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from cutflow.algebra import codes, local
-from cutflow.effective.hamiltonian import Block, Hamiltonian
+from cutflow.algebra.blocks import Block, added, charges, chosen, merged, moved, substituted, without_identities
+from cutflow.effective.hamiltonian import Hamiltonian
 from cutflow.errors import InputError, choice, real
-from cutflow.export.blocks import added, charges, chosen, merged, moved, substituted, without_identities
+from cutflow.lattice.lattice import Site, shape_of
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Site, shape_of
 
 log = logging.getLogger("cutflow")
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from cutflow.algebra import local
 from cutflow.errors import optional
-from cutflow.export import to_netket, to_quspin
-from cutflow.export.fock_basis import Filling
 from cutflow.export.machine import Machine
 from cutflow.export.placing import Operator
+from cutflow.export.solvers import to_netket, to_quspin
+from cutflow.export.solvers.fock_basis import Filling
 
 _BYTES_AT_ONCE = 1 << 22
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutflow.export.box import PERIODIC, Box
 from cutflow.export.sectors import Bulk
-from cutflow.model.lattice import Shape, Site, translate
-from cutflow.model.sites import seen_from
+from cutflow.lattice.box import PERIODIC, Box
+from cutflow.lattice.lattice import Shape, Site, translate
+from cutflow.lattice.sites import seen_from
 
 log = logging.getLogger("cutflow")
 

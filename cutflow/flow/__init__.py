@@ -1,1 +1,1 @@
-"""Building the bilinear system, its right-hand side, and integrating it."""
+"""What `solve` runs: the right-hand side of the flow, its integration, and its series."""

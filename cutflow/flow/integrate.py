@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cutflow.equations.system import Plan
 from cutflow.flow import tableau
 from cutflow.flow.rhs import LANES, RightHandSide
 from cutflow.flow.state import CONVERGED, DIVERGED, NOT_CONVERGED, RUNNING, FlowState, Precision
-from cutflow.flow.system import Plan
 from cutflow.model.hubbard import Model
 
 #: The error estimate of a step is this many times `accuracy`; the final error is then some 30 times below it.

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from cutflow.compiled.jit import kernel
 from cutflow.compiled.lanes import aligned, load, multiply_add, splat, store
-from cutflow.flow.shards import OFFSET_BITS, Shard
+from cutflow.equations.shards import OFFSET_BITS, Shard
 
 #: The lanes of a variable fill one cache line, so more would cost as much again. Fewer states take the
 #: narrowest width that holds them. Every width does the same arithmetic in each lane.

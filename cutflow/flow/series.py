@@ -9,8 +9,8 @@ from itertools import islice
 
 import numpy as np
 
+from cutflow.equations.system import Plan
 from cutflow.flow.rhs import LANES, RightHandSide
-from cutflow.flow.system import Plan
 
 _NODES = 56
 _ELL_MAX = 30.0

@@ -13,9 +13,9 @@ from cutflow.errors import InputError, choice, unknown
 from cutflow.inputs.schemes import config_path, scheme_files
 from cutflow.inputs.text import plain, read_text
 from cutflow.inputs.wannier import WannierModel, read_model, read_wannier
+from cutflow.lattice.lattice import Lattice, built_in_lattice
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Lattice, built_in_lattice
-from cutflow.model.truncation import Truncation
+from cutflow.truncation.truncation import Truncation
 
 log = logging.getLogger("cutflow")
 

@@ -6,7 +6,7 @@ from decimal import Decimal, InvalidOperation
 from numbers import Real
 
 from cutflow.errors import InputError, listed, real
-from cutflow.model.brillouin import Momentum, momentum
+from cutflow.lattice.brillouin import Momentum, momentum
 from cutflow.model.hubbard import Model
 
 #: Each point is a file of its own, which takes about 10 ms to write and read.

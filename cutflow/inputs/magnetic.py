@@ -13,11 +13,11 @@ import numpy as np
 
 from cutflow.errors import InputError, listed, real, unknown, whole
 from cutflow.inputs.text import plain, read_text
+from cutflow.lattice.lattice import Lattice
+from cutflow.lattice.reciprocal import from_rlu, written_axes
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Lattice
 from cutflow.spinwaves.classical_state import MAX_SPINS, ClassicalState, MagneticCell
 from cutflow.spinwaves.named_states import NAMES, named_states, spiral_states
-from cutflow.spinwaves.reciprocal import from_rlu, written_axes
 
 #: A name, an ordering vector, the path of a TOML file, or that file's content.
 State = str | os.PathLike | Sequence[float] | Mapping[str, Any]

@@ -12,8 +12,8 @@ import numpy as np
 from cutflow.errors import InputError, listed, real
 from cutflow.inputs.spreadsheet import Line, Table, blank, decimal_marks, find_table, read_number
 from cutflow.inputs.text import plain, read_text
-from cutflow.model.lattice import Lattice
-from cutflow.spinwaves.reciprocal import from_rlu, written_axes
+from cutflow.lattice.lattice import Lattice
+from cutflow.lattice.reciprocal import from_rlu, written_axes
 
 log = logging.getLogger("cutflow")
 

@@ -10,8 +10,8 @@ from cutflow.algebra import local
 from cutflow.algebra.ordering import Factors, normal_order
 from cutflow.errors import InputError, choice, whole
 from cutflow.inputs.text import plain
+from cutflow.lattice.lattice import Site
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Site
 from cutflow.model.local_operator import MOST_ORDER, Observable
 
 MAX_LENGTH, MAX_TERM_SITES, MAX_SITES, MAX_TERMS, MAX_DEPTH = 5000, 6, 16, 2000, 20

@@ -1,1 +1,1 @@
-"""Lattice, hoppings, truncation, the symmetries that they leave, and the terms."""
+"""The Hubbard model that the flow starts from: its terms, its symmetry and its parameters."""

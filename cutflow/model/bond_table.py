@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from cutflow.model.doubts import neighbours
+from cutflow.lattice.lattice import Shape
 from cutflow.model.entries import size
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Shape
+from cutflow.model.input_warnings import neighbours
 
 
 class BondClass(NamedTuple):

@@ -6,8 +6,8 @@ from numbers import Number
 from typing import Any, NamedTuple
 
 from cutflow.errors import InputError, listed, whole
+from cutflow.lattice.lattice import Lattice, Shape, shape_of
 from cutflow.model.formula import RESERVED, names_in, number, real_number
-from cutflow.model.lattice import Lattice, Shape, shape_of
 from cutflow.model.orders import MAX_TERM_ORDER
 
 MAX_SHELLS = 20

@@ -8,11 +8,13 @@ from functools import cached_property
 from typing import Any
 
 from cutflow.errors import InputError, choice
-from cutflow.model import bands
-from cutflow.model.doubts import doubts
+from cutflow.lattice import bands
+from cutflow.lattice.graph import Graph, backbone
+from cutflow.lattice.lattice import Lattice, Shape, Site, SpaceOp, built_in_lattice, is_built_in
 from cutflow.model.entries import Entries, Hopping, conjugated, frozen, read_parameters, size
-from cutflow.model.graph import Graph, backbone
-from cutflow.model.group import (
+from cutflow.model.input_warnings import doubts
+from cutflow.model.recipe import Ratio, Recipe, Source, hopping_of
+from cutflow.model.symmetry import (
     Hidden,
     Stagger,
     Symmetry,
@@ -21,8 +23,6 @@ from cutflow.model.group import (
     stagger,
     symmetry_group,
 )
-from cutflow.model.lattice import Lattice, Shape, Site, SpaceOp, built_in_lattice, is_built_in
-from cutflow.model.recipe import Ratio, Recipe, Source, hopping_of
 from cutflow.model.wording import convention, description, heading
 
 log = logging.getLogger("cutflow")

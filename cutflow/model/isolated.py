@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
+from cutflow.lattice.lattice import Shape, Site, shape_of
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Shape, Site, shape_of
 
 MOST_SITES = 4
 

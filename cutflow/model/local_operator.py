@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cutflow.algebra.ordering import Factors
-from cutflow.model.lattice import Shape
-from cutflow.model.terms import Terms
+from cutflow.algebra.terms import Terms
+from cutflow.lattice.lattice import Shape
 
 DEFAULT_ORDER, MOST_ORDER = 4, 14
 

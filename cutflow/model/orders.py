@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from cutflow.model.lattice import Shape
+from cutflow.lattice.lattice import Shape
 
 #: A term that is this many times weaker than the strongest counts as one order higher.
 ORDER_RATIO = 3

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 from cutflow.errors import InputError
+from cutflow.lattice.lattice import Lattice, Shape
 from cutflow.model.entries import MAX_SHELLS, Entries, Hopping, Values, conjugated, size
-from cutflow.model.lattice import Lattice, Shape
 
 _PRIMES = {1: "", 2: "p", 3: "pp"}
 

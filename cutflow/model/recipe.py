@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from cutflow.errors import InputError
+from cutflow.lattice.lattice import TOLERANCE, Shape
 from cutflow.model.entries import Entries, Hopping, Values, size
 from cutflow.model.formula import real_number
-from cutflow.model.lattice import TOLERANCE, Shape
 from cutflow.model.orders import orders_of
 from cutflow.model.parameters import Parameter, built_in_parameters, canonical, further_shell
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from cutflow.algebra import local, multiplets
 from cutflow.algebra.ordering import Factors
+from cutflow.algebra.terms import Terms
+from cutflow.lattice.lattice import Shape, Site
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Shape, Site
-from cutflow.model.terms import Terms
 
 _CREATORS = ((local.ADAG_UP, local.BDAG_UP), (local.ADAG_DN, local.BDAG_DN))
 _DESTROYERS = ((local.A_UP, local.B_UP), (local.A_DN, local.B_DN))

@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
-from cutflow.model.doubts import neighbours
+from cutflow.lattice.file_lattice import FileLattice
+from cutflow.lattice.lattice import Shape, is_built_in
 from cutflow.model.entries import size
-from cutflow.model.file_lattice import FileLattice
-from cutflow.model.lattice import Shape, is_built_in
+from cutflow.model.input_warnings import neighbours
 from cutflow.model.orders import orders_of
 from cutflow.model.recipe import hopping_of
 

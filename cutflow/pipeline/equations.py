@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from cutflow.effective.names import Coupling, named_couplings
-from cutflow.flow import observed, series
+from cutflow.effective.couplings.names import Coupling, named_couplings
+from cutflow.equations import observed
+from cutflow.flow import series
 from cutflow.flow.integrate import Start, starts
 from cutflow.flow.rhs import RightHandSide
 from cutflow.model.hubbard import Model

@@ -6,17 +6,18 @@ import numpy as np
 
 from cutflow.effective.hamiltonian import Hamiltonian
 from cutflow.errors import InputError
-from cutflow.export import matrix, placing
-from cutflow.export.box import Box
+from cutflow.export import placing
 from cutflow.export.finite import Setting
-from cutflow.export.fock_basis import Basis, Filling
 from cutflow.export.machine import Machine
 from cutflow.export.sectors import make_bulk
+from cutflow.export.solvers import matrix
+from cutflow.export.solvers.fock_basis import Basis, Filling
 from cutflow.export.winding import Orders
-from cutflow.model.targets import TargetSupports
+from cutflow.lattice.box import Box
 from cutflow.pipeline import workers
 from cutflow.pipeline.job import Job
 from cutflow.pipeline.resources import INTERPRETER_BYTES, Resources, format_size
+from cutflow.truncation.by_order.targets import TargetSupports
 
 #: A matrix with fewer states is not worth a forecast.
 _FEW_STATES = 10_000

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cutflow.algebra.terms import Terms
 from cutflow.effective.gap.action import DoublonTerms
 from cutflow.effective.gap.basis import basis
 from cutflow.effective.gap.liouvillian import Liouvillian
 from cutflow.errors import CutflowError, InputError
-from cutflow.model.brillouin import Momentum
-from cutflow.model.terms import Terms
+from cutflow.lattice.brillouin import Momentum
 from cutflow.pipeline import workers
 from cutflow.pipeline.job import Job
 from cutflow.pipeline.resources import INTERPRETER_BYTES, format_size

@@ -9,12 +9,12 @@ from typing import Any
 
 from scipy import sparse
 
+from cutflow.equations.estimate import Estimate, estimate, of_observable
+from cutflow.equations.kernel_tables import Tables
+from cutflow.equations.observed import observable_plan
+from cutflow.equations.system import Plan, make_plan, make_tables
 from cutflow.errors import CutflowError, InputError
-from cutflow.flow.estimate import Estimate, estimate, of_observable
-from cutflow.flow.kernel_tables import Tables
-from cutflow.flow.observed import observable_plan
 from cutflow.flow.rhs import RightHandSide, right_hand_side
-from cutflow.flow.system import Plan, make_plan, make_tables
 from cutflow.pipeline import workers
 from cutflow.pipeline.job import Job
 from cutflow.pipeline.resources import INTERPRETER_BYTES, format_size

@@ -7,13 +7,13 @@ from typing import Any
 from cutflow.flow.state import Precision
 from cutflow.model.hubbard import Model
 from cutflow.model.local_operator import Observable
-from cutflow.model.operator_supports import ObservableSupports
-from cutflow.model.supports import Supports
-from cutflow.model.targets import supports_of
-from cutflow.model.truncation import Truncation
 from cutflow.pipeline.resources import Resources
 from cutflow.store import keys
 from cutflow.store.cache import Cache, Folder
+from cutflow.truncation.by_order.observable import ObservableSupports
+from cutflow.truncation.by_order.targets import supports_of
+from cutflow.truncation.clusters import Supports
+from cutflow.truncation.truncation import Truncation
 
 SYMMETRIES = ("full", "paper")
 

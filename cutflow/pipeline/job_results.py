@@ -4,17 +4,17 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from cutflow.algebra.terms import Terms
 from cutflow.effective import zone
+from cutflow.effective.couplings.names import Coupling, named_couplings
 from cutflow.effective.exact.comparison import Checker
 from cutflow.effective.gap import summary
 from cutflow.effective.gap.basis import checked_depth
 from cutflow.effective.gap.summary import DOUBLON, HOLE, Energies, Gap
-from cutflow.effective.names import Coupling, named_couplings
 from cutflow.errors import InputError
 from cutflow.inputs.grid import parse_momentum
-from cutflow.model.brillouin import Momentum
+from cutflow.lattice.brillouin import Momentum
 from cutflow.model.hubbard import Model
-from cutflow.model.terms import Terms
 from cutflow.pipeline.job import Job
 from cutflow.store import results
 from cutflow.store.cache import Folder

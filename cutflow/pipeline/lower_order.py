@@ -4,14 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from cutflow.model.cycles import cycles
+from cutflow.lattice.cycles import cycles
 from cutflow.model.hubbard import Model
-from cutflow.model.truncation import Truncation
 from cutflow.pipeline.job import Job
 from cutflow.pipeline.job_results import Solved
 from cutflow.pipeline.scan import solve_together
 from cutflow.store import results
 from cutflow.store.cache import Cache
+from cutflow.truncation.truncation import Truncation
 
 #: The part of a data directory for the schemes that the user did not ask for.
 FOLDER = "lower-orders"

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutflow.effective.names import Coupling
+from cutflow.algebra.terms import Terms
+from cutflow.effective.couplings.names import Coupling
+from cutflow.equations.observed import own_terms
 from cutflow.errors import CutflowError
 from cutflow.flow.integrate import Flow, Start, advance
-from cutflow.flow.observed import own_terms
 from cutflow.flow.rhs import LANES
 from cutflow.flow.state import RUNNING
 from cutflow.model.start import chemical_part
-from cutflow.model.terms import Terms
 from cutflow.pipeline import generate_stage, workers
 from cutflow.pipeline.equations import Equations, equations
 from cutflow.pipeline.job import Job

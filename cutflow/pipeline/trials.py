@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cutflow.algebra.terms import Terms
 from cutflow.effective.hamiltonian import Hamiltonian
+from cutflow.equations.system import Plan
 from cutflow.flow.integrate import Flow, advance, starts
 from cutflow.flow.rhs import RightHandSide
 from cutflow.flow.series import expand
 from cutflow.flow.state import FlowState
-from cutflow.flow.system import Plan
 from cutflow.model.hubbard import Model
-from cutflow.model.terms import Terms
 from cutflow.pipeline import generate_stage, workers
 from cutflow.pipeline.job import Job
 

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cutflow.effective.notation import write_sites
+from cutflow.algebra.notation import write_sites
 from cutflow.effective.strong_bonds import strong_bonds
+from cutflow.lattice.lattice import Lattice, Shape, Site, translate
+from cutflow.lattice.sites import seen_from
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Lattice, Shape, Site, translate
-from cutflow.model.sites import seen_from
 from cutflow.report.charts import COLOURS
 from cutflow.tables import Row
 

@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 from matplotlib.figure import Figure
 
+from cutflow.lattice.lattice import Shape
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Shape
 from cutflow.report.bond_drawing import on_page
 from cutflow.report.charts import COLOURS
 from cutflow.report.study import Study

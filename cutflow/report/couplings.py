@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cutflow.effective.pade import approximants
+from cutflow.api.hamiltonian import EffectiveHamiltonian
+from cutflow.effective.couplings.pade import approximants
 from cutflow.model.hubbard import Model
-from cutflow.pipeline.point import EffectiveHamiltonian
 from cutflow.report.charts import COLOURS, Chart, Curve, Panel, look
 from cutflow.report.study import Study
 

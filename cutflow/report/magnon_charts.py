@@ -12,13 +12,13 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+from cutflow.api.fit_result import Fit
+from cutflow.api.magnons import Magnons, default_corners
 from cutflow.errors import CutflowError
-from cutflow.model.lattice import Lattice
-from cutflow.pipeline.fit_result import Fit
-from cutflow.pipeline.magnons import Magnons, default_corners
+from cutflow.lattice.lattice import Lattice
+from cutflow.lattice.reciprocal import along, to_rlu, written
 from cutflow.report.charts import COLOURS, STYLE, Chart, Curve, Panel, draw, look
 from cutflow.report.study import Study
-from cutflow.spinwaves.reciprocal import along, to_rlu, written
 from cutflow.store.atomic import replacing
 
 log = logging.getLogger("cutflow")

@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cutflow.algebra import local
+from cutflow.algebra.notation import write_sites, write_term
+from cutflow.api.observable import EffectiveObservable
 from cutflow.effective.charge_costs import savings
-from cutflow.effective.notation import write_sites, write_term
 from cutflow.effective.strong_bonds import strong_bonds
 from cutflow.errors import CutflowError
-from cutflow.model.group import Stagger, stagger
+from cutflow.lattice.lattice import Site, shape_of
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Site, shape_of
-from cutflow.pipeline.observable import EffectiveObservable
+from cutflow.model.symmetry import Stagger, stagger
 from cutflow.report.charts import Chart, Curve, Panel, look
 from cutflow.report.study import Study
 

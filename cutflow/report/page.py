@@ -11,12 +11,12 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from cutflow._version import __version__
-from cutflow.pipeline import survey
-from cutflow.pipeline.bond_rows import bond_rows
-from cutflow.pipeline.result_rows import check_row, closing_points, coupling_row, gap_row
+from cutflow.api import survey
 from cutflow.report import bond_drawing, couplings, exact_states, magnon_charts, measured, validity
 from cutflow.report.charts import STYLE, Chart, draw
 from cutflow.report.clusters import cluster_rows, draw_clusters
+from cutflow.report.rows.bonds import bond_rows
+from cutflow.report.rows.results import check_row, closing_points, coupling_row, gap_row
 from cutflow.report.shading import shading
 from cutflow.report.study import Study
 from cutflow.store.atomic import replacing

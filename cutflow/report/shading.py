@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cutflow.api.hamiltonian import EffectiveHamiltonian
 from cutflow.effective.gap.summary import Gap
 from cutflow.effective.verdict import DOUBTFUL, INVALID, Verdict, judge
-from cutflow.pipeline.point import EffectiveHamiltonian
 
 #: For each shade, the verdicts that it covers.
 _LEVELS = {DOUBTFUL: (DOUBTFUL, INVALID), INVALID: (INVALID,)}

@@ -6,14 +6,15 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+from cutflow.api import survey
+from cutflow.api.hamiltonian import EffectiveHamiltonian
+from cutflow.api.pipeline import Pipeline, Series
 from cutflow.effective.exact.comparison import Check
 from cutflow.effective.gap.summary import Gap
+from cutflow.lattice.lattice import Shape
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Shape
-from cutflow.pipeline import lower_order, survey
-from cutflow.pipeline.api import Pipeline, Series
+from cutflow.pipeline import lower_order
 from cutflow.pipeline.job_results import DispersionPoint, gap_depth
-from cutflow.pipeline.point import EffectiveHamiltonian
 from cutflow.store.atomic import write_error
 
 #: The dispersion is drawn for the solved point nearest to this W/U, which is that of the cuprates.

@@ -12,7 +12,7 @@ from matplotlib import colormaps
 
 from cutflow.effective import zone
 from cutflow.effective.verdict import PAPER_EXTENSION
-from cutflow.model.brillouin import Momentum
+from cutflow.lattice.brillouin import Momentum
 from cutflow.model.hubbard import Model
 from cutflow.report.charts import Chart, Curve, Panel, look
 from cutflow.report.study import Study

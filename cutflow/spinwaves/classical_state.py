@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 
 from cutflow.errors import InputError
-from cutflow.model.lattice import Lattice, Site
-from cutflow.spinwaves.reciprocal import reciprocal_vectors
+from cutflow.lattice.lattice import Lattice, Site
+from cutflow.lattice.reciprocal import reciprocal_vectors
 
 MAX_SPINS = 64
 _PARALLEL = 1e-9

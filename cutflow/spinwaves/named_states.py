@@ -8,8 +8,8 @@ from itertools import groupby, product
 import numpy as np
 
 from cutflow.errors import InputError
+from cutflow.lattice.lattice import Shape, offset
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Shape, offset
 from cutflow.spinwaves.classical_state import MAX_SPINS, ClassicalState, MagneticCell, cell_of
 
 NAMES = ("neel", "120", "ferro")

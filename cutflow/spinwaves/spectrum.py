@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.errors import CutflowError, InputError, real
+from cutflow.lattice.reciprocal import reciprocal_vectors
 from cutflow.spinwaves.bogoliubov import QuadraticForm, degenerate_groups
 from cutflow.spinwaves.bosons import Expansion
 from cutflow.spinwaves.classical_state import ClassicalState
-from cutflow.spinwaves.reciprocal import reciprocal_vectors
 from cutflow.spinwaves.spin_tensors import Products
 from cutflow.spinwaves.stability import softest_momentum
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from cutflow.algebra import local
-from cutflow.effective.hamiltonian import Block
-from cutflow.model.lattice import Site
-from cutflow.model.terms import Terms
+from cutflow.algebra.blocks import Block
+from cutflow.algebra.terms import Terms
+from cutflow.lattice.lattice import Site
 
 #: Entries of the dense tensors that are worked on at once.
 _BATCH = 1 << 19

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.errors import CutflowError
-from cutflow.model.lattice import Site, shape_of
+from cutflow.lattice.lattice import Site, shape_of
 from cutflow.spinwaves.classical_state import ClassicalState
 from cutflow.spinwaves.spectrum import Spectrum
 

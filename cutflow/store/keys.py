@@ -7,8 +7,8 @@ from typing import Any
 
 from cutflow.flow.state import Precision
 from cutflow.model.hubbard import Model
-from cutflow.model.operator_supports import ObservableSupports
-from cutflow.model.supports import Supports
+from cutflow.truncation.by_order.observable import ObservableSupports
+from cutflow.truncation.clusters import Supports
 
 #: Raise this when a change alters stored numbers or their order. Older artifacts then count as stale.
 ALGORITHM_VERSION = 1

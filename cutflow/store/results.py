@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from cutflow.algebra import local
+from cutflow.algebra.terms import Terms
 from cutflow.effective.gap.summary import Energies
 from cutflow.flow.state import FlowState
-from cutflow.model.brillouin import Momentum, momentum
-from cutflow.model.terms import Terms
+from cutflow.lattice.brillouin import Momentum, momentum
 from cutflow.store.cache import Folder
 from cutflow.store.container import Artifact
 from cutflow.store.keys import digest

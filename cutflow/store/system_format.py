@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cutflow.flow.invariants import Reduction
-from cutflow.flow.kernel_tables import Listing
-from cutflow.flow.placements import Placements
-from cutflow.flow.shards import Shard
-from cutflow.flow.system import Plan
+from cutflow.equations.invariants import Reduction
+from cutflow.equations.kernel_tables import Listing
+from cutflow.equations.placements import Placements
+from cutflow.equations.shards import Shard
+from cutflow.equations.system import Plan
 from cutflow.model.hubbard import Model
 from cutflow.store import container
 from cutflow.store.cache import Folder

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from cutflow.effective.names import PAPER_NAMES
+from cutflow.effective.couplings.names import PAPER_NAMES
 
 
 def test_the_columns_of_the_contract(cli):

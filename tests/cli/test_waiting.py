@@ -9,7 +9,9 @@ import sys
 #: A command whose main thread is in one call to compiled code for hours.
 STUCK = """
 import hashlib, sys
-from cutflow.cli import commands, main, waiting
+from cutflow.cli import commands
+from cutflow.cli import main
+from cutflow.cli import waiting
 waiting._QUIET, waiting._GRACE = 0.1, 0.2
 commands.cli.command("stuck")(lambda: print(flush=True) or hashlib.pbkdf2_hmac("sha256", b"", b"", 2**31 - 1))
 sys.argv[1:] = ["stuck"]

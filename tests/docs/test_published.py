@@ -2,8 +2,8 @@
 
 import pytest
 
+from cutflow.effective.couplings.names import PAPER_NAMES
 from cutflow.effective.gap.summary import closing_point
-from cutflow.effective.names import PAPER_NAMES
 from tests.helpers import read_csv
 
 LARGEST = "double-plaquette"

@@ -11,7 +11,7 @@ import pytest
 
 from cutflow import Model
 from cutflow.effective.exact.bound_state import exact_magnons
-from cutflow.model.lattice import offset, seen_from
+from cutflow.lattice.lattice import offset, seen_from
 from tests.flow.test_targets import SQUARE, exact_power_sums
 from tests.helpers import ROOT, read_csv
 

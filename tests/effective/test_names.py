@@ -6,8 +6,8 @@ import pytest
 
 from cutflow import Lattice, Model, Truncation
 from cutflow.algebra import local
+from cutflow.api import survey
 from cutflow.effective.hamiltonian import Hamiltonian
-from cutflow.pipeline import survey
 from cutflow.store import results
 from tests.effective.general_models import MODELS, PHASE, cross, hubbard, minus, sector, spin, within
 from tests.helpers import Fock

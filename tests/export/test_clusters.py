@@ -9,9 +9,9 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from cutflow import InputError, Model
-from cutflow.export.box import Box
 from cutflow.export.sectors import Bulk
 from cutflow.export.winding import Orders, winding_order
+from cutflow.lattice.box import Box
 from tests.helpers import Fock
 
 SQUARE, CUBIC = Model().lattice, Model("cubic").lattice

@@ -7,7 +7,7 @@ import pytest
 
 from cutflow import CutflowError, Model
 from cutflow.algebra import local
-from cutflow.effective.hamiltonian import Block
+from cutflow.algebra.blocks import Block
 from cutflow.export.placing import Operator
 from tests.export.matrices import from_openfermion, from_quspin, from_tenpy
 from tests.helpers import Fock, code_blocks, run_blocks, same

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from cutflow import InputError
-from cutflow.export.fock_basis import Basis, Filling
 from cutflow.export.sectors import STATES
+from cutflow.export.solvers.fock_basis import Basis, Filling
 
 
 @given(st.sampled_from(list(STATES)), st.integers(1, 5), st.data())

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from cutflow import InputError, Model, Pipeline
 from cutflow.algebra import local
-from cutflow.effective.hamiltonian import Block
+from cutflow.algebra.blocks import Block
 from cutflow.export.finite import FiniteObservable
 from cutflow.export.sectors import observable_bulk
 from cutflow.pipeline.exporting import setting

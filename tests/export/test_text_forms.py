@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 
 from cutflow import Lattice, Model, Truncation
 from cutflow.algebra import local
-from cutflow.effective.hamiltonian import Block
-from cutflow.export.latex_escape import escape
-from cutflow.export.readable import readable
+from cutflow.algebra.blocks import Block
 from cutflow.export.sectors import MULTIPLET, observable_bulk
-from cutflow.export.spin_products import expand
+from cutflow.export.text.latex_escape import escape
+from cutflow.export.text.readable import readable
+from cutflow.export.text.spin_products import expand
 from tests.export.text_reader import fock, hamiltonian_of, lines_of, product_matrix, sites_in
 from tests.helpers import same
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from cutflow import CutflowError, Lattice, Model, Truncation
-from cutflow.effective.names import PAPER_NAMES
+from cutflow.effective.couplings.names import PAPER_NAMES
 from cutflow.flow.integrate import Flow, advance, starts
 from cutflow.flow.state import Precision
 from cutflow.pipeline import generate_stage

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from cutflow import Model, Truncation
-from cutflow.effective.pade import approximants
-from cutflow.model.lattice import shape_of, translate
+from cutflow.effective.couplings.pade import approximants
+from cutflow.lattice.lattice import shape_of, translate
 
 #: Schrieffer-Wolff on linked clusters of the square lattice: orders 2, 4 and 6.
 SQUARE = {

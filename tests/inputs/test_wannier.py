@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cutflow import InputError, Model, load_config, read_model
+from cutflow.lattice.sites import is_group
 from cutflow.model.bond_table import bond_classes
-from cutflow.model.sites import is_group
 from tests.inputs.wannier_files import (
     BODY_CENTRED,
     CUPRATE,

@@ -5,8 +5,8 @@ import pytest
 
 from cutflow import InputError, Lattice, Model, Truncation
 from cutflow.inputs.config import scheme
-from cutflow.model import brillouin
-from cutflow.model.supports import Supports
+from cutflow.lattice import brillouin
+from cutflow.truncation.clusters import Supports
 
 X, Y = ((0, 0), (1, 0)), ((0, 0), (0, 1))
 

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from cutflow.algebra import local
-from cutflow.effective.hamiltonian import Block
+from cutflow.algebra.blocks import Block
 from cutflow.inputs.magnetic import read_state
 from cutflow.spinwaves.spectrum import Spectrum, Theory
 from cutflow.spinwaves.spin_tensors import products_of_blocks

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import eigsh
 
 import cutflow
 from cutflow.algebra import local
-from cutflow.effective.hamiltonian import Block
+from cutflow.algebra.blocks import Block
 from cutflow.spinwaves.spectrum import SpinOperator
 from cutflow.spinwaves.spin_tensors import products_of_blocks
 from tests.helpers import kron

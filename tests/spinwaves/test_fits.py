@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import chi2
 
 import cutflow
-from cutflow.spinwaves.least_squares import Box, minimise, uncertainties
+from cutflow.fitting.least_squares import Box, minimise, uncertainties
 from tests.helpers import code_blocks, run_blocks, table_row
 
 HK = np.random.default_rng(0).uniform(0, 0.5, (50, 2))

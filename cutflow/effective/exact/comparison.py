@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cutflow.algebra.terms import Terms
 from cutflow.effective import zone
 from cutflow.effective.exact.bound_state import exact_magnons
 from cutflow.effective.exact.defects import DOWN, UP, doublon_band, hole_band, polarised_energy
 from cutflow.effective.exact.polarised import DOUBLON, HOLE, MAGNON, Polarised
 from cutflow.effective.hamiltonian import Hamiltonian
-from cutflow.model.brillouin import Momentum
+from cutflow.lattice.brillouin import Momentum
 from cutflow.model.hubbard import Model
-from cutflow.model.terms import Terms
 
 #: Momenta along each reciprocal vector at which the bands of hole and doublon are compared, by dimension.
 _MESH = {1: 96, 2: 24, 3: 12}

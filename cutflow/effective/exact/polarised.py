@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.algebra import local
+from cutflow.algebra.terms import Terms
 from cutflow.effective.exact.defects import Band
 from cutflow.effective.hamiltonian import Hamiltonian
 from cutflow.effective.selection import Selection
 from cutflow.model.hubbard import Model
-from cutflow.model.terms import Terms
 
 HOLE, DOUBLON, MAGNON = "hole", "doublon", "magnon"
 _MOVES = ~np.isin(np.arange(local.COUNT), (local.ONE, local.SZ, local.N, local.D))

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.algebra import codes, local
+from cutflow.algebra.terms import Terms
 from cutflow.effective.gap.basis import NORMS
 from cutflow.effective.gap.kernels import Action, Keys, Space, fill_keys
 from cutflow.effective.gap.summary import PARTICLES
 from cutflow.effective.selection import Selection
-from cutflow.model.terms import Terms
 
 _CREATORS, _DESTROYERS = (local.BDAG_UP, local.BDAG_DN), (local.B_UP, local.B_DN)
 

@@ -12,9 +12,9 @@ import numpy as np
 from cutflow.algebra import local
 from cutflow.effective.strong_bonds import strong_bonds
 from cutflow.errors import InputError, whole
-from cutflow.model.graph import Graph
+from cutflow.lattice.graph import Graph
+from cutflow.lattice.sites import seen_from
 from cutflow.model.hubbard import Model
-from cutflow.model.sites import seen_from
 
 MAX_DEPTH = 14
 MAX_ELEMENTS = 1_000_000

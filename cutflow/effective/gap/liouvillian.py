@@ -18,9 +18,9 @@ from cutflow.effective.gap.action import DoublonTerms, Window, element_keys, mak
 from cutflow.effective.gap.basis import basis
 from cutflow.effective.gap.kernels import LANES, Action, Entries, Work, build_rows, gather, multiply, scatter
 from cutflow.errors import CutflowError
-from cutflow.model.brillouin import Momentum
+from cutflow.lattice.brillouin import Momentum
+from cutflow.lattice.lattice import Lattice, SpaceOp
 from cutflow.model.hubbard import Model
-from cutflow.model.lattice import Lattice, SpaceOp
 
 #: ARPACK's tolerance is relative, and the eigenvalue passes through zero; so the matrix is shifted. The
 #: residual is then about 2·10⁻⁶ U, and the eigenvalue's error of the order of its square.

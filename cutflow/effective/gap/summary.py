@@ -8,8 +8,8 @@ import numpy as np
 
 from cutflow.effective import zone
 from cutflow.effective.charge_costs import bare_amplitudes, savings
-from cutflow.model import bands, brillouin
-from cutflow.model.brillouin import Momentum
+from cutflow.lattice import bands, brillouin
+from cutflow.lattice.brillouin import Momentum
 from cutflow.model.hubbard import Model
 
 DOUBLON, HOLE = "doublon", "hole"

@@ -6,9 +6,9 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from cutflow.inputs.wannier.functions import Terms
+from cutflow.lattice.lattice import Shape, SpaceOp, shape_of
 from cutflow.model.entries import size
-from cutflow.model.group import Symmetry
-from cutflow.model.lattice import Shape, SpaceOp, shape_of
+from cutflow.model.symmetry import Symmetry
 
 #: A bond, a spin, and whether the hopping's conjugate is meant.
 _Slot = tuple[Shape, int, bool]

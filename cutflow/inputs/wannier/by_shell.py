@@ -10,9 +10,9 @@ from cutflow.inputs.wannier.cutting import AS_LARGE
 from cutflow.inputs.wannier.functions import on_bonds
 from cutflow.inputs.wannier.matrix_file import hermitian, read_matrix
 from cutflow.inputs.wannier.own_cell import read_model
+from cutflow.lattice.lattice import Lattice, Shape, built_in_lattice
 from cutflow.model.entries import MAX_SHELLS
 from cutflow.model.hubbard import SIGNS, Model
-from cutflow.model.lattice import Lattice, Shape, built_in_lattice
 from cutflow.model.recipe import Source
 
 log = logging.getLogger("cutflow")

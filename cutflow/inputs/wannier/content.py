@@ -9,7 +9,7 @@ from cutflow.errors import InputError
 from cutflow.inputs.wannier.cell_files import Crystal, beside, read_crystal
 from cutflow.inputs.wannier.functions import Terms, on_bonds, on_sites, site_centres, spin_functions, terms_of
 from cutflow.inputs.wannier.matrix_file import hermitian, read_matrix, shifted
-from cutflow.model.lattice import Shape
+from cutflow.lattice.lattice import Shape
 
 
 class Content(NamedTuple):

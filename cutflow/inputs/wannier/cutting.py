@@ -9,8 +9,8 @@ import numpy as np
 from cutflow.errors import InputError
 from cutflow.inputs.wannier.cell_files import Crystal
 from cutflow.inputs.wannier.matrix_file import shown
+from cutflow.lattice.lattice import MAX_COORDINATE, Lattice, Shape
 from cutflow.model.entries import MAX_BONDS, Hopping, size
-from cutflow.model.lattice import MAX_COORDINATE, Lattice, Shape
 from cutflow.model.orders import order_by_size
 
 #: A hundredth of the largest hopping gives 10⁻⁴ of the largest exchange, which is that between a cuprate's planes.

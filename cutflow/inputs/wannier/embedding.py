@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from cutflow.errors import InputError
-from cutflow.model.cycles import cycles, echelon
-from cutflow.model.file_lattice import FileCell, FileLattice
-from cutflow.model.lattice import Shape, SpaceOp
+from cutflow.lattice.cycles import cycles, echelon
+from cutflow.lattice.file_lattice import FileCell, FileLattice
+from cutflow.lattice.lattice import Shape, SpaceOp
 
 #: Hoppings that agree to this fraction count as equally strong when a geometry is chosen.
 _ALIKE = 0.01

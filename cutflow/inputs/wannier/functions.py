@@ -10,10 +10,10 @@ from cutflow.errors import InputError
 from cutflow.inputs.wannier.cell_files import Crystal
 from cutflow.inputs.wannier.embedding import balanced
 from cutflow.inputs.wannier.matrix_file import Element, partner, shown
-from cutflow.model.cycles import cycles
+from cutflow.lattice.cycles import cycles
+from cutflow.lattice.lattice import MAX_CELL_SITES, Shape
+from cutflow.lattice.space_group import reduction
 from cutflow.model.entries import Hopping, size
-from cutflow.model.lattice import MAX_CELL_SITES, Shape
-from cutflow.model.space_group import reduction
 
 #: Centres closer than this many ångström, and than this fraction of the shortest lattice vector, are on one atom.
 _ONE_ATOM = (1.0, 0.2)

@@ -18,7 +18,7 @@ import numpy as np
 
 from cutflow.errors import InputError, whole
 from cutflow.inputs.text import plain, read_text
-from cutflow.model.lattice import MAX_CELL_SITES
+from cutflow.lattice.lattice import MAX_CELL_SITES
 
 log = logging.getLogger("cutflow")
 

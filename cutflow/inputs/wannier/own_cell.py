@@ -14,14 +14,14 @@ from cutflow.inputs.wannier.content import read_content
 from cutflow.inputs.wannier.cutting import DEFAULT_CUTOFF, dropped_note, kept_hoppings, kept_repulsion
 from cutflow.inputs.wannier.embedding import Embedding, periodic_part
 from cutflow.inputs.wannier.functions import Terms
+from cutflow.lattice.file_lattice import FileLattice
+from cutflow.lattice.lattice import TOLERANCE, Shape, shape_of
+from cutflow.lattice.sites import generated
+from cutflow.lattice.space_group import near_symmetries
 from cutflow.model.bond_table import bond_classes
 from cutflow.model.entries import MAX_SHELLS, size
-from cutflow.model.file_lattice import FileLattice
 from cutflow.model.hubbard import SIGNS, Model
-from cutflow.model.lattice import TOLERANCE, Shape, shape_of
 from cutflow.model.recipe import Source
-from cutflow.model.sites import generated
-from cutflow.model.space_group import near_symmetries
 
 log = logging.getLogger("cutflow")
 

@@ -1,0 +1,275 @@
+"""The entry points of the Python API.
+
+Stages that need numba are imported only when something has to be calculated, so that reading the cache is quick.
+"""
+
+import copy
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from cutflow.api.hamiltonian import EffectiveHamiltonian
+from cutflow.api.observable import EffectiveObservable, ObservableSeries, observable_series, observables, observing
+from cutflow.effective.couplings.names import named_couplings
+from cutflow.effective.gap.summary import Gap
+from cutflow.errors import CutflowError, InputError, choice, whole
+from cutflow.flow.state import Precision
+from cutflow.inputs.config import scheme
+from cutflow.inputs.grid import Grid, parse_momentum, points
+from cutflow.model.hubbard import Model
+from cutflow.model.local_operator import DEFAULT_ORDER
+from cutflow.pipeline.job import SYMMETRIES, Job
+from cutflow.pipeline.job_results import DispersionPoint, Solved, gap_depth, stored_terms
+from cutflow.pipeline.resources import Resources, parse_size
+from cutflow.pipeline.scan import model_at, parameter_name, scan_values, solve_together
+from cutflow.store import results
+from cutflow.store.cache import Cache
+from cutflow.truncation.default import default_truncation
+from cutflow.truncation.truncation import MAX_ORDER, Truncation
+
+if TYPE_CHECKING:
+    from cutflow.api.fit_result import Fit
+    from cutflow.inputs.magnetic import State
+    from cutflow.inputs.measurements import Data
+
+
+class SystemSize(NamedTuple):
+    """`operators` counts orbits under the discrete symmetries; `bilinear_terms` and `disk` what is stored."""
+
+    operators: int
+    equations: int
+    bilinear_terms: int
+    disk: int
+
+
+class Forecast(NamedTuple):
+    """Estimates, good to a factor of about two. `refusal` says why the system does not fit here, if so."""
+
+    operators: int
+    bilinear_terms: int
+    disk: int
+    memory: int
+    refusal: str | None
+
+
+class Series(NamedTuple):
+    """A coupling is Σ coefficients[n] tⁿ/Uⁿ⁻¹, without truncation error at least through `exact_order`."""
+
+    coefficients: tuple[float, ...]
+    exact_order: int
+
+
+class Pipeline:
+    """The stages for one model and truncation. Each builds what it lacks and reuses what is cached.
+
+    Args:
+        model: by default the paper's.
+        truncation: a `Truncation` or the name of a scheme; for the default see docs/truncations.md.
+        symmetry: "full" evaluates only the equations that are independent under SU(2) or SO(4), "paper" all.
+        accuracy: the error aimed at in every coefficient, in units of 4t²/U.
+        stop: the residual off-diagonality, in U², at which a flow has converged; by default accuracy × 4t².
+        ell_max: the ℓU at which a flow is given up.
+        data_dir: the cache; by default $CUTFLOW_DATA, or else ./data.
+        read_from: further caches, which are only read.
+        threads: by default the cores that affinity and Slurm allow.
+        memory: bytes, or text like "4G"; by default 80% of what the machine and Slurm allow.
+        scheduler: the address of a Dask scheduler whose workers see `data_dir`.
+        checkpoint_every: seconds between checkpoints.
+    """
+
+    def __init__(
+        self,
+        model: Model | None = None,
+        truncation: Truncation | str | None = None,
+        *,
+        symmetry: str = "full",
+        accuracy: float = Precision.accuracy,
+        stop: float | None = None,
+        ell_max: float = Precision.ell_max,
+        data_dir: str | os.PathLike | None = None,
+        read_from: Iterable[str | os.PathLike] = (),
+        threads: int | None = None,
+        memory: int | str | None = None,
+        scheduler: str | None = None,
+        checkpoint_every: float = Resources.checkpoint_every,
+    ) -> None:
+        self.model = Model() if model is None else model
+        if not isinstance(self.model, Model):
+            raise InputError(f"the model must be a cutflow.Model, such as Model('chain'), not {model!r}")
+        if truncation is None:
+            truncation = default_truncation(self.model)
+        self.truncation = truncation if isinstance(truncation, Truncation) else scheme(truncation)
+        if scheduler is not None:
+            from cutflow.pipeline.workers import check_address
+
+            check_address(scheduler)
+        self._job = Job(
+            self.model,
+            self.truncation,
+            choice("symmetry", symmetry, SYMMETRIES),
+            Precision(accuracy, stop, ell_max),
+            Cache.at(data_dir, (read_from,) if isinstance(read_from, str | os.PathLike) else tuple(read_from)),
+            Resources(threads, None if memory is None else parse_size(memory), scheduler, checkpoint_every),
+        )
+        self._solved = Solved(self._job)
+
+    @property
+    def exact_order(self) -> int:
+        """The order in t/U through which the spin model has no truncation error."""
+        return self._job.supports.exact_order
+
+    def estimate(self) -> Forecast:
+        """The size of the system, without building it."""
+        from cutflow.pipeline import generate_stage
+
+        size = generate_stage.forecast(self._job)
+        return Forecast(
+            size.operators, size.bilinear_terms, size.disk, size.memory, generate_stage.refusal(self._job, size)
+        )
+
+    def generate(self) -> SystemSize:
+        """Derive and store the closed bilinear system."""
+        from cutflow.pipeline import generate_stage
+
+        plan, shards = generate_stage.generate(self._job)
+        terms, disk = (sum(shard.attributes[name] for shard in shards) for name in ("bilinear_terms", "bytes"))
+        return SystemSize(plan.terms.count, len(plan.reduction.rows), terms, disk)
+
+    def solved(self) -> list[float]:
+        """The W/U that are in the cache."""
+        return results.stored_points(self._job.results)
+
+    def solve(self, *, wu: Grid | None = None, ut: Grid | None = None) -> list[EffectiveHamiltonian]:
+        """The effective Hamiltonians over a grid of W/U or of U/t: a number, numbers, or text like "0.1:1.6"."""
+        grid = points(self.model, wu, ut)
+        ends = {x: results.read_point(self._job.results, x) for x in grid}
+        if missing := [x for x, end in ends.items() if end is None]:
+            from cutflow.pipeline import solve_stage
+
+            solve_stage.solve(solve_stage.Point(self._job, x) for x in missing)
+            ends |= {x: results.read_point(self._job.results, x) for x in missing}
+        if not all(ends.values()):
+            raise CutflowError(f"points that were just solved are missing from {self._job.results.path}")
+        return [EffectiveHamiltonian(self._solved, x, end) for x, end in ends.items() if end]
+
+    def _with_model(self, model: Model) -> "Pipeline":
+        other = copy.copy(self)
+        other.model, other._job = model, replace(self._job, model=model)
+        other._solved = Solved(other._job)
+        return other
+
+    def scan(
+        self, parameter: str, values: Grid, *, wu: Grid | None = None, ut: Grid | None = None
+    ) -> dict[float, list[EffectiveHamiltonian]]:
+        """`solve` for each value of one of the model's `parameters`, with all points in one batch."""
+        name, pipelines = parameter_name(self.model, parameter), {}
+        for value in scan_values(name, values):
+            pipelines[value] = self._with_model(model_at(self.model, {name: value}))
+        # A generator could be read only once.
+        wu, ut = (list(grid) if isinstance(grid, Iterator) else grid for grid in (wu, ut))
+        solve_together((other._job, points(other.model, wu, ut)) for other in pipelines.values())
+        return {value: other.solve(wu=wu, ut=ut) for value, other in pipelines.items()}
+
+    def fit(
+        self,
+        data: "Data",
+        *,
+        vary: Iterable[str] | str = ("t", "u"),
+        t: float,
+        u: float,
+        state: "State" = "neel",
+        factor: float = 1.0,
+        correction: bool = False,
+    ) -> "Fit":
+        """The parameters whose spin waves fit measured ones best, by least squares.
+
+        Args:
+            data: the path of a table, or a dict, with the columns h, k (r.l.u.), energy and, if known, error.
+            vary: "t", "u" and any of the model's `parameters`. "tp=-100" also gives a start, in the data's unit.
+            t, u: their starting or fixed values, in the data's unit. What is not varied keeps its ratio to t.
+            state, factor, correction: as for `EffectiveHamiltonian.magnons`.
+        """
+        from cutflow.api import fit as fit_stage
+
+        return fit_stage.fit(self, data, vary, t, u, state, factor, correction)
+
+    def _converged(self, wu: Grid | None, ut: Grid | None) -> list[float]:
+        return [point.wu for point in self.solve(wu=wu, ut=ut) if point.converged]
+
+    def gaps(
+        self,
+        *,
+        wu: Grid | None = None,
+        ut: Grid | None = None,
+        depth: int | None = None,
+        corners: bool = False,
+    ) -> dict[float, Gap]:
+        """The apparent gap by W/U, for the points that converge; with `corners`, from the path's corners only."""
+        depth, grid = gap_depth(self.model, depth), self._converged(wu, ut)
+        return dict(zip(grid, self._solved.gaps(grid, depth, corners=corners), strict=True))
+
+    def dispersions(
+        self,
+        *,
+        wu: Grid | None = None,
+        ut: Grid | None = None,
+        depth: int | None = None,
+        k: Iterable[Sequence[float] | str] | None = None,
+    ) -> dict[float, list[DispersionPoint]]:
+        """`EffectiveHamiltonian.dispersion` by W/U, for the points that converge."""
+        momenta = None if k is None else [parse_momentum(self.model, each) for each in k]
+        depth, grid = gap_depth(self.model, depth), self._converged(wu, ut)
+        return dict(zip(grid, self._solved.dispersions(grid, depth, momenta), strict=True))
+
+    def observables(
+        self, operator: str, *, wu: Grid | None = None, ut: Grid | None = None, order: int = DEFAULT_ORDER
+    ) -> dict[float, EffectiveObservable]:
+        """`EffectiveHamiltonian.observable` by W/U, for the points that converge."""
+        job = observing(self._job, operator, order)
+        found = observables(job, [point for point in self.solve(wu=wu, ut=ut) if point.converged])
+        return {each.wu: each for each in found}
+
+    def observable_series(self, operator: str, *, order: int = DEFAULT_ORDER) -> ObservableSeries:
+        """The expansion in t/U of a transformed operator, through this order."""
+        return observable_series(observing(self._job, operator, order))
+
+    def series(self, order: int | None = None) -> dict[str, Series]:
+        """The t/U expansion of each named coupling, by default as far as the spin model is exact."""
+        job = self._job
+        order = self.exact_order if order is None else whole("order", order, 1, MAX_ORDER)
+        if (coefficients := results.read_series(job.series, order)) is None:
+            from cutflow.pipeline import solve_stage
+
+            coefficients = solve_stage.series(job, order)
+        # What is this far below the largest coefficient of its order is rounding error.
+        noise = 1e-12 * np.abs(coefficients).max(axis=1)
+        found = {}
+        for coupling in named_couplings(self.model, stored_terms(job, job.series), targeted=self._solved.targeted):
+            values = coupling.value(coefficients)
+            values[np.abs(values) < noise] = 0.0
+            found[coupling.name] = Series(tuple(values.tolist()), coupling.exact_order(job.supports))
+        return found
+
+
+def derive(
+    model: Model | None = None,
+    truncation: Truncation | str | None = None,
+    *,
+    wu: float | None = None,
+    ut: float | None = None,
+    **options: Any,
+) -> EffectiveHamiltonian:
+    """The effective Hamiltonian at one W/U or U/t. `options` are those of `Pipeline`.
+
+    Raises `CutflowError` if the flow does not converge.
+    """
+    pipeline = Pipeline(model, truncation, **options)
+    if len(points(pipeline.model, wu, ut)) != 1:
+        raise InputError("derive takes one value of wu or of ut; for a grid use Pipeline.solve")
+    (hamiltonian,) = pipeline.solve(wu=wu, ut=ut)
+    if not hamiltonian.converged:
+        raise CutflowError(hamiltonian.verdict().reason)
+    return hamiltonian

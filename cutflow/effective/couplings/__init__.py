@@ -1,0 +1,1 @@
+"""The named couplings, such as J1 and J_ring."""

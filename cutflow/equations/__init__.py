@@ -1,0 +1,1 @@
+"""What `generate` makes: the closed bilinear system of a truncation."""

@@ -1,0 +1,130 @@
+"""The plan of a bilinear system: its terms, its independent rows, and how they fall into shards."""
+
+import hashlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cutflow.algebra.terms import Terms
+from cutflow.equations.closure import of_kinds, reached_terms
+from cutflow.equations.invariants import Reduction, no_reduction, reduction
+from cutflow.equations.kept_products import make_listing
+from cutflow.equations.kernel_tables import Listing, Tables
+from cutflow.equations.orbits import admitted_terms
+from cutflow.equations.pattern_terms import pattern_terms
+from cutflow.equations.products import PAIR_SHIFT, product_counts
+from cutflow.equations.rows import RowMaker
+from cutflow.equations.shards import Shard, lay_out
+from cutflow.model.hubbard import Model
+from cutflow.model.moves import moves_of
+from cutflow.model.start import hubbard_coefficients
+from cutflow.truncation.by_order.targets import TargetSupports
+from cutflow.truncation.clusters import Supports
+from cutflow.truncation.truncation import Truncation
+
+_ROWS_A_TASK, _MOST_TASKS = 512, 1024
+_PRODUCTS_A_PLACEMENT = 2
+
+
+def shard_products(total: int) -> int:
+    """Products a shard, before merging: enough shards for many threads, each worth a file and small in memory."""
+    return min(max(total // 96, 200_000), 2_000_000)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Shard s holds the rows `reduction.rows[bounds[s]:bounds[s + 1]]`. `passive` orbits are never factors.
+
+    A truncation by order has a `listing` of the products that it keeps.
+    """
+
+    model: Model
+    terms: Terms
+    reduction: Reduction
+    bounds: np.ndarray
+    passive: np.ndarray
+    listing: Listing | None = None
+
+    def tables(self) -> Tables:
+        return Tables(self.terms, self.model.doping, self.listing)
+
+    @property
+    def shard_count(self) -> int:
+        return len(self.bounds) - 1
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Names the choice of rows and variables, so that no shard or checkpoint meets a plan it was not made for."""
+        rows, _, column, scale = self.reduction
+        parts = (rows, column, self.bounds, np.rint(scale * 1e6))
+        return hashlib.sha256(np.concatenate(parts).astype("<i8").tobytes()).hexdigest()[:8]
+
+    @cached_property
+    def hubbard(self) -> np.ndarray:
+        """The states of the interaction at U = 1 and of the hopping at t = 1."""
+        return np.array(hubbard_coefficients(self.model, self.terms))[:, self.reduction.rows]
+
+    def shard(self, tables: Tables, index: int) -> Shard:
+        """Generate one shard. Shards are independent of each other."""
+        rows, expansion, column, scale = self.reduction
+        maker = RowMaker(tables, tables.lookup._replace(column=column, scale=scale * ~self.passive))
+        first, last = self.bounds[index : index + 2]
+        parts = (
+            (np.diff(part.start), part.pair >> PAIR_SHIFT, part.pair & ((1 << PAIR_SHIFT) - 1), part.factor)
+            for where, targets, _ in tables.batches(rows[first:last])
+            for part in maker.rows(where, targets)
+        )
+        return lay_out(parts, first, expansion.shape[0])
+
+
+def row_products(tables: Tables, each: Callable[..., Iterable[Any]]) -> np.ndarray:
+    """About how many products each row has before they are merged."""
+    if tables.listing is not None:  # Here a placement gives a few products, and counting them is not worth its time.
+        where, first, last = tables.listing
+        return _PRODUCTS_A_PLACEMENT * (where.group[last] - where.group[first])
+
+    def count(orbits: np.ndarray) -> np.ndarray:
+        batches = tables.batches(orbits)
+        return np.concatenate([product_counts(tables.factorings, *batch[:2], tables.most_sites) for batch in batches])
+
+    rows = tables.terms.count
+    tasks = np.array_split(np.arange(rows), min(1 + rows // _ROWS_A_TASK, _MOST_TASKS))
+    return np.concatenate(list(each(count, tasks)))
+
+
+def make_tables(supports: Supports, each: Callable[..., Iterable[Any]] = map) -> Tables:
+    """The terms that the flow reaches within a truncation, and the products that it keeps."""
+    model = supports.model
+    if not isinstance(supports, TargetSupports):
+        return Tables(reached_terms(model, supports.truncation, admitted_terms(supports, each)), model.doping)
+    growth = supports.growth(each=each)
+    supports.forget()
+    terms = pattern_terms(model, growth.layers, moves_of(model), real=model.real, each=each)
+    return Tables(terms, model.doping, make_listing(terms, growth.products, model.point_group, each=each))
+
+
+def shard_bounds(products: np.ndarray) -> np.ndarray:
+    """Where to cut rows with these numbers of products into shards."""
+    work = np.cumsum(products)
+    size = shard_products(int(work[-1]))
+    return np.unique([0, *np.searchsorted(work, np.arange(size, work[-1], size)), len(work)])
+
+
+def make_plan(
+    model: Model,
+    truncation: Truncation,
+    tables: Tables,
+    *,
+    reduce: bool,
+    each: Callable[..., Iterable[Any]] = map,
+) -> Plan:
+    """Plan the system of a closed set of terms; with `reduce`, of only the rows independent under SU(2) or SO(4)."""
+    terms, products = tables.terms, row_products(tables, each)
+    # The more symmetric a term, the fewer images it has and the more of its products merge.
+    cost = products * terms.multiplicity
+    reduced = reduction(model, terms, cost, each) if reduce else no_reduction(terms.count)
+    passive = of_kinds(model, terms, truncation.passive)
+    return Plan(model, terms, reduced, shard_bounds(products[reduced.rows]), passive, tables.listing)

@@ -1,0 +1,1 @@
+"""Matrices and operators for SciPy, QuSpin, NetKet and OpenFermion."""

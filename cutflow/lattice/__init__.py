@@ -1,0 +1,1 @@
+"""Sites, bonds, space groups, the Brillouin zone, and finite parts of a lattice."""

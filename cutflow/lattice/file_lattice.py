@@ -1,0 +1,129 @@
+"""The lattice of a Wannier file, whose sites are written in the file's own cell."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from operator import mul, sub
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from cutflow.errors import InputError, listed, whole
+from cutflow.lattice.lattice import MAX_COORDINATE, Lattice, Shape, Site, SpaceOp
+
+
+class FileCell(NamedTuple):
+    """Site b of the lattice's cell n lies in the file's cell R = n · basis + homes[b]."""
+
+    #: One to three rows in echelon form.
+    basis: tuple[tuple[int, ...], ...]
+    homes: tuple[tuple[int, ...], ...]
+
+    def vector(self, site: Site) -> tuple[int, ...]:
+        """R."""
+        columns = zip(self.homes[site[-1]], zip(*self.basis, strict=True), strict=True)
+        return tuple(home + sum(map(mul, column, site)) for home, column in columns)
+
+    def cell(self, vector: Sequence[int]) -> tuple[int, ...] | None:
+        """n with n · basis = `vector`, if there is one."""
+        rest, found = list(vector), []
+        for row in self.basis:
+            pivot = next(axis for axis, entry in enumerate(row) if entry)
+            found.append(rest[pivot] // row[pivot])
+            rest = [left - found[-1] * entry for left, entry in zip(rest, row, strict=True)]
+        return None if any(rest) else tuple(found)
+
+    def periodic(self, bond: Shape) -> tuple[Site, Site] | None:
+        """The ends of one of the file's bonds in cells n, filled up to three entries; None if it leaves the lattice."""
+        (*_, first), (*vector, second) = bond
+        between = map(sub, self.homes[second], self.homes[first])
+        cell = self.cell(list(map(sub, vector, between)))
+        return None if cell is None else ((0, 0, 0, first), (*(*cell, 0, 0)[:3], second))
+
+    @staticmethod
+    def periodic_bond(bond: Shape) -> Shape:
+        """A bond of the lattice with its cells filled up to three entries."""
+        return tuple((*(*site[:-1], 0)[:3], site[-1]) for site in bond)
+
+
+@dataclass(frozen=True, init=False)
+class FileLattice(Lattice):
+    """The directions in which a file has hoppings, with the symmetries that those have.
+
+    A file without a cell has unit vectors, and a `geometry` made from its hoppings.
+    """
+
+    file_cell: FileCell
+    made_geometry: Lattice | None = field(compare=False, repr=False)
+    found_symmetries: tuple[SpaceOp, ...] = field(compare=False, repr=False)
+
+    _LENIENT: ClassVar[bool] = True
+
+    def __init__(
+        self,
+        vectors: Sequence[Sequence[float]],
+        sites: Sequence[Sequence[float]],
+        name: str,
+        file_cell: FileCell,
+        geometry: Lattice | None = None,
+        symmetries: tuple[SpaceOp, ...] = (),
+    ) -> None:
+        vars(self).update(file_cell=file_cell, made_geometry=geometry, found_symmetries=symmetries)
+        super().__init__(vectors, sites, name=name)
+
+    @property
+    def geometry(self) -> Lattice:
+        return self.made_geometry or self
+
+    @cached_property
+    def symmetries(self) -> tuple[SpaceOp, ...]:
+        axes = tuple(map(tuple, np.eye(self.coordinates, dtype=int).tolist()))
+        return self.found_symmetries or (SpaceOp(axes, tuple(map(self.origin, range(len(self.sites))))),)
+
+    @cached_property
+    def _lengths(self) -> dict[Shape, float]:
+        return {}
+
+    def distance(self, first: Site, second: Site) -> float:
+        """The mean over the bond's images, since the centres of Wannier functions are noisy."""
+        if len(self.sites) == 1:
+            return super().distance(first, second)
+        if (first, second) not in self._lengths:
+            images = {op.shape((first, second)) for op in self.symmetries}
+            mean = math.fsum(Lattice.distance(self, *image) for image in images) / len(images)
+            self._lengths.update(dict.fromkeys([*images, (first, second)], mean))
+        return self._lengths[first, second]
+
+    def bonds_within(self, radius: float) -> list[tuple[float, Shape]]:
+        if len(self.sites) == 1:
+            return super().bonds_within(radius)
+        found = ((self.distance(*bond), bond) for _, bond in super().bonds_within(1.1 * radius))
+        return sorted((length, bond) for length, bond in found if length <= radius)
+
+    def bond_of(self, bond: Shape) -> tuple[Site, ...] | None:
+        """The ends of one of the file's bonds; None if it leaves the lattice."""
+        ends = self.file_cell.periodic(bond)
+        return ends and tuple((*site[: self.coordinates], site[-1]) for site in ends)
+
+    def read_site(self, coordinates: object) -> Site:
+        """(R1, R2, R3), then the site's number if there are several. A plane's R3 = 0 may be left out."""
+        values = [coordinates] if isinstance(coordinates, int | float) else listed("a site", coordinates)
+        vector = [whole("a site's coordinate", x, -MAX_COORDINATE, MAX_COORDINATE) for x in values]
+        several = len(self.sites) > 1
+        b = vector.pop() if several and vector else 0
+        short = len(vector) == self.dimension and not np.array(self.file_cell.basis)[:, self.dimension :].any()
+        if not (len(vector) == 3 or short) or not 0 <= b < len(self.sites):
+            form = "R1, R2, R3" + f", site from 0 to {len(self.sites) - 1}" * several
+            raise InputError(f"a site of {self.name} is [{form}], not {coordinates!r}")
+        cell = self.file_cell.cell(list(map(sub, (*vector, 0, 0), self.file_cell.homes[b])))
+        if cell is None:
+            along = " and ".join(str(list(row)) for row in self.file_cell.basis)
+            raise InputError(f"the site {coordinates!r} is not on the lattice of {self.name}, which runs along {along}")
+        return (*(*cell, 0, 0)[: self.coordinates], b)
+
+    def write_site(self, site: Site) -> tuple[int, ...]:
+        return self.file_cell.vector(site) + site[-1:] * (len(self.sites) > 1)
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"file_cell": self.file_cell._asdict()}

@@ -1,0 +1,1 @@
+"""Results as rows, which the command line and the report both show."""

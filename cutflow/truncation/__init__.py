@@ -1,0 +1,1 @@
+"""Which terms and products the flow keeps."""

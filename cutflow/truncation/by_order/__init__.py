@@ -1,0 +1,1 @@
+"""Truncation by a target order in t/U."""
