@@ -131,9 +131,9 @@ def compare(name: str, folder: Path, ours: dict[int, Run], loosest: float) -> fl
     shards, rows = list(StoredShards(stored, 1 << 62)), []
     for threads in THREADS:
         numba.set_num_threads(threads)
-        with workers.threads(threads) as each:
+        with workers.threads(threads) as parallel_map:
             rhs, states = (
-                right_hand_side(plan.reduction.expansion, shards, each, threads),
+                right_hand_side(plan.reduction.expansion, shards, parallel_map, threads),
                 np.ones((8, len(plan.reduction.rows))),
             )
             one, eight = (median_seconds(lambda n=n, rhs=rhs, states=states: rhs(states[:n])) for n in (1, 8))

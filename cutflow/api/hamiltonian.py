@@ -21,7 +21,7 @@ from cutflow.pipeline.job_results import DispersionPoint, Solved
 if TYPE_CHECKING:
     from cutflow.api.magnons import Magnons
     from cutflow.export.finite import FiniteHamiltonian
-    from cutflow.export.sectors import Bulk
+    from cutflow.export.sectors import SectorOperator
     from cutflow.inputs.magnetic import State
     from cutflow.lattice.box import Ends, Size
 
@@ -181,7 +181,7 @@ class EffectiveHamiltonian:
         point = {"scheme": self.scheme, "wu": self.wu, "ut": self.ut if self.wu else None}
         return point | {"orders": self._solved.job.supports.summary, "verdict": self.verdict().level}
 
-    def _bulk(self, sector: str, cutoff: float, units: Units) -> "Bulk":
+    def _bulk(self, sector: str, cutoff: float, units: Units) -> "SectorOperator":
         from cutflow.export.sectors import make_bulk
 
         if math.isnan(scale := self.scale(units)):

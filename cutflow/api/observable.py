@@ -12,7 +12,7 @@ from cutflow.algebra.blocks import Block
 from cutflow.algebra.notation import read_term, write_term
 from cutflow.algebra.terms import Terms
 from cutflow.errors import CutflowError, InputError
-from cutflow.export.sectors import STATES, Bulk, observable_bulk, sector_name
+from cutflow.export.sectors import STATES, SectorOperator, observable_bulk, sector_name
 from cutflow.inputs.grid import parse_momentum
 from cutflow.inputs.operator_text import read_observable
 from cutflow.pipeline.job import Job
@@ -105,7 +105,7 @@ class EffectiveObservable(_Expansion):
         """Every non-zero term, in the local operators of the model's ensemble. Their sum is the operator."""
         return map(Block._make, self._terms.weighted(self._coefficients))
 
-    def _bulk(self, sector: str, cutoff: float) -> Bulk:
+    def _bulk(self, sector: str, cutoff: float) -> SectorOperator:
         accuracy, exact_order = self.accuracy(sector), self.exact_orders[sector_name(sector)]
         about = {"observable": self.text, "observable_order": self.order, "exact_order": exact_order}
         about |= {"accuracy": accuracy} | self.hamiltonian._origin()

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutflow.algebra import codes, local, multiplets
+from cutflow.compiled.parallel import ParallelMap
 from cutflow.equations.kernel_tables import Targets, factorings
 from cutflow.equations.placements import Placer
 from cutflow.equations.products import product_counts
@@ -14,7 +15,7 @@ from cutflow.equations.system import shard_products
 from cutflow.model.isolated import isolated_clusters
 from cutflow.model.moves import Move, moves_of
 from cutflow.truncation.by_order import pattern_rows
-from cutflow.truncation.by_order.growth import Each, Growth
+from cutflow.truncation.by_order.growth import Growth
 from cutflow.truncation.by_order.targets import TargetSupports
 from cutflow.truncation.clusters import Supports
 
@@ -102,10 +103,10 @@ def _growth_size(growth: Growth) -> np.ndarray:
     return np.array([len(patterns), len(growth.products), string_count(patterns)], float) + 1
 
 
-def _target_size(supports: TargetSupports, each: Each) -> np.ndarray:
+def _target_size(supports: TargetSupports, parallel_map: ParallelMap) -> np.ndarray:
     """Patterns, products and strings: counted at rising orders while that is quick, and from there extrapolated."""
     if isolated_clusters(supports.model):  # There the patterns run out.
-        return _growth_size(supports.growth(each=each))
+        return _growth_size(supports.growth(parallel_map=parallel_map))
     spin, charge = supports.targets
 
     def at_least(targets: tuple[int, int]) -> np.ndarray:
@@ -119,7 +120,7 @@ def _target_size(supports: TargetSupports, each: Each) -> np.ndarray:
         guess = at_least(targets)
         if sizes:
             guess += sizes[-1] * (_SPEEDING_UP * sizes[-1] / sizes[-2] if len(sizes) > 1 else 1)
-        sizes.append(_growth_size(supports.growth(targets, each)) if guess[1] < _COUNTED_PRODUCTS else guess)
+        sizes.append(_growth_size(supports.growth(targets, parallel_map)) if guess[1] < _COUNTED_PRODUCTS else guess)
     return sizes[-1]
 
 
@@ -139,9 +140,9 @@ def of_observable(growth: Growth, moves: Sequence[Move], *, real: bool) -> Estim
     return of_patterns(_growth_size(growth), moves, real=real, rows_kept=1)
 
 
-def estimate(supports: Supports, *, reduce: bool, each: Each = map) -> Estimate:
+def estimate(supports: Supports, *, reduce: bool, parallel_map: ParallelMap = map) -> Estimate:
     if not isinstance(supports, TargetSupports):
         return _of_clusters(supports, reduce)
     model = supports.model
     rows_kept = 0.55 ** (model.spin_symmetric + model.pseudo_spin) if reduce else 1
-    return of_patterns(_target_size(supports, each), moves_of(model), real=model.real, rows_kept=rows_kept)
+    return of_patterns(_target_size(supports, parallel_map), moves_of(model), real=model.real, rows_kept=rows_kept)

@@ -5,16 +5,17 @@
 """
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from cutflow.algebra import codes, local
 from cutflow.algebra.terms import Terms
+from cutflow.compiled.parallel import ParallelMap
 from cutflow.model.hubbard import Model
 
 #: The relations have small rational coefficients; all their denominators divide this.
@@ -153,14 +154,14 @@ def _solved_blocks(
     return found
 
 
-def reduction(model: Model, terms: Terms, cost: np.ndarray, each: Callable[..., Iterable[Any]] = map) -> Reduction:
+def reduction(model: Model, terms: Terms, cost: np.ndarray, parallel_map: ParallelMap = map) -> Reduction:
     """Solve the relations, choosing as independent the rows of least `cost`."""
     if not (model.spin_symmetric or model.pseudo_spin):
         return no_reduction(terms.count)
     shape_starts = np.searchsorted(terms.orbit_shape, terms.orbit_shape[::_ORBITS_A_TASK])
     tasks = [range(*ends) for ends in pairwise([*np.unique(shape_starts).tolist(), terms.count])]
     solve = partial(_solved_blocks, model, terms, cost, {})
-    blocks = [block for found in each(solve, tasks) for block in found]
+    blocks = [block for found in parallel_map(solve, tasks) for block in found]
     column, scale, variables = np.zeros(terms.count, np.int64), np.zeros(terms.count), 0
     for orbits, solution in blocks:
         column[orbits], scale[orbits] = (variables + solution.column) * (solution.scale != 0), solution.scale

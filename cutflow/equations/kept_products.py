@@ -1,13 +1,13 @@
 """From the products of patterns that a truncation by order keeps, to the placements of each row."""
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from cutflow.algebra import codes, multiplets
 from cutflow.algebra.terms import Terms
-from cutflow.equations.kernel_tables import Listing
+from cutflow.compiled.parallel import ParallelMap
+from cutflow.equations.kernel_tables import KeptProducts
 from cutflow.equations.placements import BOTH, LEFT, RIGHT, Placements
 from cutflow.lattice.lattice import SpaceOp
 from cutflow.truncation.by_order import pattern_rows
@@ -72,13 +72,13 @@ def _in_both_orders(table: np.ndarray) -> np.ndarray:
     return np.concatenate([table, other])
 
 
-def make_listing(
+def kept_products_of(
     terms: Terms,
     products: np.ndarray,
     ops: Sequence[SpaceOp],
     hamiltonian: Terms | None = None,
-    each: Callable[..., Iterable[Any]] = map,
-) -> Listing:
+    parallel_map: ParallelMap = map,
+) -> KeptProducts:
     """The placements of each orbit's row, from one of each set of products that `ops` relate.
 
     If `terms` are an observable's, the shapes of the `hamiltonian` are numbered after their own.
@@ -99,7 +99,7 @@ def make_listing(
         at = np.searchsorted(targets, table[:, _TARGET]) % len(targets)
         return _in_both_orders(table[targets[at] == table[:, _TARGET]])
 
-    table = np.concatenate(list(each(placed, np.array_split(products, 1 + len(products) // _PRODUCTS_A_TASK))))
+    table = np.concatenate(list(parallel_map(placed, np.array_split(products, 1 + len(products) // _PRODUCTS_A_TASK))))
     table = table[_unique_rows(table)]
     classes = np.concatenate([terms.classes, generator.classes + len(terms.shapes)])
     pair = np.sort(classes[table[:, [_LEFT, _RIGHT]]], axis=1) @ (len(classes), 1)
@@ -107,7 +107,9 @@ def make_listing(
     target, left, right, left_mask, right_mask, target_mask, side = np.ascontiguousarray(table[order].T)
     opens = np.flatnonzero((np.diff(target, prepend=-1) != 0) | (np.diff(pair[order], prepend=-1) != 0))
     where = Placements(left, right, left_mask, right_mask, target_mask, side, np.append(opens, len(target)))
-    return Listing(where, np.searchsorted(target[opens], wanted), np.searchsorted(target[opens], wanted, side="right"))
+    return KeptProducts(
+        where, np.searchsorted(target[opens], wanted), np.searchsorted(target[opens], wanted, side="right")
+    )
 
 
 def _unique_rows(table: np.ndarray) -> np.ndarray:

@@ -109,7 +109,7 @@ def ranked_lookup(terms: Terms) -> Lookup:
     return Lookup(entry, base, np.zeros(0, np.int64), *tables, 1, np.arange(terms.count), np.ones(terms.count))
 
 
-class Listing(NamedTuple):
+class KeptProducts(NamedTuple):
     """The placements that a truncation by order keeps. Orbit o draws on the groups from `first[o]` up to `last[o]`."""
 
     where: Placements
@@ -123,7 +123,7 @@ class Tables:
     Without a `listing` every product of two terms is kept.
     """
 
-    def __init__(self, terms: Terms, doping: float, listing: Listing | None = None) -> None:
+    def __init__(self, terms: Terms, doping: float, listing: KeptProducts | None = None) -> None:
         self.terms, self.listing = terms, listing
         self.factorings = factorings(doping, ANY if listing is None else multiplets.MEMBERS)
         self._placements: dict[int, Placements] = {}

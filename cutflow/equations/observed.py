@@ -4,19 +4,17 @@ It is a plan like that of H, whose terms are those of O followed by the off-diag
 rows. O is integrated along with H, in a state that holds O's coefficients and then the state of H.
 """
 
-from collections.abc import Callable, Iterable
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from cutflow.algebra import codes
 from cutflow.algebra.terms import Terms
+from cutflow.compiled.parallel import ParallelMap
 from cutflow.equations.invariants import no_reduction
-from cutflow.equations.kept_products import make_listing
+from cutflow.equations.kept_products import kept_products_of
 from cutflow.equations.kernel_tables import Tables
 from cutflow.equations.pattern_terms import pattern_terms
-from cutflow.equations.system import Plan, row_products, shard_bounds
+from cutflow.equations.system import EquationSystem, row_products, shard_bounds
 from cutflow.truncation.by_order.observable import ObservableSupports
 
 
@@ -27,7 +25,7 @@ def _followed_by(first: Terms, second: Terms) -> Terms:
     return Terms(first.shapes + second.shapes, start, code, orbit, np.concatenate([first.sign, second.sign]))
 
 
-def own_terms(plan: Plan) -> Terms:
+def own_terms(plan: EquationSystem) -> Terms:
     """The observable's terms, without those of the generator."""
     terms = plan.terms
     end = int(terms.representative[len(plan.reduction.rows)])
@@ -36,19 +34,23 @@ def own_terms(plan: Plan) -> Terms:
     return Terms(terms.shapes[:shapes], terms.start[: shapes + 1], *arrays, pinned=True)
 
 
-def observable_plan(supports: ObservableSupports, hamiltonian: Terms, each: Callable[..., Iterable[Any]] = map) -> Plan:
-    model, observable, growth = supports.model, supports.observable, supports.growth(each)
+def observable_plan(
+    supports: ObservableSupports, hamiltonian: Terms, parallel_map: ParallelMap = map
+) -> EquationSystem:
+    model, observable, growth = supports.model, supports.observable, supports.growth(parallel_map)
     real, charges = model.real and observable.real, observable.changes(codes.CHARGE)
-    own = pattern_terms(model, growth.layers, supports.moves, real=real, charges=charges, pinned=True, each=each)
+    own = pattern_terms(
+        model, growth.layers, supports.moves, real=real, charges=charges, pinned=True, parallel_map=parallel_map
+    )
     generator = hamiltonian.subset(hamiltonian.off_diagonal)
-    listing = make_listing(own, growth.products, supports.ops, generator, each)
+    listing = kept_products_of(own, growth.products, supports.ops, generator, parallel_map)
     terms = _followed_by(own, generator)
-    bounds = shard_bounds(row_products(Tables(terms, model.doping, listing), each))
+    bounds = shard_bounds(row_products(Tables(terms, model.doping, listing), parallel_map))
     variables = no_reduction(terms.count)._replace(rows=np.arange(own.count))
-    return Plan(model, terms, variables, bounds, np.zeros(terms.count, bool), listing)
+    return EquationSystem(model, terms, variables, bounds, np.zeros(terms.count, bool), listing)
 
 
-def joint_expansion(plan: Plan, hamiltonian: Plan) -> sparse.csr_array:
+def joint_expansion(plan: EquationSystem, hamiltonian: EquationSystem) -> sparse.csr_array:
     """The variables of an observable's plan from the joint state."""
     _, expansion, column, scale = hamiltonian.reduction
     off = hamiltonian.terms.off_diagonal

@@ -6,12 +6,12 @@ flip, complex conjugation and particle-hole conjugation that keep the starting t
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
 
 from cutflow.algebra import codes, local
 from cutflow.algebra.terms import Terms
+from cutflow.compiled.parallel import ParallelMap
 from cutflow.lattice.lattice import Shape, SpaceOp
 from cutflow.model.hubbard import Model
 from cutflow.model.moves import Move, moved_strings, moves_of
@@ -67,7 +67,7 @@ def sorted_terms(
     *,
     real: bool,
     pinned: bool = False,
-    each: Callable[..., Iterable[Any]] = map,
+    parallel_map: ParallelMap = map,
 ) -> Terms:
     """The orbits of the `strings` on each of the shapes. The moves must keep the set of all of them."""
     by_space: dict[SpaceOp, list[Move]] = {}
@@ -96,7 +96,7 @@ def sorted_terms(
         return found
 
     parts, count = [], 0
-    for found in each(blocks, classes):
+    for found in parallel_map(blocks, classes):
         size = int(found[0][2].max(initial=-1)) + 1
         for _, _, orbit, _ in found:
             orbit += count
@@ -122,9 +122,14 @@ def orbits_on(model: Model, shape: Shape, *, particle_hole: bool) -> tuple[np.nd
     return codes.unpack(code, len(shape)), orbit, sign
 
 
-def admitted_terms(supports: Supports, each: Callable[..., Iterable[Any]] = map) -> Terms:
+def admitted_terms(supports: Supports, parallel_map: ParallelMap = map) -> Terms:
     """Every term that fits the clusters, conserves charge and S^z, and is not odd under a symmetry."""
     model = supports.model
     return sorted_terms(
-        model, supports.shapes, lambda shape: _cluster_strings(len(shape)), moves_of(model), real=model.real, each=each
+        model,
+        supports.shapes,
+        lambda shape: _cluster_strings(len(shape)),
+        moves_of(model),
+        real=model.real,
+        parallel_map=parallel_map,
     )

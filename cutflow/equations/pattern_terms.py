@@ -1,13 +1,13 @@
 """Filling patterns with their strings."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from cutflow.algebra import multiplets
 from cutflow.algebra.terms import Terms
+from cutflow.compiled.parallel import ParallelMap
 from cutflow.equations.orbits import sorted_terms
 from cutflow.lattice.lattice import Shape
 from cutflow.model.hubbard import Model
@@ -23,7 +23,7 @@ def pattern_terms(
     real: bool,
     charges: Sequence[int] = (0,),
     pinned: bool = False,
-    each: Callable[..., Iterable[Any]] = map,
+    parallel_map: ParallelMap = map,
 ) -> Terms:
     """The constant and the strings of the patterns, with one of the given `codes.CHARGE`."""
     rows = pattern_rows.distinct(np.concatenate([pattern_rows.from_lists([[]], layers[0].shape[1]), *layers]))
@@ -38,4 +38,4 @@ def pattern_terms(
         lists = patterns[shape][:, : len(shape)].tolist()
         return np.concatenate([listed(tuple(kinds), charge) for kinds in lists for charge in charges])
 
-    return sorted_terms(model, shapes, strings, moves, real=real, pinned=pinned, each=each)
+    return sorted_terms(model, shapes, strings, moves, real=real, pinned=pinned, parallel_map=parallel_map)

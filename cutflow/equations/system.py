@@ -1,18 +1,17 @@
 """The plan of a bilinear system: its terms, its independent rows, and how they fall into shards."""
 
 import hashlib
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from cutflow.algebra.terms import Terms
+from cutflow.compiled.parallel import ParallelMap
 from cutflow.equations.closure import of_kinds, reached_terms
 from cutflow.equations.invariants import Reduction, no_reduction, reduction
-from cutflow.equations.kept_products import make_listing
-from cutflow.equations.kernel_tables import Listing, Tables
+from cutflow.equations.kept_products import kept_products_of
+from cutflow.equations.kernel_tables import KeptProducts, Tables
 from cutflow.equations.orbits import admitted_terms
 from cutflow.equations.pattern_terms import pattern_terms
 from cutflow.equations.products import PAIR_SHIFT, product_counts
@@ -35,7 +34,7 @@ def shard_products(total: int) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class EquationSystem:
     """Shard s holds the rows `reduction.rows[bounds[s]:bounds[s + 1]]`. `passive` orbits are never factors.
 
     A truncation by order has a `listing` of the products that it keeps.
@@ -46,7 +45,7 @@ class Plan:
     reduction: Reduction
     bounds: np.ndarray
     passive: np.ndarray
-    listing: Listing | None = None
+    listing: KeptProducts | None = None
 
     def tables(self) -> Tables:
         return Tables(self.terms, self.model.doping, self.listing)
@@ -80,7 +79,7 @@ class Plan:
         return lay_out(parts, first, expansion.shape[0])
 
 
-def row_products(tables: Tables, each: Callable[..., Iterable[Any]]) -> np.ndarray:
+def row_products(tables: Tables, parallel_map: ParallelMap) -> np.ndarray:
     """About how many products each row has before they are merged."""
     if tables.listing is not None:  # Here a placement gives a few products, and counting them is not worth its time.
         where, first, last = tables.listing
@@ -92,18 +91,20 @@ def row_products(tables: Tables, each: Callable[..., Iterable[Any]]) -> np.ndarr
 
     rows = tables.terms.count
     tasks = np.array_split(np.arange(rows), min(1 + rows // _ROWS_A_TASK, _MOST_TASKS))
-    return np.concatenate(list(each(count, tasks)))
+    return np.concatenate(list(parallel_map(count, tasks)))
 
 
-def make_tables(supports: Supports, each: Callable[..., Iterable[Any]] = map) -> Tables:
+def make_tables(supports: Supports, parallel_map: ParallelMap = map) -> Tables:
     """The terms that the flow reaches within a truncation, and the products that it keeps."""
     model = supports.model
     if not isinstance(supports, TargetSupports):
-        return Tables(reached_terms(model, supports.truncation, admitted_terms(supports, each)), model.doping)
-    growth = supports.growth(each=each)
+        return Tables(reached_terms(model, supports.truncation, admitted_terms(supports, parallel_map)), model.doping)
+    growth = supports.growth(parallel_map=parallel_map)
     supports.forget()
-    terms = pattern_terms(model, growth.layers, moves_of(model), real=model.real, each=each)
-    return Tables(terms, model.doping, make_listing(terms, growth.products, model.point_group, each=each))
+    terms = pattern_terms(model, growth.layers, moves_of(model), real=model.real, parallel_map=parallel_map)
+    return Tables(
+        terms, model.doping, kept_products_of(terms, growth.products, model.point_group, parallel_map=parallel_map)
+    )
 
 
 def shard_bounds(products: np.ndarray) -> np.ndarray:
@@ -119,12 +120,12 @@ def make_plan(
     tables: Tables,
     *,
     reduce: bool,
-    each: Callable[..., Iterable[Any]] = map,
-) -> Plan:
+    parallel_map: ParallelMap = map,
+) -> EquationSystem:
     """Plan the system of a closed set of terms; with `reduce`, of only the rows independent under SU(2) or SO(4)."""
-    terms, products = tables.terms, row_products(tables, each)
+    terms, products = tables.terms, row_products(tables, parallel_map)
     # The more symmetric a term, the fewer images it has and the more of its products merge.
     cost = products * terms.multiplicity
-    reduced = reduction(model, terms, cost, each) if reduce else no_reduction(terms.count)
+    reduced = reduction(model, terms, cost, parallel_map) if reduce else no_reduction(terms.count)
     passive = of_kinds(model, terms, truncation.passive)
-    return Plan(model, terms, reduced, shard_bounds(products[reduced.rows]), passive, tables.listing)
+    return EquationSystem(model, terms, reduced, shard_bounds(products[reduced.rows]), passive, tables.listing)

@@ -13,7 +13,7 @@ from cutflow.export import placing, target_files, winding
 from cutflow.export.machine import Machine
 from cutflow.export.mpo import to_tenpy
 from cutflow.export.placing import Copies, Operator
-from cutflow.export.sectors import Bulk
+from cutflow.export.sectors import SectorOperator
 from cutflow.export.solvers import to_netket, to_openfermion, to_quspin
 from cutflow.export.solvers.fock_basis import Basis, Filling
 from cutflow.export.solvers.matrix import Matrix
@@ -48,7 +48,7 @@ class FiniteOperator:
 
     _what: str
 
-    def __init__(self, bulk: Bulk, box: Box, copies: Copies, setting: Setting) -> None:
+    def __init__(self, bulk: SectorOperator, box: Box, copies: Copies, setting: Setting) -> None:
         self._bulk, self._box, self._copies, self._machine = bulk, box, copies, setting.machine
         self._operator = placing.place(bulk, box, copies)
         self.sites = box.site_count
@@ -174,7 +174,7 @@ class FiniteHamiltonian(FiniteOperator):
 
     _what = "Hamiltonian"
 
-    def __init__(self, bulk: Bulk, size: Size, periodic: Ends, setting: Setting) -> None:
+    def __init__(self, bulk: SectorOperator, size: Size, periodic: Ends, setting: Setting) -> None:
         box = Box.of(bulk.model.lattice, size, periodic)
         super().__init__(bulk, box, placing.everywhere(box), setting)
 
@@ -193,7 +193,7 @@ class FiniteObservable(FiniteOperator):
 
     def __init__(
         self,
-        bulk: Bulk,
+        bulk: SectorOperator,
         size: Size,
         periodic: Ends,
         setting: Setting,

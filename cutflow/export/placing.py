@@ -10,7 +10,7 @@ import numpy as np
 
 from cutflow.algebra.blocks import Block, charges, merged, moved
 from cutflow.errors import InputError
-from cutflow.export.sectors import Bulk
+from cutflow.export.sectors import SectorOperator
 from cutflow.lattice.box import OPEN, PERIODIC, Box, in_space
 from cutflow.lattice.lattice import Site
 
@@ -149,7 +149,7 @@ def _translates(box: Box, block: Block, numbers: np.ndarray, factors: np.ndarray
         yield Block(tuple(sites), ops, values if factor == 1 else factor * values)
 
 
-def place(bulk: Bulk, box: Box, copies: Copies) -> Operator:
+def place(bulk: SectorOperator, box: Box, copies: Copies) -> Operator:
     """The sum of the copies, without the terms that cross an open edge. Terms that meet on the same sites add up."""
     if (count := len(copies.shifts) * sum(len(block.values) for block in bulk.blocks)) > MAX_TERMS:
         raise InputError(f"this export would have {count:,} terms; the limit is {MAX_TERMS:,}, so set a cutoff")

@@ -23,7 +23,7 @@ MULTIPLET = np.array([0, 1, 1, 1, 4, 5, 6, 7, 8, 8, 10, 10, 12, 12, 14, 14], np.
 
 
 @dataclass(frozen=True)
-class Bulk:
+class SectorOperator:
     """Terms in the local operators of half filling, whatever the reference ensemble was.
 
     Those of a Hamiltonian belong to one cell, and stand for all their translates. Those of an observable sit
@@ -97,13 +97,15 @@ def _conventions(model: Model, sector: str) -> dict[str, Any]:
     }
 
 
-def make_bulk(hamiltonian: Hamiltonian, sector: str, cutoff: float, scale: float, origin: dict[str, Any]) -> Bulk:
+def make_bulk(
+    hamiltonian: Hamiltonian, sector: str, cutoff: float, scale: float, origin: dict[str, Any]
+) -> SectorOperator:
     """Project on a sector, scale to the output's unit, and drop the multiplets below `cutoff` in that unit."""
     model, sector = hamiltonian.model, sector_name(sector)
     parts = _projected(hamiltonian.blocks(), sector, model.doping)
     blocks = merged(Block(shape_of(part.sites), part.ops, scale * part.values) for part in parts)
     kept, account = _cut(blocks, cutoff, len(model.lattice.sites))
-    return Bulk(model, sector, kept, origin | _conventions(model, sector) | account, not model.real)
+    return SectorOperator(model, sector, kept, origin | _conventions(model, sector) | account, not model.real)
 
 
 def observable_bulk(
@@ -114,7 +116,7 @@ def observable_bulk(
     written: Sequence[Site],
     sector: str,
     cutoff: float = 0.0,
-) -> Bulk:
+) -> SectorOperator:
     """P O P, with P the projector on a sector and O the sum of the blocks, in the operators of `model.doping`.
 
     `written` are the sites of the operator before it was transformed.
@@ -129,4 +131,6 @@ def observable_bulk(
             raise InputError(f"in the sector '{sector}' {cause}{hint}")
         log.warning("in the sector '%s' %s", sector, cause)
     is_complex = not model.real or any(np.iscomplexobj(block.values) for block in whole)
-    return Bulk(model, sector, kept, origin | _conventions(model, sector) | account, is_complex, tuple(written))
+    return SectorOperator(
+        model, sector, kept, origin | _conventions(model, sector) | account, is_complex, tuple(written)
+    )

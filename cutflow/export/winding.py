@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutflow.export.sectors import Bulk
+from cutflow.export.sectors import SectorOperator
 from cutflow.lattice.box import PERIODIC, Box
 from cutflow.lattice.lattice import Shape, Site, translate
 from cutflow.lattice.sites import seen_from
@@ -40,7 +40,7 @@ def _steps(orders: Orders) -> Steps:
     return steps
 
 
-def _odd_walks_cancel(bulk: Bulk) -> bool:
+def _odd_walks_cancel(bulk: SectorOperator) -> bool:
     """In the spin model c → c† turns t into −t, if hoppings are real and spin symmetric, and all sites alike."""
     model = bulk.model
     alike = np.ptp(model.potentials) < 1e-12
@@ -78,7 +78,7 @@ def _shortest(box: Box, steps: Steps, starts: Sequence[Site], even: bool) -> int
     return best
 
 
-def winding_order(bulk: Bulk, box: Box, orders: Orders) -> int | None:
+def winding_order(bulk: SectorOperator, box: Box, orders: Orders) -> int | None:
     """The least sum of the bonds' `orders` along a walk round the box; None if that exceeds `MAX_ORDER`.
 
     For an observable the walk may also lead from one of its sites to an image of another.
@@ -91,7 +91,7 @@ def winding_order(bulk: Bulk, box: Box, orders: Orders) -> int | None:
     return order if order <= MAX_ORDER else None
 
 
-def report_winding(bulk: Bulk, box: Box, orders: Orders) -> dict[str, int | None]:
+def report_winding(bulk: SectorOperator, box: Box, orders: Orders) -> dict[str, int | None]:
     """The entries of `about`; with a warning if the finite lattice errs no later than the truncation, else a note."""
     order = winding_order(bulk, box, orders)
     if order is None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutflow.equations.system import Plan
+from cutflow.equations.system import EquationSystem
 from cutflow.flow import tableau
 from cutflow.flow.rhs import LANES, RightHandSide
 from cutflow.flow.state import CONVERGED, DIVERGED, NOT_CONVERGED, RUNNING, FlowState, Precision
@@ -41,7 +41,7 @@ class Start(NamedTuple):
     bandwidth: float
 
 
-def starts(plan: Plan, model: Model) -> Callable[[float], Start]:
+def starts(plan: EquationSystem, model: Model) -> Callable[[float], Start]:
     """The start of a flow as a function of t/U, for any model that has the plan's system."""
     interaction, hopping = replace(plan, model=model).hubbard
     return lambda t: Start(interaction + t * hopping, t, t * model.bandwidth)
@@ -53,7 +53,9 @@ class Flow:
     A state that is longer than the plan's starts with the coefficients of an observable, the largest of them 1.
     """
 
-    def __init__(self, plan: Plan, start: Start, precision: Precision, resume: FlowState | None = None) -> None:
+    def __init__(
+        self, plan: EquationSystem, start: Start, precision: Precision, resume: FlowState | None = None
+    ) -> None:
         self._plan, self._precision = plan, precision
         self._observed = len(start.state) - len(plan.reduction.rows)
         self._off = plan.terms.off_diagonal

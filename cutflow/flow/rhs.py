@@ -49,9 +49,9 @@ def accumulator(width: int) -> Callable[[Shard, np.ndarray, np.ndarray], None]:
 
 
 def right_hand_side(
-    expansion: sparse.csr_array, shards: Sequence[Shard], each: Map = map, threads: int = 1
+    expansion: sparse.csr_array, shards: Sequence[Shard], parallel_map: Map = map, threads: int = 1
 ) -> RightHandSide:
-    """The function dh/dℓ. `each` is a map that runs on `threads` threads; `shards` may load them when indexed.
+    """The function dh/dℓ. `parallel_map` is a map that runs on `threads` threads; `shards` may load them when indexed.
 
     A row lies in one shard, so the result does not depend on the threads.
     """
@@ -69,7 +69,7 @@ def right_hand_side(
             for index in pending:
                 accumulate(shards[index], variables, out)
 
-        list(each(drain, range(min(threads, len(shards)))))
+        list(parallel_map(drain, range(min(threads, len(shards)))))
         return np.ascontiguousarray(out.T[: len(states)])
 
     return evaluate

@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from cutflow.equations.system import Plan
+from cutflow.equations.system import EquationSystem
 from cutflow.flow.rhs import LANES, RightHandSide
 
 _NODES = 56
@@ -45,7 +45,7 @@ def _solved(source: np.ndarray, rate: float) -> np.ndarray:
     return np.linalg.solve(equations, source)
 
 
-def _orders(plan: Plan, rhs: RightHandSide) -> Iterator[np.ndarray]:
+def _orders(plan: EquationSystem, rhs: RightHandSide) -> Iterator[np.ndarray]:
     """The state on the nodes, for each order from 1 on."""
     off = plan.terms.off_diagonal[plan.reduction.rows]
     orders: list[np.ndarray] = []
@@ -58,7 +58,7 @@ def _orders(plan: Plan, rhs: RightHandSide) -> Iterator[np.ndarray]:
         yield source
 
 
-def expand(plan: Plan, rhs: RightHandSide, order: int) -> Iterator[np.ndarray]:
+def expand(plan: EquationSystem, rhs: RightHandSide, order: int) -> Iterator[np.ndarray]:
     """Every orbit's coefficient of tⁿ/Uⁿ⁻¹ at the end of the flow, for n from 0 to `order`."""
     diagonal = ~plan.terms.off_diagonal[plan.reduction.rows]
     yield plan.reduction.coefficients(plan.hubbard[0])
@@ -67,7 +67,7 @@ def expand(plan: Plan, rhs: RightHandSide, order: int) -> Iterator[np.ndarray]:
 
 
 def expand_observable(
-    plan: Plan, rhs: RightHandSide, commutator: RightHandSide, start: np.ndarray, order: int
+    plan: EquationSystem, rhs: RightHandSide, commutator: RightHandSide, start: np.ndarray, order: int
 ) -> Iterator[np.ndarray]:
     """An observable's coefficients of (t/U)ⁿ, from o_n′ = Σ [η_a, o_(n−a)] over a from 1 to n.
 

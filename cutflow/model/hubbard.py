@@ -15,8 +15,8 @@ from cutflow.model.entries import Entries, Hopping, conjugated, frozen, read_par
 from cutflow.model.input_warnings import doubts
 from cutflow.model.recipe import Ratio, Recipe, Source, hopping_of
 from cutflow.model.symmetry import (
-    Hidden,
     Stagger,
+    SymmetriesUpToGauge,
     Symmetry,
     allows_pseudo_spin,
     hidden_symmetries,
@@ -253,7 +253,7 @@ class Model:
         return self.doping == 0 and self.bipartite and self.real and level
 
     @cached_property
-    def hidden(self) -> Hidden:
+    def hidden(self) -> SymmetriesUpToGauge:
         """The symmetries that hold up to a gauge transformation."""
         return hidden_symmetries(self)
 

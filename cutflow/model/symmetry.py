@@ -23,7 +23,7 @@ class Symmetry(NamedTuple):
     particle_hole: bool
 
 
-class Hidden(NamedTuple):
+class SymmetriesUpToGauge(NamedTuple):
     """What holds once the phases of c_i↑ and c_i↓ are chosen well, and so holds or fails in every gauge alike."""
 
     #: t↑ = t↓.
@@ -107,7 +107,9 @@ def allows_pseudo_spin(model: "Model") -> bool:
     return model.bipartite and not model.doping and not model.repulsion and len(set(model.energies)) == 1
 
 
-def hidden_symmetries(model: "Model") -> Hidden:
+def hidden_symmetries(model: "Model") -> SymmetriesUpToGauge:
     sites = len(model.lattice.sites)
     reversal = gauge_equivalent(sites, {bond: (up, down.conjugate()) for bond, (up, down) in model.hoppings.items()})
-    return Hidden(gauge_equivalent(sites, model.hoppings), reversal, reversal and allows_pseudo_spin(model))
+    return SymmetriesUpToGauge(
+        gauge_equivalent(sites, model.hoppings), reversal, reversal and allows_pseudo_spin(model)
+    )

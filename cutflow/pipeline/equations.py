@@ -1,10 +1,10 @@
 """The stored equations of a job, ready to run: those of H, or those of an observable together with H's."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from cutflow.compiled.parallel import ParallelMap
 from cutflow.effective.couplings.names import Coupling, named_couplings
 from cutflow.equations import observed
 from cutflow.flow import series
@@ -13,8 +13,6 @@ from cutflow.flow.rhs import RightHandSide
 from cutflow.model.hubbard import Model
 from cutflow.pipeline import generate_stage
 from cutflow.pipeline.job import Job
-
-Each = Callable[..., Iterable[Any]]
 
 
 class Equations:
@@ -35,12 +33,12 @@ class Equations:
         """One for each orbit of `terms`."""
         return self.plan.reduction.coefficients(state)
 
-    def load(self, each: Each) -> RightHandSide:
-        return generate_stage.load(self._job, self.plan, self._shards, each)
+    def load(self, parallel_map: ParallelMap) -> RightHandSide:
+        return generate_stage.load(self._job, self.plan, self._shards, parallel_map)
 
-    def expand(self, order: int, each: Each) -> Iterator[np.ndarray]:
+    def expand(self, order: int, parallel_map: ParallelMap) -> Iterator[np.ndarray]:
         """The `coefficients` of each order from 0 on."""
-        return series.expand(self.plan, self.load(each), order)
+        return series.expand(self.plan, self.load(parallel_map), order)
 
 
 class ObservableEquations(Equations):
@@ -66,12 +64,12 @@ class ObservableEquations(Equations):
     def coefficients(self, state: np.ndarray) -> np.ndarray:
         return self._scale * state[: self.terms.count]
 
-    def _load_own(self, each: Each) -> RightHandSide:
+    def _load_own(self, parallel_map: ParallelMap) -> RightHandSide:
         expansion = observed.joint_expansion(self._own_plan, self.plan)
-        return generate_stage.load(self._own_job, self._own_plan, self._own_shards, each, expansion)
+        return generate_stage.load(self._own_job, self._own_plan, self._own_shards, parallel_map, expansion)
 
-    def load(self, each: Each) -> RightHandSide:
-        of_hamiltonian, own, count = super().load(each), self._load_own(each), self.terms.count
+    def load(self, parallel_map: ParallelMap) -> RightHandSide:
+        of_hamiltonian, own, count = super().load(parallel_map), self._load_own(parallel_map), self.terms.count
 
         def both(states: np.ndarray) -> np.ndarray:
             slopes = own(states)
@@ -80,8 +78,8 @@ class ObservableEquations(Equations):
 
         return both
 
-    def expand(self, order: int, each: Each) -> Iterator[np.ndarray]:
-        sides = super().load(each), self._load_own(each)
+    def expand(self, order: int, parallel_map: ParallelMap) -> Iterator[np.ndarray]:
+        sides = super().load(parallel_map), self._load_own(parallel_map)
         return map(self.coefficients, series.expand_observable(self.plan, *sides, self._start, order))
 
 

@@ -80,7 +80,7 @@ def _calculate(job: Job, terms: DoublonTerms, request: Request) -> None:
     at_once = _points_at_once(job, matrix, request.depth)
     total = sum(map(len, request.momenta.values()))
     description = f"gap {job.name}, depth {request.depth}"
-    with workers.threads(job.resources.thread_count) as each, workers.progress(description, total) as bar:
+    with workers.threads(job.resources.thread_count) as parallel_map, workers.progress(description, total) as bar:
 
         def lowest(task: tuple[int, float, Momentum]) -> tuple[float, Momentum, float]:
             energy = matrix.lowest(task[0], task[2])
@@ -89,9 +89,9 @@ def _calculate(job: Job, terms: DoublonTerms, request: Request) -> None:
 
         for first in range(0, len(grid), at_once):
             points = grid[first : first + at_once]
-            matrix.build(_coefficients(job, points), each)
+            matrix.build(_coefficients(job, points), parallel_map)
             tasks = [(index, wu, k) for index, wu in enumerate(points) for k in request.momenta[wu]]
-            _store(job, request, each(lowest, tasks))
+            _store(job, request, parallel_map(lowest, tasks))
 
 
 def _point_task(job: Job, request: Request) -> None:

@@ -97,11 +97,11 @@ def _integrate(job: Job, system: Equations, points: list[Point]) -> None:
     batch, done = _Batch(system), 0
     saved = shown = time.monotonic()
     with (
-        workers.threads(job.resources.thread_count) as each,
+        workers.threads(job.resources.thread_count) as parallel_map,
         workers.progress(f"solve {job.label}", len(points)) as bar,
     ):
         try:
-            for finished in advance(batch.start(points), system.load(each)):
+            for finished in advance(batch.start(points), system.load(parallel_map)):
                 for flow in finished:
                     batch.finish(flow)
                 done += len(finished)
@@ -157,10 +157,10 @@ def series(job: Job, order: int) -> np.ndarray:
     log.info("%s: expanding through order %d", job.label, order)
     orders = []
     with (
-        workers.threads(job.resources.thread_count) as each,
+        workers.threads(job.resources.thread_count) as parallel_map,
         workers.progress("series", order * (order - 1) / 2) as bar,
     ):
-        for n, coefficients in enumerate(system.expand(order, each)):
+        for n, coefficients in enumerate(system.expand(order, parallel_map)):
             orders.append(coefficients)
             bar.update(max(n - 1, 0))
     results.write_series(job.series, np.array(orders))

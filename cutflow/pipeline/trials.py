@@ -2,15 +2,16 @@
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from cutflow.algebra.terms import Terms
+from cutflow.compiled.parallel import ParallelMap
 from cutflow.effective.hamiltonian import Hamiltonian
-from cutflow.equations.system import Plan
+from cutflow.equations.system import EquationSystem
 from cutflow.flow.integrate import Flow, advance, starts
 from cutflow.flow.rhs import RightHandSide
 from cutflow.flow.series import expand
@@ -30,9 +31,9 @@ class Trial(NamedTuple):
 class Trials:
     """Solves any models with a job's truncation and settings. Systems are cached and stay loaded; points are not."""
 
-    def __init__(self, job: Job, each: Callable[..., Iterable[Any]]) -> None:
-        self._job, self._each = job, each
-        self._loaded: dict[str, tuple[Plan, RightHandSide]] = {}
+    def __init__(self, job: Job, parallel_map: ParallelMap) -> None:
+        self._job, self._each = job, parallel_map
+        self._loaded: dict[str, tuple[EquationSystem, RightHandSide]] = {}
 
     def _system_key(self, model: Model) -> str:
         job = self._job if model == self._job.model else replace(self._job, model=model)
@@ -68,5 +69,5 @@ class Trials:
 @contextlib.contextmanager
 def trials(job: Job) -> Iterator[Trials]:
     """A solver on the job's threads, for as long as the block lasts."""
-    with workers.threads(job.resources.thread_count) as each:
-        yield Trials(job, each)
+    with workers.threads(job.resources.thread_count) as parallel_map:
+        yield Trials(job, parallel_map)

@@ -1,16 +1,17 @@
 """The formats of a bilinear system: its plan and its shards. See docs/formats.md."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from cutflow.compiled.parallel import ParallelMap
 from cutflow.equations.invariants import Reduction
-from cutflow.equations.kernel_tables import Listing
+from cutflow.equations.kernel_tables import KeptProducts
 from cutflow.equations.placements import Placements
 from cutflow.equations.shards import Shard
-from cutflow.equations.system import Plan
+from cutflow.equations.system import EquationSystem
 from cutflow.model.hubbard import Model
 from cutflow.store import container
 from cutflow.store.cache import Folder
@@ -20,7 +21,7 @@ from cutflow.store.results import pack_terms, unpack_terms
 PLAN = "plan.h5"
 
 
-def write_plan(folder: Folder, plan: Plan) -> None:
+def write_plan(folder: Folder, plan: EquationSystem) -> None:
     rows, expansion, column, scale = plan.reduction
     arrays = {
         **{"rows": rows, "column": column, "scale": scale, "bounds": plan.bounds, "passive": plan.passive},
@@ -37,7 +38,7 @@ def write_plan(folder: Folder, plan: Plan) -> None:
     folder.write(PLAN, attributes, pack_terms(plan.terms) | arrays, compress=True)
 
 
-def read_plan(folder: Folder, model: Model) -> Plan | None:
+def read_plan(folder: Folder, model: Model) -> EquationSystem | None:
     if (artifact := folder.read(PLAN)) is None:
         return None
     arrays = artifact.arrays
@@ -49,15 +50,15 @@ def read_plan(folder: Folder, model: Model) -> Plan | None:
     listing = None
     if "first_group" in arrays:
         where = Placements._make(arrays[f"placement_{name}"] for name in Placements._fields)
-        listing = Listing(where, arrays["first_group"], arrays["last_group"])
-    return Plan(model, unpack_terms(arrays), reduction, arrays["bounds"], arrays["passive"], listing)
+        listing = KeptProducts(where, arrays["first_group"], arrays["last_group"])
+    return EquationSystem(model, unpack_terms(arrays), reduction, arrays["bounds"], arrays["passive"], listing)
 
 
-def _shard_name(plan: Plan, index: int) -> str:
+def _shard_name(plan: EquationSystem, index: int) -> str:
     return f"shard-{plan.fingerprint}-{index:05}.h5"
 
 
-def write_shard(folder: Folder, plan: Plan, index: int, shard: Shard) -> None:
+def write_shard(folder: Folder, plan: EquationSystem, index: int, shard: Shard) -> None:
     folder.write(
         _shard_name(plan, index),
         {"bilinear_terms": len(shard.offsets), "bytes": shard.nbytes},
@@ -65,7 +66,7 @@ def write_shard(folder: Folder, plan: Plan, index: int, shard: Shard) -> None:
     )
 
 
-def check_shard(folder: Folder, plan: Plan, index: int) -> Artifact | None:
+def check_shard(folder: Folder, plan: EquationSystem, index: int) -> Artifact | None:
     """The attributes of a shard, if it is there and sound."""
     return folder.read(_shard_name(plan, index), arrays=False)
 
@@ -77,10 +78,10 @@ def _copied(shard: container.Mapped) -> Shard:
 class StoredShards(Sequence[Shard]):
     """The shards of a system: in memory as far as `budget` bytes go, the rest streamed from disk."""
 
-    def __init__(self, shards: Sequence[Artifact], budget: int, each: Callable[..., Iterable[Any]] = map) -> None:
+    def __init__(self, shards: Sequence[Artifact], budget: int, parallel_map: ParallelMap = map) -> None:
         sizes = np.cumsum([shard.attributes["bytes"] for shard in shards])
         mapped, fitting = list(map(container.Mapped, shards)), np.count_nonzero(sizes <= budget)
-        self._resident = list(each(_copied, mapped[:fitting]))
+        self._resident = list(parallel_map(_copied, mapped[:fitting]))
         self._streamed = mapped[fitting:]
 
     @property

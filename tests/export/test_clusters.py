@@ -9,7 +9,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from cutflow import InputError, Model
-from cutflow.export.sectors import Bulk
+from cutflow.export.sectors import SectorOperator
 from cutflow.export.winding import Orders, winding_order
 from cutflow.lattice.box import Box
 from tests.helpers import Fock
@@ -140,7 +140,9 @@ def test_the_winding_order(model, size, ends, sector, weights, order):
     orders = {bond: weight for shell, weight in zip(shells, weights, strict=True) for bond in shell}
     assert (
         winding_order(
-            Bulk(model, sector, [], {}), Box.of(model.lattice, size, ends), Orders(orders, model.repulsion_orders, 0)
+            SectorOperator(model, sector, [], {}),
+            Box.of(model.lattice, size, ends),
+            Orders(orders, model.repulsion_orders, 0),
         )
         == order
     )

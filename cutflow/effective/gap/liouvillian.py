@@ -5,15 +5,14 @@ Hamiltonian, so it serves several W/U. Only one row of each point-group orbit is
 the images of a vector, one a lane, gives the others. A complex Hamiltonian takes two columns.
 """
 
-from collections.abc import Callable, Iterable
 from itertools import chain
-from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from cutflow.algebra.codes import MAX_SITES
 from cutflow.compiled.lanes import aligned
+from cutflow.compiled.parallel import ParallelMap
 from cutflow.effective.gap.action import DoublonTerms, Window, element_keys, make_space
 from cutflow.effective.gap.basis import basis
 from cutflow.effective.gap.kernels import LANES, Action, Entries, Work, build_rows, gather, multiply, scatter
@@ -108,7 +107,7 @@ class Liouvillian:
         sample = np.ascontiguousarray(self._rows[:: max(1, len(self._rows) // 64)])
         return len(self._build(self._action, 0, sample, 1 << 16).column) * len(self._rows) // len(sample)
 
-    def build(self, coefficients: np.ndarray, each: Callable[..., Iterable[Any]] = map) -> None:
+    def build(self, coefficients: np.ndarray, parallel_map: ParallelMap = map) -> None:
         """Build the matrices of the Hamiltonians in the rows of `coefficients`, in place of any earlier ones."""
         if self.columns == 2:
             parts = coefficients[:, None] * np.array([~self._imaginary, self._imaginary])
@@ -119,7 +118,7 @@ class Liouvillian:
         def block(first: int) -> Entries:
             return self._build(action, first, self._rows[first : first + _ROWS_A_BLOCK], room)
 
-        self._blocks = list(each(block, range(0, len(self._rows), _ROWS_A_BLOCK)))
+        self._blocks = list(parallel_map(block, range(0, len(self._rows), _ROWS_A_BLOCK)))
 
     def operator(self, point: int, k: Momentum) -> LinearOperator:
         """A real symmetric matrix with the spectrum of the Hermitian one at k, which is C + iS.

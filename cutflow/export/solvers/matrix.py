@@ -126,14 +126,14 @@ class Matrix:
         def fill(piece: slice) -> None:
             self._run(np.r_[piece], pointers[piece], columns, data)
 
-        with self._machine.threads() as each, self._machine.progress("matrix", 3 * len(pieces)) as bar:
-            for _ in each(measure, pieces):
+        with self._machine.threads() as parallel_map, self._machine.progress("matrix", 3 * len(pieces)) as bar:
+            for _ in parallel_map(measure, pieces):
                 bar.update()
             entries = int(np.cumsum(starts, out=starts)[-1])
             admit(self._machine, self.rows, entries, self._dtype, "in all")
             pointers = starts.astype(_index_type(entries))
             columns, data = np.empty(entries, pointers.dtype), np.empty(entries, self._dtype)
-            for _ in each(fill, pieces):
+            for _ in parallel_map(fill, pieces):
                 bar.update(2)
         matrix = sparse.csr_array((data, columns, pointers), shape=self.shape)
         matrix.sort_indices()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.algebra import local
-from cutflow.export.sectors import Bulk
+from cutflow.export.sectors import SectorOperator
 from cutflow.export.text import spin_products as kinds
 from cutflow.export.text.latex_escape import escape
 from cutflow.export.text.spin_products import Factor
@@ -177,7 +177,7 @@ def _operation(lattice: Lattice, symmetry: Symmetry, latex: bool) -> str:
     return " with ".join(filter(None, parts))
 
 
-def _rules(bulk: Bulk, latex: bool) -> Iterator[str]:
+def _rules(bulk: SectorOperator, latex: bool) -> Iterator[str]:
     if bulk.written is not None:
         yield _OBSERVABLE_RULE
         return
@@ -187,7 +187,7 @@ def _rules(bulk: Bulk, latex: bool) -> Iterator[str]:
         yield _FLIP
 
 
-def _latex(bulk: Bulk, notes: list[str], rows: list[str]) -> str:
+def _latex(bulk: SectorOperator, notes: list[str], rows: list[str]) -> str:
     facts = escape("; ".join(f"{key} = {value}" for key, value in bulk.about.items() if key != "derived_from"))
     model, name = bulk.model, "H" if bulk.written is None else "O"
     hubbard = rf"{'+' if model.sign > 0 else '-'}\sum t\,c^\dagger c + U\sum n_\uparrow n_\downarrow"
@@ -199,7 +199,7 @@ def _latex(bulk: Bulk, notes: list[str], rows: list[str]) -> str:
     return "\n".join([*head, r"{\allowdisplaybreaks", alignments + "}\n"])
 
 
-def readable(bulk: Bulk, *, latex: bool) -> str:
+def readable(bulk: SectorOperator, *, latex: bool) -> str:
     writer, lattice = _Writer(bulk.model.lattice, latex), bulk.model.lattice
     constant = complex(sum(block.values.sum() for block in bulk.blocks if not block.sites))
     lines = [(line.value, writer.term(line)) for line in term_lines(bulk)]

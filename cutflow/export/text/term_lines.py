@@ -7,7 +7,7 @@ import numpy as np
 
 from cutflow.algebra import codes, local
 from cutflow.algebra.blocks import Block
-from cutflow.export.sectors import MULTIPLET, Bulk
+from cutflow.export.sectors import MULTIPLET, SectorOperator
 from cutflow.export.text.spin_products import TWICE_SZ, Expansion, Product, expand
 from cutflow.lattice.lattice import Shape, Site
 from cutflow.model.hubbard import Model
@@ -101,7 +101,7 @@ def _lines(model: Model, block: Block, moves: Sequence[_Move], noise: float) -> 
             yield Line(complex(values[n]), found.products[n], sites, tuple(pattern[places].tolist()), scalars)
 
 
-def term_lines(bulk: Bulk) -> list[Line]:
+def term_lines(bulk: SectorOperator) -> list[Line]:
     """All terms but the constant, the largest first."""
     model, blocks = bulk.model, [block for block in bulk.blocks if block.sites]
     noise = _NOISE * max((float(np.abs(block.values).max()) for block in bulk.blocks), default=0.0)

@@ -13,7 +13,7 @@ UNLIMITED = 1000
 _IN_CELL = (1 << CELL_BITS) - 1
 
 
-class Rule(NamedTuple):
+class CommutatorTables(NamedTuple):
     """What decides whether a commutator of two patterns holds a third, and what that costs.
 
     A product of the multiplets a and b on a site has `outcome_count[a, b]` results, the n-th being the multiplet
@@ -31,7 +31,7 @@ class Rule(NamedTuple):
     costs: np.ndarray
 
 
-class Desk(NamedTuple):
+class Workspace(NamedTuple):
     """Scratch: the union's entries and the result chosen on each; the charge ends, their costs and their pairing."""
 
     union: np.ndarray
@@ -42,13 +42,13 @@ class Desk(NamedTuple):
     cost: np.ndarray
 
 
-def new_desk(width: int) -> Desk:
+def new_workspace(width: int) -> Workspace:
     lists = np.zeros((5, 4 * width), np.int64)
-    return Desk._make([*lists, np.zeros((4 * width, 4 * width), np.int64)])
+    return Workspace._make([*lists, np.zeros((4 * width, 4 * width), np.int64)])
 
 
 @inner
-def _count_ends(rule: Rule, row: np.ndarray) -> int:
+def _count_ends(rule: CommutatorTables, row: np.ndarray) -> int:
     count = 0
     for entry in row:
         count += rule.ends[entry & MASK, 0] + rule.ends[entry & MASK, 1]
@@ -56,18 +56,18 @@ def _count_ends(rule: Rule, row: np.ndarray) -> int:
 
 
 @inner
-def _can_return(rule: Rule, desk: Desk, ends: int, budget: int) -> bool:
+def _can_return(rule: CommutatorTables, workspace: Workspace, ends: int, budget: int) -> bool:
     """Whether the charge ends can be paired off at a cost within the budget, by a search with backtracking."""
     for i in range(ends):
         for j in range(i + 1, ends):
-            own = desk.end_site[i] & _IN_CELL
-            key = ((desk.end_site[j] - desk.end_site[i] + own) << CELL_BITS) + own
+            own = workspace.end_site[i] & _IN_CELL
+            key = ((workspace.end_site[j] - workspace.end_site[i] + own) << CELL_BITS) + own
             at, end = 0, len(rule.pairs) - 1
             while at < end:
                 middle = (at + end) >> 1
                 at, end = (middle + 1, end) if rule.pairs[middle] < key else (at, middle)
-            unlike = desk.end_kind[i] ^ desk.end_kind[j]
-            desk.cost[i, j] = rule.costs[at, unlike] if rule.pairs[at] == key else UNLIMITED
+            unlike = workspace.end_kind[i] ^ workspace.end_kind[j]
+            workspace.cost[i, j] = rule.costs[at, unlike] if rule.pairs[at] == key else UNLIMITED
     used = depth = j = 0
     slack = budget - ends // 2  # Every pair costs at least 1.
     while depth < ends:
@@ -75,44 +75,44 @@ def _can_return(rule: Rule, desk: Desk, ends: int, budget: int) -> bool:
         while used >> i & 1:
             i += 1
         j = max(i, j) + 1
-        while j < ends and (used >> j & 1 or desk.cost[i, j] - 1 > slack):
+        while j < ends and (used >> j & 1 or workspace.cost[i, j] - 1 > slack):
             j += 1
         if j < ends:
-            desk.paired[depth], desk.paired[depth + 1] = i, j
-            used, slack, depth, j = used | 1 << i | 1 << j, slack - desk.cost[i, j] + 1, depth + 2, 0
+            workspace.paired[depth], workspace.paired[depth + 1] = i, j
+            used, slack, depth, j = used | 1 << i | 1 << j, slack - workspace.cost[i, j] + 1, depth + 2, 0
         elif depth:
             depth -= 2
-            i, j = desk.paired[depth], desk.paired[depth + 1]
-            used, slack = used ^ (1 << i | 1 << j), slack + desk.cost[i, j] - 1
+            i, j = workspace.paired[depth], workspace.paired[depth + 1]
+            used, slack = used ^ (1 << i | 1 << j), slack + workspace.cost[i, j] - 1
         else:
             return False
     return True
 
 
 @inner
-def _survives(rule: Rule, desk: Desk, size: int, budget: int) -> bool:
+def _survives(rule: CommutatorTables, workspace: Workspace, size: int, budget: int) -> bool:
     """Enter the chosen results in the union, and say whether that pattern is in the commutator and is kept."""
     orders, definite, opposite = IN_AB | IN_BA, True, False
     ends = spins = pseudo_spins = odd = 0
     for at in range(size):
-        entry = desk.union[at]
+        entry = workspace.union[at]
         a, b = entry >> FIXED & MASK, entry >> MOVED & MASK
-        kind, flags = rule.outcome[a, b, desk.choice[at]], rule.flags[a, b, desk.choice[at]]
-        desk.union[at] = entry & ~MASK | kind
+        kind, flags = rule.outcome[a, b, workspace.choice[at]], rule.flags[a, b, workspace.choice[at]]
+        workspace.union[at] = entry & ~MASK | kind
         orders &= flags
         definite &= flags & (COMMUTES | ANTICOMMUTES) != 0
         opposite ^= flags & ANTICOMMUTES != 0
         spins, pseudo_spins, odd = spins + (kind == SPIN), pseudo_spins + (kind == PSEUDO_SPIN), odd + (kind >= RAISE)
         for which in range(2):
-            desk.end_site[ends], desk.end_kind[ends] = entry >> SITE_SHIFT, which
+            workspace.end_site[ends], workspace.end_kind[ends] = entry >> SITE_SHIFT, which
             ends += rule.ends[kind, which]
     if not orders or (definite and not opposite) or (not odd and rule.empty[spins, pseudo_spins]):
         return False
-    return budget == UNLIMITED or (ends <= 2 * budget and _can_return(rule, desk, ends, budget))
+    return budget == UNLIMITED or (ends <= 2 * budget and _can_return(rule, workspace, ends, budget))
 
 
 @inner
-def _unite(desk: Desk, fixed: np.ndarray, moved: np.ndarray, anchor: int, shift: int, charged: int) -> int:
+def _unite(workspace: Workspace, fixed: np.ndarray, moved: np.ndarray, anchor: int, shift: int, charged: int) -> int:
     """Merge two patterns, the second moved by `shift`, and return the size of their union.
 
     It is 0 if they share fewer than `charged` sites with charge ends, or if this overlay is met at another anchor.
@@ -126,13 +126,15 @@ def _unite(desk: Desk, fixed: np.ndarray, moved: np.ndarray, anchor: int, shift:
             if i < anchor:
                 return 0
             found += 1
-        desk.union[size], desk.choice[size] = min(here, there) << SITE_SHIFT | a << FIXED | b << MOVED, 0
+        workspace.union[size], workspace.choice[size] = min(here, there) << SITE_SHIFT | a << FIXED | b << MOVED, 0
         i, j, size = i + (a > 0), j + (b > 0), size + 1
     return size * (found >= charged)
 
 
 @kernel
-def commute(rule: Rule, fixed: np.ndarray, moved: np.ndarray, budget: int, desk: Desk, out: np.ndarray) -> int:
+def commute(
+    rule: CommutatorTables, fixed: np.ndarray, moved: np.ndarray, budget: int, workspace: Workspace, out: np.ndarray
+) -> int:
     """List the products of each `fixed` pattern with every overlapping translate of each `moved` one.
 
     A result is kept if its cost is within `budget`. Every row must end in EMPTY. `out` is filled as far as it
@@ -155,18 +157,18 @@ def commute(rule: Rule, fixed: np.ndarray, moved: np.ndarray, budget: int, desk:
                     shift = (a[i] >> SITE_SHIFT) - (b[j] >> SITE_SHIFT)
                     if b[j] & MASK < lowest or shift & _IN_CELL:
                         continue
-                    size = _unite(desk, a, b, i, shift, charged)
+                    size = _unite(workspace, a, b, i, shift, charged)
                     at = 0
                     while at < size:
-                        if _survives(rule, desk, size, budget):
+                        if _survives(rule, workspace, size, budget):
                             for column in range(out.shape[1] if count < len(out) else 0):
-                                out[count, column] = desk.union[column] if column < size else EMPTY
+                                out[count, column] = workspace.union[column] if column < size else EMPTY
                             count += 1
                         at = 0
                         while at < size:  # The next choice of results, counted like an odometer.
-                            entry = desk.union[at]
-                            desk.choice[at] += 1
-                            if desk.choice[at] < rule.outcome_count[entry >> FIXED & MASK, entry >> MOVED & MASK]:
+                            entry = workspace.union[at]
+                            workspace.choice[at] += 1
+                            if workspace.choice[at] < rule.outcome_count[entry >> FIXED & MASK, entry >> MOVED & MASK]:
                                 break
-                            desk.choice[at], at = 0, at + 1
+                            workspace.choice[at], at = 0, at + 1
     return count

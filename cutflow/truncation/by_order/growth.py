@@ -7,22 +7,22 @@ fewest orders that lead from a pattern back to the spin sector, and q its change
 
 import heapq
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from cutflow.algebra import multiplets
 from cutflow.algebra.codes import MAX_SITES
+from cutflow.compiled.parallel import ParallelMap
 from cutflow.lattice.graph import Graph
 from cutflow.lattice.lattice import Shape, Site, SpaceOp, shape_of
 from cutflow.model.hubbard import Model
 from cutflow.truncation.by_order import pattern_rows
-from cutflow.truncation.by_order.commuting import UNLIMITED, Rule, commute, new_desk
+from cutflow.truncation.by_order.commuting import UNLIMITED, CommutatorTables, commute, new_workspace
 from cutflow.truncation.by_order.pattern_rows import CELL_BITS, OWN
 
-Each = Callable[..., Iterable[Any]]
 #: The starting patterns of each order, as lists of (site, multiplet).
 Start = Mapping[int, Sequence[Sequence[tuple[Site, int]]]]
 _PAIRS_A_TASK = 20_000
@@ -92,14 +92,14 @@ def _empty_by_symmetry(model: Model, width: int) -> np.ndarray:
     return empty | (hidden.spin_symmetric and hidden.pseudo_spin) & ((spins + pseudo_spins) % 2 == 1)
 
 
-def _rule(model: Model, orders: Mapping[Shape, int], reach: int, empty: np.ndarray) -> Rule:
+def _rule(model: Model, orders: Mapping[Shape, int], reach: int, empty: np.ndarray) -> CommutatorTables:
     table = multiplets.outcomes(model.doping)
     count = np.count_nonzero(table, axis=2)
     outcome = np.argsort(table == 0, axis=2, kind="stable")
     flags = np.take_along_axis(table, outcome, axis=2)
     ends = np.stack([multiplets.MADE, multiplets.NEEDED], axis=1)
     hops = {bond: orders[bond] for bond in model.hoppings}
-    return Rule(count, outcome, flags, ends, empty, *_end_costs(model, hops, reach))
+    return CommutatorTables(count, outcome, flags, ends, empty, *_end_costs(model, hops, reach))
 
 
 def _expected_products(fixed: np.ndarray, moved: np.ndarray, budget: int) -> float:
@@ -110,7 +110,9 @@ def _expected_products(fixed: np.ndarray, moved: np.ndarray, budget: int) -> flo
 class _Grower:
     """Collects the products of one order after another, and closes their results under the symmetries."""
 
-    def __init__(self, rule: Rule, ops: Sequence[SpaceOp], width: int, limits: tuple[int, float], pinned: bool) -> None:
+    def __init__(
+        self, rule: CommutatorTables, ops: Sequence[SpaceOp], width: int, limits: tuple[int, float], pinned: bool
+    ) -> None:
         """`limits` are the most sites of a pattern, beyond which it is dropped, and the most products."""
         most_sites, self._most_products = limits
         self._rule, self._ops, self._width, self._most_sites, self._pinned = rule, ops, width, most_sites, pinned
@@ -126,7 +128,7 @@ class _Grower:
         room = 1 << 14
         while True:
             out = np.empty((room, self._width), np.int64)
-            if (count := commute(self._rule, fixed, moved, budget, new_desk(self._width), out)) <= room:
+            if (count := commute(self._rule, fixed, moved, budget, new_workspace(self._width), out)) <= room:
                 break
             room = count
         results = pattern_rows.part(out[:count], OWN, pinned=self._pinned)
@@ -134,7 +136,9 @@ class _Grower:
         kept = sizes <= self._most_sites
         return out[:count][kept], pattern_rows.distinct(results[kept]), int(sizes.max(initial=0))
 
-    def multiply(self, pairs: Iterable[tuple[np.ndarray, np.ndarray, int]], each: Each) -> list[np.ndarray]:
+    def multiply(
+        self, pairs: Iterable[tuple[np.ndarray, np.ndarray, int]], parallel_map: ParallelMap
+    ) -> list[np.ndarray]:
         """Record the products of each (fixed patterns, moved patterns, budget), and return their results."""
         pairs = list(pairs)
         if sum(_expected_products(*pair) for pair in pairs) > self._most_products:
@@ -146,18 +150,18 @@ class _Grower:
             for some in np.array_split(fixed, min(len(fixed), 1 + len(fixed) * len(moved) // _PAIRS_A_TASK))
         ]
         results = []
-        for products, found, largest in each(self._commuted, tasks):
+        for products, found, largest in parallel_map(self._commuted, tasks):
             self._products.append(products)
             self.largest = max(self.largest, largest)
             results.append(found)
         return results
 
-    def close(self, results: list[np.ndarray], start: Sequence, each: Each, *, adjoint: bool) -> None:
+    def close(self, results: list[np.ndarray], start: Sequence, parallel_map: ParallelMap, *, adjoint: bool) -> None:
         """Make the next layer of those results and starting patterns that are new."""
         rows = np.concatenate([pattern_rows.from_lists(start, self._width), *results])
         rows = pattern_rows.distinct(rows[~np.isin(pattern_rows.digests(rows), self._known)])
         rows = pattern_rows.distinct(np.concatenate([rows, pattern_rows.adjoint(rows)])) if adjoint else rows
-        images = list(each(lambda op: pattern_rows.image(op, rows, pinned=self._pinned), self._ops))
+        images = list(parallel_map(lambda op: pattern_rows.image(op, rows, pinned=self._pinned), self._ops))
         label = np.min([pattern_rows.digests(image) for image in images], axis=0)
         leaders = np.unique(label, return_index=True)[1]
         self.leaders.append(rows[leaders])
@@ -184,7 +188,7 @@ def hamiltonian_growth(
     orders: Mapping[Shape, int],
     targets: tuple[int, int],
     most_sites: int,
-    each: Each = map,
+    parallel_map: ParallelMap = map,
     most_products: float = np.inf,
 ) -> Growth:
     """The patterns of H for the `targets` (N, M): the spin model through order N, all that keeps D through M."""
@@ -197,12 +201,12 @@ def hamiltonian_growth(
     for n in range(max(spin_order, *start) + 1):
         budgets = {q: UNLIMITED if n + (2 + q) // 2 <= charge_order else spin_order - n for q in (0, -2)}
         pairs = [(raising[a], partners[q][n - a], budgets[q]) for a, q in product(range(1, n), budgets)]
-        grower.close(grower.multiply(pairs, each), start.get(n, ()), each, adjoint=True)
+        grower.close(grower.multiply(pairs, parallel_map), start.get(n, ()), parallel_map, adjoint=True)
         raising.append(_changing(grower.leaders[n], 2))
         for q in budgets:
             partners[q].append(_changing(grower.layers[n], q))
         # The terms of order 0 lie on single sites, and lead to no new pattern.
-        grower.multiply([(raising[n], grower.layers[0], UNLIMITED)], each)
+        grower.multiply([(raising[n], grower.layers[0], UNLIMITED)], parallel_map)
     return grower.growth()
 
 
@@ -213,7 +217,7 @@ def observable_growth(
     generator: Sequence[np.ndarray],
     orders: Mapping[Shape, int],
     targets: tuple[int, int],
-    each: Each = map,
+    parallel_map: ParallelMap = map,
     most_products: float = np.inf,
 ) -> Growth:
     """The patterns of an operator for the `targets` (N, M): its spin part through order N, and all of it through M.
@@ -230,7 +234,7 @@ def observable_growth(
     for n in range(spin_order + 1):
         budget = UNLIMITED if n <= charge_order else spin_order - n
         pairs = [(grower.leaders[n - a], steps[a], budget) for a in range(1, min(n + 1, len(steps)))]
-        grower.close(grower.multiply(pairs, each), () if n else start, each, adjoint=adjoint)
+        grower.close(grower.multiply(pairs, parallel_map), () if n else start, parallel_map, adjoint=adjoint)
         strings.append(_rough_strings(grower.layers[n]))
         # An order that keeps everything grows at least as the square root of the last one did.
         ahead = (strings[-1] / strings[-2]) ** (np.clip(charge_order - n, 0, 3) / 2) if 0 < n < 4 else 1

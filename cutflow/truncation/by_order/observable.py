@@ -1,7 +1,7 @@
 """The orders, symmetries and patterns with which a local operator is transformed."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import permutations
 from typing import TYPE_CHECKING, Any
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cutflow.algebra import codes, local, multiplets
+from cutflow.compiled.parallel import ParallelMap
 from cutflow.errors import InputError
 from cutflow.lattice.lattice import Shape, SpaceOp, offset, translate
 from cutflow.model.isolated import isolated_clusters, small_cluster
@@ -146,22 +147,24 @@ class ObservableSupports:
     def ops(self) -> list[SpaceOp]:
         return list(dict.fromkeys(move.space for move in self.moves))
 
-    def _generator(self, each: Callable[..., Iterable[Any]]) -> list[np.ndarray]:
+    def _generator(self, parallel_map: ParallelMap) -> list[np.ndarray]:
         """By order, the patterns of H that can lead to a target of the observable."""
         from cutflow.truncation.by_order.growth import hamiltonian_growth
 
         supports = self.supports
         spin, charge = self.spin_order + self._transport, self.charge_order + 1
         if isinstance(supports, TargetSupports):
-            return supports.growth((min(spin, supports.targets[0]), min(charge, supports.targets[1])), each).layers
+            return supports.growth(
+                (min(spin, supports.targets[0]), min(charge, supports.targets[1])), parallel_map
+            ).layers
         targets = max(min(spin, max(self._spin_exact, self.spin_order)), charge), charge
         start = starting_patterns(self.model, supports.orders, supports.repulsion_orders)
         sites = len(supports.shapes[-1])
-        growth = hamiltonian_growth(self.model, start, supports.orders, targets, sites, each, _MOST_PRODUCTS)
+        growth = hamiltonian_growth(self.model, start, supports.orders, targets, sites, parallel_map, _MOST_PRODUCTS)
         number = pattern_rows.Index(pattern_rows.from_shapes(supports.shapes, sites))
         return [layer[number(pattern_rows.supports(layer)) >= 0] for layer in growth.layers]
 
-    def growth(self, each: Callable[..., Iterable[Any]] = map) -> "Growth":
+    def growth(self, parallel_map: ParallelMap = map) -> "Growth":
         from cutflow.truncation.by_order.growth import TooLargeError, observable_growth
 
         if self._growth is None:
@@ -169,9 +172,9 @@ class ObservableSupports:
             symmetry = self.ops, any(move.adjoint for move in self.moves)
             targets = self.spin_order, self.charge_order
             try:
-                generator = self._generator(each)
+                generator = self._generator(parallel_map)
                 self._growth = observable_growth(
-                    self.model, own, symmetry, generator, self.supports.orders, targets, each, _MOST_PRODUCTS
+                    self.model, own, symmetry, generator, self.supports.orders, targets, parallel_map, _MOST_PRODUCTS
                 )
             except TooLargeError as error:
                 raise InputError(

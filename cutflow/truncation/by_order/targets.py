@@ -1,13 +1,13 @@
 """A truncation by target order, on a model."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cutflow.algebra import codes
+from cutflow.compiled.parallel import ParallelMap
 from cutflow.errors import InputError
 from cutflow.lattice.lattice import Shape
 from cutflow.model.hubbard import Model
@@ -40,14 +40,16 @@ class TargetSupports(Supports):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_growths": {}}  # A worker reads them from the plan.
 
-    def growth(self, targets: tuple[int, int] | None = None, each: Callable[..., Iterable[Any]] = map) -> "Growth":
+    def growth(self, targets: tuple[int, int] | None = None, parallel_map: ParallelMap = map) -> "Growth":
         """The patterns and their products; with `targets`, those of other orders (N, M) for the same bonds."""
         from cutflow.truncation.by_order.growth import hamiltonian_growth
 
         targets, most = targets or self.targets, self.truncation.max_sites
         if targets not in self._growths:
             start = starting_patterns(self.model, self.orders, self.repulsion_orders)
-            found = hamiltonian_growth(self.model, start, self.orders, targets, min(most or 99, codes.MAX_SITES), each)
+            found = hamiltonian_growth(
+                self.model, start, self.orders, targets, min(most or 99, codes.MAX_SITES), parallel_map
+            )
             if found.largest > codes.MAX_SITES and (most or 99) > codes.MAX_SITES:
                 raise InputError(
                     f"'{self.truncation.name}' has terms on {found.largest} sites; the limit is {codes.MAX_SITES}, "
