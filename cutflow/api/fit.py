@@ -11,6 +11,7 @@ import numpy as np
 from cutflow.algebra.terms import Terms
 from cutflow.api.fit_result import Estimate, Fit
 from cutflow.api.magnons import Magnons, instability_message
+from cutflow.api.pipeline import job_of, with_model
 from cutflow.errors import CutflowError, InputError
 from cutflow.fitting.coordinates import Coordinates
 from cutflow.fitting.least_squares import minimise, uncertainties
@@ -205,7 +206,7 @@ def fit(
     coordinates, states = Coordinates(pipeline.model, vary, t, u), read_state(pipeline.model, state)
     _check(data, coordinates, states)
     theory.check(states[0])
-    job = replace(pipeline._job, model=coordinates.model)
+    job = replace(job_of(pipeline), model=coordinates.model)
     log.info("%s: fitting %s to %d points", job.name, ", ".join(coordinates.names), len(data.energies))
     with trials(job) as solver:
         objective = _Objective(coordinates, data, states, theory, _by_flow(solver))
@@ -213,7 +214,7 @@ def fit(
         spectrum = objective.spectrum(found.optimum.x)
     series, series_spectrum = _series_fit(job, found, data, spectrum)
     model, ratio = coordinates.hubbard(found.setting)
-    (point,) = pipeline._with_model(model).solve(ut=1 / ratio)
+    (point,) = with_model(pipeline, model).solve(ut=1 / ratio)
     magnons = Magnons(point, [spectrum.state], theory, found.setting.u)
     result = Fit(data, found, series, series_spectrum, point, magnons)
     for note in result.notes:

@@ -218,3 +218,13 @@ class EffectiveHamiltonian:
         from cutflow.export.text.readable import readable
 
         return readable(self._bulk(sector, cutoff, units), latex=latex)
+
+
+def hamiltonian_of(point: EffectiveHamiltonian) -> Hamiltonian:
+    """The terms and coefficients of a converged point. This and the next are no part of the public API."""
+    return point._read(always_check=True)
+
+
+def solved_with(point: EffectiveHamiltonian) -> Solved:
+    """What a point shares with the others of its job."""
+    return point._solved

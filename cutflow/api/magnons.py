@@ -10,6 +10,7 @@ import numpy as np
 from cutflow.algebra import local
 from cutflow.algebra.blocks import Block
 from cutflow.algebra.notation import write_term
+from cutflow.api.hamiltonian import hamiltonian_of
 from cutflow.effective import zone
 from cutflow.errors import CutflowError, InputError, whole
 from cutflow.export.text.spin_wave_scripts import script
@@ -77,7 +78,7 @@ class Magnons:
         self._unit = f"units of {units}" if isinstance(units, str) else f"the unit in which U = {units:.7g}"
         if math.isnan(self._scale):
             raise InputError(f"the unit {units} vanishes at W/U = 0; use the unit U")
-        hamiltonian = point._read(always_check=True)
+        hamiltonian = hamiltonian_of(point)
         products = products_of_terms(hamiltonian.terms, point.model.doping)
         expansion = settled(products, states, hamiltonian.diagonal)
         self._spectrum = Spectrum(expansion, hamiltonian.diagonal, theory)

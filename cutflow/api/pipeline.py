@@ -155,19 +155,13 @@ class Pipeline:
             raise CutflowError(f"points that were just solved are missing from {self._job.results.path}")
         return [EffectiveHamiltonian(self._solved, x, end) for x, end in ends.items() if end]
 
-    def _with_model(self, model: Model) -> "Pipeline":
-        other = copy.copy(self)
-        other.model, other._job = model, replace(self._job, model=model)
-        other._solved = Solved(other._job)
-        return other
-
     def scan(
         self, parameter: str, values: Grid, *, wu: Grid | None = None, ut: Grid | None = None
     ) -> dict[float, list[EffectiveHamiltonian]]:
         """`solve` for each value of one of the model's `parameters`, with all points in one batch."""
         name, pipelines = parameter_name(self.model, parameter), {}
         for value in scan_values(name, values):
-            pipelines[value] = self._with_model(model_at(self.model, {name: value}))
+            pipelines[value] = with_model(self, model_at(self.model, {name: value}))
         # A generator could be read only once.
         wu, ut = (list(grid) if isinstance(grid, Iterator) else grid for grid in (wu, ut))
         solve_together((other._job, points(other.model, wu, ut)) for other in pipelines.values())
@@ -252,6 +246,24 @@ class Pipeline:
             values[np.abs(values) < noise] = 0.0
             found[coupling.name] = Series(tuple(values.tolist()), coupling.exact_order(job.supports))
         return found
+
+
+def job_of(pipeline: Pipeline) -> Job:
+    """What a pipeline runs. This and the next two are for the package's own modules, and no part of the public API."""
+    return pipeline._job
+
+
+def solved_of(pipeline: Pipeline) -> Solved:
+    """What the solved points of a pipeline share."""
+    return pipeline._solved
+
+
+def with_model(pipeline: Pipeline, model: Model) -> Pipeline:
+    """The pipeline with the same truncation and options for another model."""
+    other = copy.copy(pipeline)
+    other.model, other._job = model, replace(pipeline._job, model=model)
+    other._solved = Solved(other._job)
+    return other
 
 
 def derive(

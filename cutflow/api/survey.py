@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from cutflow.api.pipeline import Pipeline, Series
+from cutflow.api.pipeline import Pipeline, Series, job_of, solved_of
 from cutflow.effective.couplings.names import Coupling
 from cutflow.errors import InputError
 from cutflow.lattice.lattice import Shape
@@ -17,9 +17,9 @@ from cutflow.truncation.truncation import Truncation
 def cached_truncations(like: Pipeline) -> list[Truncation]:
     """The truncations that have been generated or solved for this pipeline's model, smallest first."""
     found: dict[str, tuple[int, Truncation]] = {}
-    for stamp in inventory.stamps(like._job.cache):
+    for stamp in inventory.stamps(job_of(like).cache):
         try:
-            job = replace(like._job, truncation=Truncation(**stamp["inputs"]["truncation"]))
+            job = replace(job_of(like), truncation=Truncation(**stamp["inputs"]["truncation"]))
             if stamp["inputs"]["model"]["lattice"]["name"] != job.model.lattice.name:
                 continue
             stored = replace(job, symmetry=stamp["inputs"]["symmetry"])
@@ -31,7 +31,7 @@ def cached_truncations(like: Pipeline) -> list[Truncation]:
 
 
 def status(like: Pipeline) -> list[dict[str, Any]]:
-    cache = like._job.cache
+    cache = job_of(like).cache
     apart = Cache(cache.root / lower_order.FOLDER, tuple(other / lower_order.FOLDER for other in cache.others))
     lower = [row | {"contents": f"for changes by order; {row['contents']}"} for row in inventory.inventory(apart)]
     return inventory.inventory(cache) + lower
@@ -39,32 +39,32 @@ def status(like: Pipeline) -> list[dict[str, Any]]:
 
 def stated_orders(pipeline: Pipeline) -> str | None:
     """What a target order makes exact; None for clusters."""
-    supports = pipeline._job.supports
+    supports = job_of(pipeline).supports
     return supports.summary.removeprefix(f"{pipeline.truncation.name}: ") if supports.targeted else None
 
 
 def named(pipeline: Pipeline) -> list[Coupling]:
-    return pipeline._solved.names
+    return solved_of(pipeline).names
 
 
 def operator_count(pipeline: Pipeline) -> int:
     """The number of operators of a pipeline that has solved points."""
-    return pipeline._solved.terms.count
+    return solved_of(pipeline).terms.count
 
 
 def bilinear_terms(pipeline: Pipeline) -> dict[str, int | None]:
     """For each symmetry mode the terms of the system, if all of it is in the cache."""
-    return {mode: inventory.bilinear_terms(replace(pipeline._job, symmetry=mode).system) for mode in SYMMETRIES}
+    return {mode: inventory.bilinear_terms(replace(job_of(pipeline), symmetry=mode).system) for mode in SYMMETRIES}
 
 
 def cached_depth(pipeline: Pipeline, grid: list[float]) -> int:
     """The largest depth at which the gap is cached for all these points along the whole path; 0 if none."""
-    return min(map(pipeline._solved.cached_depth, grid))
+    return min(map(solved_of(pipeline).cached_depth, grid))
 
 
 def series_at_hand(pipeline: Pipeline, order: int) -> dict[str, Series]:
     """The series, unless that would mean generating a system again that has been deleted."""
-    job = pipeline._job
+    job = job_of(pipeline)
     return (
         pipeline.series(order)
         if job.system.names("shard-*") or results.read_series(job.series, order) is not None
@@ -73,9 +73,9 @@ def series_at_hand(pipeline: Pipeline, order: int) -> dict[str, Series]:
 
 
 def clusters(pipeline: Pipeline) -> list[Shape]:
-    return pipeline._job.supports.clusters
+    return job_of(pipeline).supports.clusters
 
 
 def definitions(pipeline: Pipeline) -> dict[str, str]:
     """Each named coupling as a sum of coefficients of terms."""
-    return {coupling.name: coupling.definition(pipeline.model) for coupling in pipeline._solved.names}
+    return {coupling.name: coupling.definition(pipeline.model) for coupling in solved_of(pipeline).names}

@@ -6,7 +6,7 @@ import math
 from cutflow.algebra import local
 from cutflow.api import survey
 from cutflow.api.hamiltonian import EffectiveHamiltonian
-from cutflow.api.pipeline import Pipeline
+from cutflow.api.pipeline import Pipeline, solved_of
 from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, verdict_columns, warn
@@ -82,7 +82,7 @@ def _changes(request: Request, solved: Solved) -> dict[EffectiveHamiltonian, tup
         if (lower := lower_order.truncation_below(pipeline.model, pipeline.truncation)) is None:
             continue
         try:
-            changes = lower_order.changes(pipeline._solved, [point.wu for point in points if point.converged])
+            changes = lower_order.changes(solved_of(pipeline), [point.wu for point in points if point.converged])
         except CutflowError as error:  # A cache that cannot be written must still give up its couplings.
             log.warning("the change from %s is left out: %s", lower.name, error)
             continue

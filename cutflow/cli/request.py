@@ -63,7 +63,7 @@ class Request:
         self.model = self._config.model
         self.values = _merged(self._config.run, flags)
         self.format = choice("format", self.values.get("format", "table"), FORMATS)
-        self._t, self._u = self._physical()
+        self.t, self.u = self._physical()
         self._named_unit = choice("units", self.values["units"], UNITS) if "units" in self.values else None
         #: The W/U asked for; None leaves the choice to the command.
         self.grid = self._grid()
@@ -87,20 +87,20 @@ class Request:
 
     def _grid(self) -> list[float] | None:
         wu, ut = self.values.get("wu"), self.values.get("ut")
-        if self._t and self._u:
-            ut = [u / self._t for u in self._u]
+        if self.t and self.u:
+            ut = [u / self.t for u in self.u]
         return None if wu is None and ut is None else points(self.model, wu, ut)
 
     @property
     def absolute(self) -> bool:
         """Whether U is given as an energy, and not as a multiple of t or W."""
-        return bool(self._t and self._u)
+        return bool(self.t and self.u)
 
     def for_model(self, model: Model, truncations: Sequence[Truncation]) -> "Request":
         """The same request for one model of a scan. `--t` sets the unit of the hoppings, which stays."""
         other = copy.copy(self)
         other.model, other.shown = model, []
-        other._t = self._t and self._t * model.t / self.model.t
+        other.t = self.t and self.t * model.t / self.model.t
         other.grid = other._grid()
         other.pipelines = [other.pipeline(truncation) for truncation in truncations]
         return other
@@ -130,17 +130,17 @@ class Request:
         )
 
     def units(self, point: EffectiveHamiltonian) -> Units:
-        if self._named_unit or not (self._t or self._u):
+        if self._named_unit or not (self.t or self.u):
             return self._named_unit or "U"
-        if not self._t:
-            return self._u[0]
+        if not self.t:
+            return self.u[0]
         if not point.wu:
             raise InputError("at W/U = 0 a finite t means an infinite U; leave out that point, or --t")
-        return float(f"{self._t * point.scale('t'):.13g}")
+        return float(f"{self.t * point.scale('t'):.13g}")
 
     @property
     def unit_name(self) -> str:
-        return self._named_unit or ("input" if self._t or self._u else "U")
+        return self._named_unit or ("input" if self.t or self.u else "U")
 
     @property
     def labels(self) -> dict[str, Any]:

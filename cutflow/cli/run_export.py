@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 from cutflow.api.hamiltonian import EffectiveHamiltonian
 from cutflow.api.observable import EffectiveObservable, observing
-from cutflow.api.pipeline import Pipeline
+from cutflow.api.pipeline import Pipeline, job_of
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import warn
 from cutflow.cli.waiting import LINE
@@ -81,7 +81,7 @@ def _observable_order(request: Request, pipeline: Pipeline, box: Box | None, sec
             raise InputError(f"--{name.replace('_', '-')} belongs to an observable; give --observable too")
         return None
     order = given.get("observable_order", DEFAULT_ORDER)
-    job = observing(pipeline._job, given["observable"], order)
+    job = observing(job_of(pipeline), given["observable"], order)
     assert job.observable is not None
     if sector == "spin" and not job.observed.has_spin_part:
         raise InputError(f"{job.observable.text} changes the number of electrons; give --sector t-J or --sector full")
@@ -101,7 +101,7 @@ def export(request: Request) -> int:
         order = _observable_order(request, pipeline, box, sector)
         if box and target == "sparse":
             all_terms = order is None and not given["cutoff"] and grid[0] not in pipeline.solved()
-            admit_matrix(pipeline._job, box, sector, filling, all_terms=all_terms)
+            admit_matrix(job_of(pipeline), box, sector, filling, all_terms=all_terms)
         point = _solved(pipeline, grid)
         choices: dict[str, Any] = {"sector": sector, "cutoff": given["cutoff"]}
         source: EffectiveHamiltonian | EffectiveObservable

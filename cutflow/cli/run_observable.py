@@ -7,6 +7,7 @@ import numpy as np
 from cutflow.algebra import local
 from cutflow.algebra.notation import read_term
 from cutflow.api.observable import EffectiveObservable, ObservableSeries, observing
+from cutflow.api.pipeline import job_of
 from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, warn
@@ -46,7 +47,7 @@ def wanted(request: Request, *, series: bool = False) -> bool:
     spin_sector = "sector" in given and sector_name(given["sector"]) == "spin"
     for pipeline in request.pipelines:
         for text in given["observable"]:
-            if not observing(pipeline._job, text, _order(request)).observed.has_spin_part and spin_sector:
+            if not observing(job_of(pipeline), text, _order(request)).observed.has_spin_part and spin_sector:
                 raise InputError(f"{text} changes the number of electrons, so it has no part in the sector 'spin'")
     return True
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import product, zip_longest
 
 from cutflow.api import survey
+from cutflow.api.pipeline import job_of
 from cutflow.cli import run_observable
 from cutflow.cli.output import Table, print_tables
 from cutflow.cli.request import Request
@@ -83,7 +84,7 @@ def _solve_ahead(requests: list[tuple[Setting, Request]], command: str) -> None:
             for pipeline in request.pipelines:
                 grid = request.grid if command == "solve" else request.grid_for(pipeline)
                 pipeline.solved()  # It fails if the truncation does not suit the model.
-                grids.append((pipeline._job, points(request.model, grid, None)))
+                grids.append((job_of(pipeline), points(request.model, grid, None)))
     scan.solve_together(grids)
     if command == "couplings" and not listing & {"largest", "term", "weights", "flow", "bonds", "observable"}:
         with contextlib.suppress(InputError):  # The command says why, model by model.

@@ -11,7 +11,7 @@ from cutflow.model.hubbard import Model
 def _turns(model: Model) -> list[SpaceOp]:
     """How the symmetries act on a momentum. Complex conjugation reverses it."""
     found = []
-    for space, _, conjugate, particle_hole in model.group:
+    for space, _, conjugate, particle_hole, _ in model.group:
         reversed_axes = tuple(tuple(-x for x in axis) for axis in space.axes)
         if not particle_hole:
             found.append(space._replace(axes=reversed_axes) if conjugate else space)

@@ -237,6 +237,11 @@ class Model:
         return all(hopping == conjugated(hopping) for hopping in self.hoppings.values())
 
     @cached_property
+    def conserves_sz(self) -> bool:
+        """Whether no term flips a spin."""
+        return True
+
+    @cached_property
     def spin_symmetric(self) -> bool:
         """Whether t↑ = t↓, so that spin SU(2) holds."""
         return all(up == down for up, down in self.hoppings.values())

@@ -19,12 +19,13 @@ class Move(NamedTuple):
     particle_hole: bool
     adjoint: bool
     sign: int = 1
+    spin_turn: int = 0
 
 
 def moves_of(model: Model) -> list[Move]:
     """The moves that keep the Hamiltonian. On real terms complex conjugation does nothing, and is left out."""
     group = [each for each in model.group if not (model.real and each.conjugate)]
-    return [Move(*each, adjoint) for adjoint in (False, True) for each in group]
+    return [Move(*each[:4], adjoint, spin_turn=each.spin_turn) for adjoint in (False, True) for each in group]
 
 
 @cache

@@ -15,12 +15,18 @@ if TYPE_CHECKING:
 
 
 class Symmetry(NamedTuple):
-    """A space operation, with or without c↑ ↔ c↓, complex conjugation and c_iσ → (−1)^i c†_iσ."""
+    """A space operation, together with up to four operations on the electrons, which act in this order:
+
+    complex conjugation of the coefficients, if `conjugate`; c_iσ → (−1)^i c†_iσ, if `particle_hole`; c↑ ↔ c↓, if
+    `flip`; and c↓ → iⁿ c↓ with n = `spin_turn`, which turns all spins about z by n quarters of a circle. In a model
+    that conserves S^z that turn changes nothing, and n is always 0.
+    """
 
     space: SpaceOp
     flip: bool
     conjugate: bool
     particle_hole: bool
+    spin_turn: int = 0
 
 
 class SymmetriesUpToGauge(NamedTuple):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cutflow.api import survey
 from cutflow.api.hamiltonian import EffectiveHamiltonian
-from cutflow.api.pipeline import Pipeline, Series
+from cutflow.api.pipeline import Pipeline, Series, solved_of
 from cutflow.effective.exact.comparison import Check
 from cutflow.effective.gap.summary import Gap
 from cutflow.lattice.lattice import Shape
@@ -71,7 +71,7 @@ def prepare_folder(path: str | os.PathLike) -> Path:
 
 def study(pipeline: Pipeline, grid: list[float] | None, depth: int | None) -> Study:
     """The gap is taken at `depth`; else at the largest depth cached for the whole grid and path, or the default."""
-    model, targeted = pipeline.model, pipeline._solved.targeted
+    model, targeted = pipeline.model, solved_of(pipeline).targeted
     points = sorted(pipeline.solve(wu=grid), key=lambda point: point.wu)
     good = [point for point in points if point.converged]
     gaps, deeper, dispersion = {}, {}, None
@@ -97,8 +97,8 @@ def study(pipeline: Pipeline, grid: list[float] | None, depth: int | None) -> St
         dispersion,
         survey.series_at_hand(pipeline, series_order).get("J1"),
         targeted,
-        {coupling.name: coupling.bonds for coupling in pipeline._solved.names if coupling.bonds},
+        {coupling.name: coupling.bonds for coupling in solved_of(pipeline).names if coupling.bonds},
         {point.wu: point.check() for point in good[:: math.ceil(len(good) / _MAX_CHECKS) or 1]},
-        lower_order.changes(pipeline._solved, [point.wu for point in good]),
+        lower_order.changes(solved_of(pipeline), [point.wu for point in good]),
         pipeline,
     )

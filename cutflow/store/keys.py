@@ -24,7 +24,7 @@ def _beyond_hoppings(model: Model) -> tuple:
     if model.real and model.spin_symmetric and not model.repulsion and not any(model.energies):
         return ()
     flags = (model.real, model.spin_symmetric, model.pseudo_spin, uneven, any(model.energies))
-    return ((model.group, sorted(model.repulsion), list(map(bool, flags))),)
+    return (([symmetry[:4] for symmetry in model.group], sorted(model.repulsion), list(map(bool, flags))),)
 
 
 def system_key(supports: Supports, symmetry: str) -> str:

@@ -8,12 +8,12 @@ import sys
 
 import numpy as np
 import pytest
-from tests.truncation.test_targets import SQUARE, exact_power_sums
 
 from cutflow import Model
 from cutflow.effective.exact.bound_state import exact_magnons
 from cutflow.lattice.lattice import offset, seen_from
 from tests.helpers import ROOT, read_csv
+from tests.truncation.test_targets import SQUARE, exact_power_sums
 
 PUBLISHED = ["honeycomb-8", "square-8", "triangular-8", pytest.param("square-10", marks=pytest.mark.full)]
 

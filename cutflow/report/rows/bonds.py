@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from cutflow.algebra.notation import write_sites
-from cutflow.api.hamiltonian import EffectiveHamiltonian, Units
+from cutflow.api.hamiltonian import EffectiveHamiltonian, Units, solved_with
 from cutflow.effective.couplings.names import Coupling
 from cutflow.lattice.lattice import Shape
 from cutflow.model.bond_table import bond_classes
@@ -18,7 +18,7 @@ def _own_bond(exchange: Coupling) -> Shape:
 
 def _classes(point: EffectiveHamiltonian) -> Iterator[tuple[Shape, tuple[Shape, ...], Coupling | None]]:
     """A bond, all those like it, and their exchange: first the model's own bonds, then others with a name."""
-    exchanges = {coupling.name: coupling for coupling in point._solved.names if coupling.bonds}
+    exchanges = {coupling.name: coupling for coupling in solved_with(point).names if coupling.bonds}
     carried = {bond: coupling for coupling in exchanges.values() for bond in coupling.bonds}
     for each in bond_classes(point.model):
         if (exchange := carried.get(each.bonds[0])) is None:
@@ -35,7 +35,7 @@ def bond_rows(point: EffectiveHamiltonian, units: Units) -> list[Row]:
     `hopping` multiplies c†_from c_to in the model's sign convention. `order` is what the bond counts as, for a
     target order only. `J` is the exchange called `name`.
     """
-    model, lattice, supports = point.model, point.model.lattice, point._solved.job.supports
+    model, lattice, supports = point.model, point.model.lattice, solved_with(point).job.supports
     couplings, t = point.unchecked().couplings(units=units), point.scale(units) * point.wu / model.bandwidth
     orders = supports.repulsion_orders | supports.orders if supports.targeted else {}
     parameters = {bond: each.parameter for each in bond_classes(model) for bond in each.bonds}

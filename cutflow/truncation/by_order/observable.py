@@ -124,11 +124,11 @@ class ObservableSupports:
     def _candidates(self) -> Iterator[Move]:
         """The model's symmetries, each with the one translation that can bring the operator back to its sites."""
         sites, real = self.observable.sites, self.model.real and self.observable.real
-        for space, flip, conjugate, particle_hole in self.model.group:
+        for space, flip, conjugate, particle_hole, turn in self.model.group:
             shift = offset(min(space(site) for site in sites), sites[0])
             placed = SpaceOp(space.axes, translate(space.images, shift))
             if tuple(sorted(placed(site) for site in sites)) == sites and not (real and conjugate):
-                yield from (Move(placed, flip, conjugate, particle_hole, adjoint) for adjoint in (False, True))
+                yield from (Move(placed, flip, conjugate, particle_hole, adjoint, 1, turn) for adjoint in (False, True))
 
     @cached_property
     def moves(self) -> list[Move]:
