@@ -127,12 +127,14 @@ def report(**flags: Any) -> int:
     help="periodic or open, or one a direction. For tenpy one may be infinite.",
 )
 @click.option("--cylinder", is_flag=True, help="For tenpy: a lattice whose MPS runs round the circumference.")
+@click.option("--max-bond", type=int, metavar="D", help="For tenpy: compress the MPO to this bond dimension.")
+@click.option("--mpo-tolerance", type=float, metavar="X", help="For tenpy: drop the MPO's singular values below this.")
 @click.option("--cutoff", type=float, metavar="X", default=0.0, help="Drop spin multiplets of terms below this size.")
 @click.option("--observable", metavar="OPERATOR", help="Export this in place of H, such as 'sz(0,0) sz(1,0)'.")
 @click.option("--observable-order", type=int, metavar="K", help="The order in t/U of the observable. [default: 4]")
 @click.option("--at", metavar="X,Y", help="Move the observable by this lattice vector. [default: as written]")
 @click.option("--momentum", metavar="QX,QY", help="Sum it over translations R with exp(-i q.R); q in units of π.")
-@click.option("--particles", type=int, metavar="N", help="The number of electrons, for sparse, quspin and netket.")
+@click.option("--particles", type=int, metavar="N", help="The number of electrons, for a basis or a compressed MPO.")
 @click.option("--sz", type=parsing.Fraction(), metavar="X", help="The total S^z, for sparse, quspin and netket.")
 @click.option(
     "--to",

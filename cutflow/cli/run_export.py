@@ -26,6 +26,7 @@ from cutflow.store.atomic import replacing
 log = logging.getLogger("cutflow")
 
 _READABLE = ("text", "latex")
+_NEEDS_SITES = ("size", "particles", "sz", "at", "momentum", "max_bond", "mpo_tolerance")
 
 
 def _one_point(request: Request) -> tuple[Pipeline, list[float]]:
@@ -57,17 +58,23 @@ def _destination(path: str | None, target: str) -> contextlib.AbstractContextMan
     return contextlib.nullcontext(sys.stdout.buffer)
 
 
+def _mpo_choices(request: Request) -> dict[str, Any]:
+    given = request.values
+    return {"cylinder": given["cylinder"], "max_bond": given.get("max_bond"), "tolerance": given.get("mpo_tolerance")}
+
+
 def _box(request: Request, target: str, filling: Filling) -> Box | None:
     """The finite lattice, if the target has one, after all checks that need no Hamiltonian."""
     given = request.values
     if target in _READABLE:
-        if unused := [name for name in ("size", "particles", "sz", "at", "momentum") if name in given]:
+        if unused := [name.replace("_", "-") for name in _NEEDS_SITES if name in given]:
             log.info("the target '%s' shows the infinite lattice, and ignores --%s", target, ", --".join(unused))
         return None
     if "size" not in given:
         raise InputError(f"the target '{target}' needs a finite lattice; give --size, like 4x4 or 10")
     box = Box.of(request.model.lattice, given["size"], given["boundary"])
-    check_target(target, box, filling, cylinder=given["cylinder"])
+    check_target(target, box, filling, **_mpo_choices(request))
+    filling.check_conserved(getattr(request.model, "conserves_sz", True))
     if filling != (None, None):
         filling.pairs(box.site_count, sector_name(given["sector"]))
     return box
@@ -120,6 +127,6 @@ def export(request: Request) -> int:
             finite = source.on_lattice(box.vectors, periodic=box.ends, **choices)
             if given.get("output") in (None, "-"):
                 LINE.stop()
-            finite.dump(file, target, particles=filling.particles, sz=filling.sz, cylinder=given["cylinder"])
+            finite.dump(file, target, particles=filling.particles, sz=filling.sz, **_mpo_choices(request))
     log.info("exported %s at W/U = %g, %s; %s", what, point.wu, accuracy, request.heading(units=order is None))
     return 0

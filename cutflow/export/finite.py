@@ -12,6 +12,7 @@ from cutflow.errors import InputError, choice, optional
 from cutflow.export import placing, target_files, winding
 from cutflow.export.machine import Machine
 from cutflow.export.mpo import to_tenpy
+from cutflow.export.mpo.compression import Compression
 from cutflow.export.placing import Copies, Operator
 from cutflow.export.sectors import SectorOperator
 from cutflow.export.solvers import to_netket, to_openfermion, to_quspin
@@ -32,9 +33,22 @@ class Setting(NamedTuple):
     machine: Machine
 
 
-def check_target(target: str, box: Box, filling: Filling, *, cylinder: bool) -> str:
+def check_target(
+    target: str,
+    box: Box,
+    filling: Filling,
+    *,
+    cylinder: bool,
+    max_bond: int | None = None,
+    tolerance: float | None = None,
+) -> str:
     """The target's name, if it can take these choices."""
     target = choice("target", target, TARGETS)
+    if target == "tenpy":
+        Compression(max_bond, tolerance, filling.particles)
+        filling = Filling(None, filling.sz)
+    elif max_bond is not None or tolerance is not None:
+        raise InputError(f"the compression of an MPO is for the target 'tenpy' only, not for '{target}'")
     if target not in _WITH_BASIS and filling != (None, None):
         raise InputError(f"particle number and S^z choose a basis, and the target '{target}' has none")
     if target != "tenpy" and (box.infinite or cylinder):
@@ -82,6 +96,7 @@ class FiniteOperator:
         return Matrix(self._for("sparse"), Filling(particles, sz), self._machine).build()
 
     def _states(self, filling: Filling) -> np.ndarray:
+        filling.check_conserved(self._operator.conserves_sz)
         basis = Basis(self.sites, self._for("sparse").sector, filling)
         self._machine.require(basis.count * self.sites, f"the list of {basis.count:,} states", "take fewer")
         return basis.all_states()
@@ -98,28 +113,37 @@ class FiniteOperator:
         return to_quspin.to_quspin(self._for("quspin"), Filling(particles, sz), blocks, self._what)
 
     def to_netket(self, *, particles: int | None = None, sz: float | None = None) -> Any:
-        """A NetKet `LocalOperator` for the spin sector, else a `FermionOperator2nd`, with its `hilbert`."""
+        """A NetKet operator, with its `hilbert`: spins in the spin sector, and otherwise fermions."""
         return to_netket.to_netket(self._for("netket"), Filling(particles, sz))
+
+    def netket_sampler(self, *, particles: int | None = None, sz: float | None = None, **options: Any) -> Any:
+        """A Metropolis sampler on the `hilbert` of `to_netket`. In the sector t-J it never makes a doublon.
+
+        `options`, such as `n_chains`, go to `netket.sampler.MetropolisSampler`.
+        """
+        return to_netket.sampler(self._for("netket"), Filling(particles, sz), options)
 
     def to_openfermion(self) -> Any:
         """A `QubitOperator` (|0⟩ = ↑) for the spin sector, else a `FermionOperator` (mode 2i is ↑, 2i + 1 is ↓)."""
         return to_openfermion.to_openfermion(self._for("openfermion"))
 
-    def _mpo(self, cylinder: bool) -> tuple[Any, Any]:
-        """TeNPy's lattice and the MPO on it."""
+    def _mpo(self, cylinder: bool, compression: Compression) -> tuple[Any, Any]:
+        """TeNPy's lattice and the MPO on it. `about` gets the MPO's size, and what its compression has dropped."""
         box = self._box.ring_by_ring() if cylinder else self._box
-        lattice = to_tenpy.make_lattice(box, self._operator.sector)
+        lattice = to_tenpy.make_lattice(box, self._operator)
         to_tenpy.warn_if_slow(self._bulk.model, box)
         operator = self._operator if box == self._box else placing.place(self._bulk, box, self._copies)
-        return lattice, to_tenpy.make_mpo(operator, lattice, self._machine)
+        mpo, account = to_tenpy.make_mpo(operator, lattice, self._machine, compression, self._bulk.model.doping)
+        self.about |= account
+        return lattice, mpo
 
-    def _write_tenpy(self, file: BinaryIO, cylinder: bool) -> None:
-        lattice, mpo = self._mpo(cylinder)
+    def _write_tenpy(self, file: BinaryIO, cylinder: bool, compression: Compression) -> None:
+        lattice, mpo = self._mpo(cylinder, compression)
         if self._bulk.written is None:
             content = {"model": optional("tenpy", "tenpy").MPOModel(lattice, mpo)}
         else:
             content = {"operator": mpo, "lattice": lattice}
-        target_files.write_tenpy(file, content, self.about | {"bond_dimension": int(max(mpo.chi))})
+        target_files.write_tenpy(file, content, self.about)
 
     def _write_sparse(self, file: BinaryIO, filling: Filling) -> None:
         matrix = Matrix(self._operator, filling, self._machine)
@@ -139,10 +163,12 @@ class FiniteOperator:
         particles: int | None = None,
         sz: float | None = None,
         cylinder: bool = False,
+        max_bond: int | None = None,
+        tolerance: float | None = None,
     ) -> None:
         """Write the file form of a target, as docs/export.md describes it, to a file open for bytes."""
         operator, filling = self._operator, Filling(particles, sz)
-        target = check_target(target, self._box, filling, cylinder=cylinder)
+        target = check_target(target, self._box, filling, cylinder=cylinder, max_bond=max_bond, tolerance=tolerance)
         if target == "json":
             head = target_files.neutral_head(operator, self.about, self.positions)
             target_files.write_neutral(file, operator, head, self._machine)
@@ -153,7 +179,7 @@ class FiniteOperator:
         elif target == "netket":
             target_files.write_netket(file, operator, filling, self.about)
         elif target == "tenpy":
-            self._write_tenpy(file, cylinder)
+            self._write_tenpy(file, cylinder, Compression(max_bond, tolerance, particles))
         else:
             file.write(to_openfermion.plain_text(operator).encode())
 
@@ -178,12 +204,21 @@ class FiniteHamiltonian(FiniteOperator):
         box = Box.of(bulk.model.lattice, size, periodic)
         super().__init__(bulk, box, placing.everywhere(box), setting)
 
-    def to_tenpy(self, *, cylinder: bool = False) -> Any:
-        """A `tenpy.MPOModel` that conserves N and S^z, on a chain of the sites in their order.
+    def to_tenpy(
+        self,
+        *,
+        cylinder: bool = False,
+        max_bond: int | None = None,
+        tolerance: float | None = None,
+        particles: int | None = None,
+    ) -> Any:
+        """A `tenpy.MPOModel` that conserves N, and S^z if the model does, on a chain of the sites in their order.
 
         With `cylinder`, or with an infinite direction, it is on a lattice whose MPS runs round the circumference.
+        `max_bond` compresses the MPO to that bond dimension, and `tolerance` to that least singular value, so that
+        it errs least in states of `particles` electrons. `about` then holds the weight that was dropped.
         """
-        return optional("tenpy", "tenpy").MPOModel(*self._mpo(cylinder))
+        return optional("tenpy", "tenpy").MPOModel(*self._mpo(cylinder, Compression(max_bond, tolerance, particles)))
 
 
 class FiniteObservable(FiniteOperator):
@@ -210,6 +245,13 @@ class FiniteObservable(FiniteOperator):
         """The basis of the rows of `to_sparse`: the states that it takes those of this filling to."""
         return self._states(Filling(particles, sz).after(self._operator))
 
-    def to_tenpy(self, *, cylinder: bool = False) -> Any:
-        """A TeNPy `MPO` on the sites of the Hamiltonian's `to_tenpy` with the same argument."""
-        return self._mpo(cylinder)[1]
+    def to_tenpy(
+        self,
+        *,
+        cylinder: bool = False,
+        max_bond: int | None = None,
+        tolerance: float | None = None,
+        particles: int | None = None,
+    ) -> Any:
+        """A TeNPy `MPO` on the sites of the Hamiltonian's `to_tenpy`, whose arguments it shares."""
+        return self._mpo(cylinder, Compression(max_bond, tolerance, particles))[1]

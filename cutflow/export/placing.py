@@ -31,12 +31,16 @@ class Operator:
     sector: str
     constant: Any
     blocks: list[Block]
+    #: Whether the model conserves S^z, so that states can have one. An observable may still change it.
+    conserves_sz: bool = True
 
     @classmethod
-    def of(cls, sites: int, sector: str, blocks: list[Block], constant: Any = 0.0) -> "Operator":
+    def of(
+        cls, sites: int, sector: str, blocks: list[Block], constant: Any = 0.0, conserves_sz: bool = True
+    ) -> "Operator":
         """From merged blocks, among which the one without sites is a constant."""
         constant += sum(block.values.sum().item() for block in blocks if not block.sites)
-        return cls(sites, sector, constant, [block for block in blocks if block.sites])
+        return cls(sites, sector, constant, [block for block in blocks if block.sites], conserves_sz)
 
     @property
     def is_complex(self) -> bool:
@@ -165,4 +169,4 @@ def place(bulk: SectorOperator, box: Box, copies: Copies) -> Operator:
     if wrapped:
         raise _refuse_wrapped(box, wrapped)
     is_complex = bulk.is_complex or np.iscomplexobj(copies.factors)
-    return Operator.of(box.site_count, bulk.sector, merged(parts), 0j if is_complex else 0.0)
+    return Operator.of(box.site_count, bulk.sector, merged(parts), 0j if is_complex else 0.0, bulk.conserves_sz)

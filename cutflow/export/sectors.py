@@ -40,6 +40,10 @@ class SectorOperator:
     #: The sites of an observable as it was written; None for a Hamiltonian.
     written: tuple[Site, ...] | None = None
 
+    @property
+    def conserves_sz(self) -> bool:
+        return getattr(self.model, "conserves_sz", True)
+
 
 def sector_name(name: str) -> str:
     return choice("sector", "t-J" if str(name).lower() == "tj" else name, STATES)

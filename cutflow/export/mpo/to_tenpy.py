@@ -16,6 +16,7 @@ from cutflow.algebra import local
 from cutflow.errors import InputError, optional
 from cutflow.export.machine import Machine
 from cutflow.export.mpo.automaton import Automaton, automaton
+from cutflow.export.mpo.compression import Compression
 from cutflow.export.placing import Operator
 from cutflow.export.sectors import STATES
 from cutflow.lattice.box import OPEN, Box
@@ -41,9 +42,9 @@ def _site(sector: str) -> Any:
     return site
 
 
-def make_lattice(box: Box, sector: str) -> Any:
+def make_lattice(box: Box, operator: Operator) -> Any:
     """A lattice whose MPS has the box's sites in their order: a chain, or one that goes ring by ring."""
-    tenpy, site, lattice = optional("tenpy", "tenpy"), _site(sector), box.lattice
+    tenpy, site, lattice = optional("tenpy", "tenpy"), _site(operator.sector), box.lattice
     if box.site_count < 2:
         raise InputError("TeNPy needs at least two sites")
     if not box.by_rings:
@@ -138,7 +139,9 @@ class _Tensors:
         return tensor
 
 
-def make_mpo(operator: Operator, lattice: Any, machine: Machine) -> Any:
+def make_mpo(
+    operator: Operator, lattice: Any, machine: Machine, compression: Compression, doping: float
+) -> tuple[Any, dict[str, Any]]:
     infinite, sites = lattice.bc_MPS == "infinite", range(operator.sites)
     if len(operator.charges) > 1:
         raise InputError(
@@ -162,4 +165,6 @@ def make_mpo(operator: Operator, lattice: Any, machine: Machine) -> Any:
     # Releases from 1.1 on ask for the width of the unit cell; earlier ones do not know it.
     width = {"mps_unit_cell_width": lattice.mps_unit_cell_width} if hasattr(lattice, "mps_unit_cell_width") else {}
     mpo = optional("tenpy.networks.mpo", "tenpy").MPO
-    return mpo(lattice.mps_sites(), found, lattice.bc_MPS, starts, ends, reach, **width)
+    return mpo(lattice.mps_sites(), found, lattice.bc_MPS, starts, ends, reach, **width), {
+        "bond_dimension": graph.dimension
+    }

@@ -38,10 +38,19 @@ class Filling(NamedTuple):
             raise InputError(f"there is no state with S^z = {self.sz:g} for this number of particles on {sites} sites")
         return found
 
+    def check_conserved(self, conserves_sz: bool) -> None:
+        """Refuse to fix an S^z that the model does not conserve."""
+        if self.sz is not None and not conserves_sz:
+            raise InputError(
+                "this model does not conserve S^z, since a hopping flips the spin or a field lies across z; "
+                "leave out --sz (sz= in Python)"
+            )
+
     def after(self, operator: Operator) -> "Filling":
         """The filling that an operator takes this one to."""
         if self.particles is None and self.sz is None:
             return self
+        self.check_conserved(operator.conserves_sz)
         self.pairs(operator.sites, operator.sector)
         added, spins = {up + dn for up, dn in operator.charges}, {(up - dn) / 2 for up, dn in operator.charges}
         for given, changes, name in ((self.particles, added, "particle number"), (self.sz, spins, "S^z")):

@@ -17,7 +17,8 @@ LADDER = {"+": (1,), "-": (0,), "n": (1, 0)}
 
 
 def in_basis(operator: Operator, table: np.ndarray) -> Operator:
-    return Operator.of(operator.sites, operator.sector, rewritten(operator.blocks, table), operator.constant)
+    blocks = rewritten(operator.blocks, table)
+    return Operator.of(operator.sites, operator.sector, blocks, operator.constant, operator.conserves_sz)
 
 
 def fermion_strings(operator: Operator) -> Iterator[tuple[Any, list[tuple[str, int, int]]]]:

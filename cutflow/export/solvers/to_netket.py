@@ -83,6 +83,10 @@ def fermion_terms(operator: Operator) -> dict[str, Any]:
     return {"terms": terms, "weights": [value for value, _ in strings], "constant": constant}
 
 
+def sampler(operator: Operator, filling: Filling, options: dict[str, Any]) -> Any:
+    raise NotImplementedError
+
+
 def to_netket(operator: Operator, filling: Filling) -> Any:
     netket = optional("netket", "netket")
     name, arguments = hilbert_arguments(operator, filling)
