@@ -33,7 +33,7 @@ class Baseline:
         model, truncation = Model(), scheme(name)
         self.terms = reached_terms(model, truncation, admitted_terms(Supports(model, truncation)))
         self._hubbard = hubbard_coefficients(model, self.terms)
-        tables = Tables(self.terms, 0.0)
+        tables = Tables(self.terms, Model())
         maker, parts = RowMaker(tables, tables.lookup), [[], [], [], []]
         for where, targets, _ in tables.batches(np.arange(self.terms.count)):
             for rows in maker.rows(where, targets):

@@ -21,6 +21,14 @@ _STEP = 4 * MAX_SITES
 CHARGE = local.UP_CHANGE + _STEP * local.DN_CHANGE
 
 
+def conserved_charge(conserves_sz: bool) -> np.ndarray:
+    """For each local operator an integer that adds up to zero over every term of the Hamiltonian.
+
+    It is `CHARGE` if the model conserves S^z, and else the change of the number of electrons.
+    """
+    return CHARGE if conserves_sz else local.UP_CHANGE + local.DN_CHANGE
+
+
 def pack(ops: np.ndarray) -> np.ndarray:
     """Codes of the strings in the rows of `ops`."""
     codes = np.zeros(len(ops), np.int64)
@@ -38,7 +46,7 @@ def unpack(codes: np.ndarray, sites: int) -> np.ndarray:
 
 
 class Ranking(NamedTuple):
-    """Numbers the strings that conserve charge and S^z and hold no identity, in the order of their codes."""
+    """Numbers the strings that keep the `conserved_charge` and hold no identity, in the order of their codes."""
 
     low_bits: int
     high: np.ndarray
@@ -49,18 +57,18 @@ class Ranking(NamedTuple):
         return self.high[codes >> self.low_bits] + self.low[codes & ((1 << self.low_bits) - 1)]
 
 
-def _halves(sites: int) -> tuple[np.ndarray, np.ndarray]:
+def _halves(sites: int, conserves_sz: bool) -> tuple[np.ndarray, np.ndarray]:
     codes = np.arange(local.COUNT**sites)
     ops = unpack(codes, sites)
     proper = (ops != local.ONE).all(axis=1)
-    return codes[proper], CHARGE[ops[proper]].sum(axis=1)
+    return codes[proper], conserved_charge(conserves_sz)[ops[proper]].sum(axis=1)
 
 
 @cache
-def ranking(sites: int) -> Ranking:
+def ranking(sites: int, conserves_sz: bool = True) -> Ranking:
     """The ranking of strings of this length, by one look-up table for each half of the string."""
     low_sites = sites // 2
-    low_codes, low_charge = _halves(low_sites)
+    low_codes, low_charge = _halves(low_sites, conserves_sz)
     low, high = (
         np.zeros(local.COUNT**low_sites, np.int64),
         np.zeros(local.COUNT ** (sites - low_sites), np.int64),
@@ -69,7 +77,7 @@ def ranking(sites: int) -> Ranking:
     for group in partners.values():
         low[group] = np.arange(len(group))
     blocks, total = [], 0
-    for code, charge in zip(*_halves(sites - low_sites), strict=True):
+    for code, charge in zip(*_halves(sites - low_sites, conserves_sz), strict=True):
         blocks.append(partners.get(-int(charge), low_codes[:0]) | (code << (BITS * low_sites)))
         high[code] = total
         total += len(blocks[-1])

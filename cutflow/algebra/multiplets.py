@@ -49,18 +49,19 @@ def outcomes(doping: float) -> np.ndarray:
 
 
 @cache
-def _all_strings(kinds: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+def _all_strings(kinds: tuple[int, ...], conserves_sz: bool) -> tuple[np.ndarray, np.ndarray]:
     code, charge = np.zeros(1, np.int64), np.zeros(1, np.int64)
     for kind in reversed(kinds):
         members = np.array(MEMBERS[kind])
         code = ((code << codes.BITS)[:, None] | members).ravel()
-        charge = (charge[:, None] + codes.CHARGE[members]).ravel()
+        charge = (charge[:, None] + codes.conserved_charge(conserves_sz)[members]).ravel()
     return code, charge
 
 
-def strings(kinds: tuple[int, ...], charge: int = 0) -> np.ndarray:
-    """The codes of the strings with these multiplets whose operators' `codes.CHARGE` add up to `charge`."""
+def strings(kinds: tuple[int, ...], charge: int = 0, conserves_sz: bool = True) -> np.ndarray:
+    """The codes of the strings with these multiplets whose `codes.conserved_charge` adds up to `charge`."""
     half = len(kinds) // 2
-    (low, low_charge), (high, high_charge) = _all_strings(kinds[:half]), _all_strings(kinds[half:])
+    low, low_charge = _all_strings(kinds[:half], conserves_sz)
+    high, high_charge = _all_strings(kinds[half:], conserves_sz)
     in_high, in_low = np.nonzero((charge - high_charge)[:, None] == low_charge)
     return high[in_high] << (codes.BITS * half) | low[in_low]

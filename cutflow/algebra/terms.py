@@ -14,11 +14,12 @@ from cutflow.lattice.lattice import Shape, Site, shape_of
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """H = Σ_cells Σ_i sign[i] · (phase · h)[orbit[i]] · (operator string code[i] on its shape, moved to the cell).
+    """H = Σ_cells Σ_i weight[i] · h[orbit[i]] · (operator string code[i] on its shape, moved to the cell).
 
     The terms of `shapes[s]` are those from `start[s]` to `start[s + 1]`, in the order of their codes. An orbit
     is a set of terms that symmetry gives one coefficient h. Its first term has the sign +1 and represents it.
     Every h is real: a string with a complex coefficient comes twice, once with `codes.IMAGINARY` in its code.
+    A quarter turn of the spins can put real and imaginary parts into one orbit.
     The terms of an observable are `pinned`: they lie where their shapes say, and are not summed over cells.
     """
 
@@ -62,13 +63,24 @@ class Terms:
 
     @cached_property
     def imaginary(self) -> np.ndarray:
-        """Which orbits are multiplied by i."""
+        """Which orbits have a representative that is multiplied by i."""
         return self.orbit_code >= codes.IMAGINARY
 
     @cached_property
+    def is_complex(self) -> bool:
+        """Whether any term is multiplied by i."""
+        return int(self.code.max(initial=0)) >= codes.IMAGINARY
+
+    def weight(self, which: slice | np.ndarray) -> np.ndarray:
+        """What multiplies the coefficient of its orbit in each of these terms: ±1, or ±i in an imaginary part."""
+        if self.is_complex:
+            return self.sign[which] * np.where(self.code[which] >= codes.IMAGINARY, 1j, 1)
+        return self.sign[which]
+
+    @cached_property
     def phase(self) -> np.ndarray:
-        """1 or i for each orbit. The array is real if no orbit is imaginary."""
-        return np.where(self.imaginary, 1j, 1) if self.imaginary.any() else np.ones(self.count)
+        """1 or i for each orbit's representative. The array is real if no term is imaginary."""
+        return np.where(self.imaginary, 1j, 1) if self.is_complex else np.ones(self.count)
 
     @cached_property
     def orbit_ops(self) -> np.ndarray:
@@ -88,11 +100,15 @@ class Terms:
         return slice(int(self.start[shape]), int(self.start[shape + 1]))
 
     def blocks(self) -> Iterator[tuple[Shape, np.ndarray, np.ndarray, np.ndarray]]:
-        """For each shape that has terms: its sites, their operators (one term a row), orbits and signs."""
+        """For each shape that has terms: its sites, their operators (one term a row), orbits and signs.
+
+        A term's coefficient is sign × (phase × h)[orbit]. If there are imaginary terms, a sign can also be ±i.
+        """
         for index, shape in enumerate(self.shapes):
             span = self.span(index)
             if span.stop > span.start:
-                yield shape, codes.unpack(self.code[span], len(shape)), self.orbit[span], self.sign[span]
+                sign = self.weight(span) / self.phase[self.orbit[span]] if self.is_complex else self.sign[span]
+                yield shape, codes.unpack(self.code[span], len(shape)), self.orbit[span], sign
 
     def factors(self, orbit: int) -> Factors:
         """The representative of an orbit."""
@@ -130,7 +146,12 @@ class Terms:
 
     def largest(self, coefficients: np.ndarray, count: int | None) -> np.ndarray:
         """The orbits of the `count` largest non-zero terms. A real and an imaginary part count as one term."""
-        strings = self.orbit_shape << (codes.BITS * codes.MAX_SITES) | self.orbit_code & (codes.IMAGINARY - 1)
+        lowest = self.orbit_code & (codes.IMAGINARY - 1)
+        if self.is_complex:  # The two parts of a string may lie in orbits with different representatives.
+            shape = np.repeat(np.arange(len(self.shapes)), np.diff(self.start))
+            on_first = shape == self.orbit_shape[self.orbit]
+            np.minimum.at(lowest, self.orbit[on_first], self.code[on_first] & (codes.IMAGINARY - 1))
+        strings = self.orbit_shape << (codes.BITS * codes.MAX_SITES) | lowest
         _, first, which = np.unique(strings, return_index=True, return_inverse=True)
         sizes = np.zeros(self.count)
         sizes[first] = np.bincount(which, coefficients**2)
@@ -139,10 +160,9 @@ class Terms:
 
     def weighted(self, coefficients: np.ndarray) -> Iterator[tuple[Shape, np.ndarray, np.ndarray]]:
         """For each shape: its sites, and the operators and coefficients of its non-zero terms, each string once."""
-        phased = self.phase * coefficients
         for index, shape in enumerate(self.shapes):
             span = self.span(index)
-            values = self.sign[span] * phased[self.orbit[span]]
+            values = self.weight(span) * coefficients[self.orbit[span]]
             code, values = self.code[span][values != 0], values[values != 0]
             if len(code) and int(code[-1]) >= codes.IMAGINARY:
                 code, which = np.unique(code & (codes.IMAGINARY - 1), return_inverse=True)

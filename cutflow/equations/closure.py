@@ -28,7 +28,7 @@ def reached_terms(model: Model, truncation: Truncation, terms: Terms) -> Terms:
 
     A row is generated only up to its first such term, so this costs a small part of the whole system.
     """
-    tables = Tables(terms, model.doping)
+    tables = Tables(terms, model)
     reached = of_kinds(model, terms, ["initial"])
     wanted = np.ones(terms.count, bool) if truncation.keep is None else of_kinds(model, terms, truncation.keep)
     active = ~of_kinds(model, terms, truncation.passive)

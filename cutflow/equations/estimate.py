@@ -49,6 +49,11 @@ def _strings(sites: int, up: int = 0, dn: int = 0) -> int:
     return sum(codes.census(sites)[up, dn, q] for q in (-2, 0, 2))
 
 
+def _all_strings(sites: int, conserves_sz: bool) -> int:
+    flips = [0] if conserves_sz else range(-sites, sites + 1)
+    return sum(_strings(sites, n, -n) for n in flips)
+
+
 def _independent(sites: int, pseudo_spin: bool) -> int:
     """The number of singlets: states of weight zero, less those of weight one."""
     spin_singlets = _strings(sites) - _strings(sites, 1, -1)
@@ -58,10 +63,12 @@ def _independent(sites: int, pseudo_spin: bool) -> int:
 def _mean_products(supports: Supports, sites: int, rng: np.random.Generator) -> float:
     """The products of a row on this many sites, averaged over some supports and strings."""
     ops = rng.integers(1, local.COUNT, (4000, sites), dtype=np.uint8)
-    ops = ops[(codes.CHARGE[ops].sum(axis=1) == 0) & (np.abs(local.D_CHANGE[ops].sum(axis=1)) <= 2)]
+    model = supports.model
+    charge = codes.conserved_charge(model.conserves_sz)
+    ops = ops[(charge[ops].sum(axis=1) == 0) & (np.abs(local.D_CHANGE[ops].sum(axis=1)) <= 2)]
     ops = ops[: 32 if sites <= 6 else 3]  # Rows on more sites are slow to count.
     targets = [shape for shape in supports.shapes if len(shape) == sites]
-    ways, classes = factorings(supports.model.doping), np.zeros(len(supports.shapes), np.int64)
+    ways, classes = factorings(model.doping, conserves_sz=model.conserves_sz), np.zeros(len(supports.shapes), np.int64)
     picks = rng.permutation(len(targets))[: int(np.clip(4000 // len(supports.shapes), 2, 8 if sites <= 6 else 2))]
     where = map(Placer(supports.shapes, classes), (targets[pick] for pick in picks))
     strings, most_sites = codes.pack(ops), len(supports.shapes[-1])
@@ -72,41 +79,45 @@ def _of_clusters(supports: Supports, reduce: bool) -> Estimate:
     model, rng = supports.model, np.random.default_rng(0)
     shapes = Counter(map(len, supports.shapes))
     parts, images = 1 if model.real else 2, len(moves_of(model))
-    strings = parts * sum(count * _strings(sites) for sites, count in shapes.items())
+    strings = parts * sum(count * _all_strings(sites, model.conserves_sz) for sites, count in shapes.items())
     reduce &= model.spin_symmetric
     # Spin flip and particle-hole conjugation are among the rotations that leave a singlet alone.
     row_images = images // (4 if model.pseudo_spin and model.real else 2) if reduce else images
     products = 0.0
     for sites in sorted(shapes)[-3:]:  # The rows on fewer sites are too few to matter.
-        rows = parts**2 * (_independent(sites, model.pseudo_spin) if reduce else _strings(sites))
+        rows = parts**2 * (
+            _independent(sites, model.pseudo_spin) if reduce else _all_strings(sites, model.conserves_sz)
+        )
         products += shapes[sites] * rows / row_images * _mean_products(supports, sites, rng) if sites else 0.0
     a_thread = _SHARD_BYTES * int(min(products, shard_products(int(products))))
-    memory = _TABLE_BYTES * strings + max(_ORBIT_BYTES * _strings(max(shapes)), a_thread)
+    memory = _TABLE_BYTES * strings + max(_ORBIT_BYTES * _all_strings(max(shapes), model.conserves_sz), a_thread)
     terms = int(_MERGED * products)
     return Estimate(strings // images + len(shapes), terms, int(_BYTES_A_TERM * terms) + 2 * strings, memory, a_thread)
 
 
-def string_count(patterns: np.ndarray) -> int:
-    """How many strings of the patterns conserve charge and S^z, or change both by one electron if they are odd."""
+def string_count(patterns: np.ndarray, conserves_sz: bool = True) -> int:
+    """How many strings of the patterns keep the conserved charges, or add one electron if they are odd."""
     kinds, counts = np.unique(
         pattern_rows.packed(np.sort(pattern_rows.kinds(patterns))[:, -codes.MAX_SITES :]), return_counts=True
     )
     total = 0
     for word, count in zip(kinds.tolist(), counts.tolist(), strict=True):
         found = tuple(kind for n in range(codes.MAX_SITES) if (kind := word >> (multiplets.BITS * n) & multiplets.MASK))
-        total += count * len(multiplets.strings(found, sum(kind >= multiplets.RAISE for kind in found) % 2))
+        charge = sum(kind >= multiplets.RAISE for kind in found) % 2
+        total += count * len(multiplets.strings(found, charge, conserves_sz))
     return total
 
 
-def _growth_size(growth: Growth) -> np.ndarray:
+def _growth_size(growth: Growth, conserves_sz: bool) -> np.ndarray:
     patterns = np.concatenate(growth.layers)
-    return np.array([len(patterns), len(growth.products), string_count(patterns)], float) + 1
+    return np.array([len(patterns), len(growth.products), string_count(patterns, conserves_sz)], float) + 1
 
 
 def _target_size(supports: TargetSupports, parallel_map: ParallelMap) -> np.ndarray:
     """Patterns, products and strings: counted at rising orders while that is quick, and from there extrapolated."""
+    conserves_sz = supports.model.conserves_sz
     if isolated_clusters(supports.model):  # There the patterns run out.
-        return _growth_size(supports.growth(parallel_map=parallel_map))
+        return _growth_size(supports.growth(parallel_map=parallel_map), conserves_sz)
     spin, charge = supports.targets
 
     def at_least(targets: tuple[int, int]) -> np.ndarray:
@@ -120,7 +131,8 @@ def _target_size(supports: TargetSupports, parallel_map: ParallelMap) -> np.ndar
         guess = at_least(targets)
         if sizes:
             guess += sizes[-1] * (_SPEEDING_UP * sizes[-1] / sizes[-2] if len(sizes) > 1 else 1)
-        sizes.append(_growth_size(supports.growth(targets, parallel_map)) if guess[1] < _COUNTED_PRODUCTS else guess)
+        countable = guess[1] < _COUNTED_PRODUCTS
+        sizes.append(_growth_size(supports.growth(targets, parallel_map), conserves_sz) if countable else guess)
     return sizes[-1]
 
 
@@ -136,8 +148,8 @@ def of_patterns(size: np.ndarray, moves: Sequence[Move], *, real: bool, rows_kep
     return Estimate(*map(int, (operators + 1, terms + 1, disk, memory, a_thread)))
 
 
-def of_observable(growth: Growth, moves: Sequence[Move], *, real: bool) -> Estimate:
-    return of_patterns(_growth_size(growth), moves, real=real, rows_kept=1)
+def of_observable(growth: Growth, moves: Sequence[Move], *, real: bool, conserves_sz: bool) -> Estimate:
+    return of_patterns(_growth_size(growth, conserves_sz), moves, real=real, rows_kept=1)
 
 
 def estimate(supports: Supports, *, reduce: bool, parallel_map: ParallelMap = map) -> Estimate:

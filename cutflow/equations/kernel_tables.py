@@ -10,6 +10,7 @@ import numpy as np
 from cutflow.algebra import codes, local, multiplets
 from cutflow.algebra.terms import Terms
 from cutflow.equations.placements import Placements, Placer
+from cutflow.model.hubbard import Model
 
 _BASE = 2 * codes.MAX_SITES + 1
 #: One additive integer holds the changes of n↑, n↓ and D; this is the unit of the last.
@@ -71,8 +72,8 @@ class Targets(NamedTuple):
 
 
 @cache
-def factorings(doping: float, kinds: Sequence[Sequence[int]] = ANY) -> Factorings:
-    """`kinds` lists the operators of each kind."""
+def factorings(doping: float, kinds: Sequence[Sequence[int]] = ANY, conserves_sz: bool = True) -> Factorings:
+    """`kinds` lists the operators of each kind. Without `conserves_sz`, ↑ and ↓ carry the same charge."""
     members = [*kinds, *[()] * (multiplets.MASK + 1 - len(kinds))]
     table = local.structure(doping).tolist()
     lists = [
@@ -80,7 +81,8 @@ def factorings(doping: float, kinds: Sequence[Sequence[int]] = ANY) -> Factoring
         for left, right, c in product(members, members, range(local.COUNT))
     ]
     left, right, weight = (np.array(part) for part in zip(*(item for each in lists for item in each), strict=True))
-    charge = local.UP_CHANGE + _BASE * local.DN_CHANGE + D_UNIT * local.D_CHANGE
+    down_unit = _BASE if conserves_sz else 1
+    charge = local.UP_CHANGE + down_unit * local.DN_CHANGE + D_UNIT * local.D_CHANGE
     return Factorings(np.cumsum([0, *map(len, lists)]), left, right, weight, charge, local.ODD.astype(np.int64))
 
 
@@ -89,14 +91,14 @@ def searched_lookup(terms: Terms) -> Lookup:
     entry, unused = terms.sign * (terms.orbit + np.int32(1)), np.zeros(0, np.int64)
     tables = np.zeros(0, np.int32), unused, unused, unused
     own = np.arange(terms.count), np.ones(terms.count)
-    parts = 1 + int(terms.imaginary.any())
+    parts = 1 + int(terms.is_complex)
     return Lookup(entry, terms.start, terms.code.astype(np.int64, copy=False), *tables, parts, *own)
 
 
-def ranked_lookup(terms: Terms) -> Lookup:
+def ranked_lookup(terms: Terms, conserves_sz: bool) -> Lookup:
     """The look-up for real terms that fill their supports."""
     sites = np.array([len(shape) for shape in terms.shapes])
-    rankings = [codes.ranking(n) for n in range(sites.max() + 1)]
+    rankings = [codes.ranking(n, conserves_sz) for n in range(sites.max() + 1)]
     base = np.cumsum([0, *(len(rankings[n].codes) for n in sites)])
     entry = np.zeros(base[-1], np.int32)
     for shape, n in enumerate(sites):
@@ -123,9 +125,10 @@ class Tables:
     Without a `listing` every product of two terms is kept.
     """
 
-    def __init__(self, terms: Terms, doping: float, listing: KeptProducts | None = None) -> None:
+    def __init__(self, terms: Terms, model: Model, listing: KeptProducts | None = None) -> None:
         self.terms, self.listing = terms, listing
-        self.factorings = factorings(doping, ANY if listing is None else multiplets.MEMBERS)
+        self._conserves_sz = model.conserves_sz
+        self.factorings = factorings(model.doping, ANY if listing is None else multiplets.MEMBERS, model.conserves_sz)
         self._placements: dict[int, Placements] = {}
         self.most_sites = max(map(len, terms.shapes))
 
@@ -152,5 +155,5 @@ class Tables:
     @cached_property
     def lookup(self) -> Lookup:
         """The look-up in which every orbit is its own variable."""
-        filled = self.listing is None and not self.terms.imaginary.any()
-        return (ranked_lookup if filled else searched_lookup)(self.terms)
+        filled = self.listing is None and not self.terms.is_complex
+        return ranked_lookup(self.terms, self._conserves_sz) if filled else searched_lookup(self.terms)

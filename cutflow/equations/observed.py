@@ -38,14 +38,14 @@ def observable_plan(
     supports: ObservableSupports, hamiltonian: Terms, parallel_map: ParallelMap = map
 ) -> EquationSystem:
     model, observable, growth = supports.model, supports.observable, supports.growth(parallel_map)
-    real, charges = model.real and observable.real, observable.changes(codes.CHARGE)
+    real, charges = model.real and observable.real, observable.changes(codes.conserved_charge(model.conserves_sz))
     own = pattern_terms(
         model, growth.layers, supports.moves, real=real, charges=charges, pinned=True, parallel_map=parallel_map
     )
     generator = hamiltonian.subset(hamiltonian.off_diagonal)
     listing = kept_products_of(own, growth.products, supports.ops, generator, parallel_map)
     terms = _followed_by(own, generator)
-    bounds = shard_bounds(row_products(Tables(terms, model.doping, listing), parallel_map))
+    bounds = shard_bounds(row_products(Tables(terms, model, listing), parallel_map))
     variables = no_reduction(terms.count)._replace(rows=np.arange(own.count))
     return EquationSystem(model, terms, variables, bounds, np.zeros(terms.count, bool), listing)
 

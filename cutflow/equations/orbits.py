@@ -1,7 +1,7 @@
 """Sorting terms into orbits of the discrete symmetries.
 
 These are translations, Hermitian conjugation and the model's `group`: the combinations of a space operation, spin
-flip, complex conjugation and particle-hole conjugation that keep the starting terms.
+flip, turn of the spins, complex conjugation and particle-hole conjugation that keep the starting terms.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -17,22 +17,32 @@ from cutflow.model.hubbard import Model
 from cutflow.model.moves import Move, moved_strings, moves_of
 from cutflow.truncation.clusters import Supports
 
+#: What a move does on a shape that it keeps: the order of the sites, its flags and sign as bits, and its turn.
+_Action = tuple[tuple[int, ...], int, int]
+
+
+def _product(second: _Action, first: _Action) -> _Action:
+    """Flip, complex conjugation and particle-hole conjugation each reverse the sense of a turn that they follow."""
+    order, flags, turn = second
+    reverses = (flags & 0b111).bit_count() % 2
+    return tuple(order[i] for i in first[0]), flags ^ first[1], (turn + (-first[2] if reverses else first[2])) % 4
+
 
 def _generators(shape: Shape, moves: Iterable[Move]) -> list[Move]:
     """A few of the moves that keep a shape, of which the others are products."""
     chosen, orders = [], {}
-    reached = {(tuple(range(len(shape))), 0)}
+    reached = {(tuple(range(len(shape))), 0, 0)}
     steps = []
     for move in moves:
         if move.space not in orders:
             orders[move.space] = move.space.order(shape)
         flags = sum(flag << n for n, flag in enumerate((*move[1:5], move.sign < 0)))
-        if (orders[move.space], flags) not in reached:
+        if (orders[move.space], flags, move.spin_turn) not in reached:
             chosen.append(move)
-            steps.append((orders[move.space], flags))
+            steps.append((orders[move.space], flags, move.spin_turn))
             front = set(reached)
             while front:
-                front = {(tuple(a[i] for i in b), f ^ g) for a, f in steps for b, g in front} - reached
+                front = {_product(step, known) for step in steps for known in front} - reached
                 reached |= front
     return chosen
 
@@ -109,26 +119,26 @@ def sorted_terms(
 
 
 @cache
-def _cluster_strings(sites: int) -> np.ndarray:
-    """All strings that conserve charge and S^z. The flow creates no term that changes D by more than 2."""
-    code = codes.ranking(sites).codes
+def _cluster_strings(sites: int, conserves_sz: bool) -> np.ndarray:
+    """All strings that keep the conserved charges. The flow creates no term that changes D by more than 2."""
+    code = codes.ranking(sites, conserves_sz).codes
     return code[np.abs(local.D_CHANGE.astype(np.int8)[codes.unpack(code, sites)].sum(axis=1)) <= 2]
 
 
 def orbits_on(model: Model, shape: Shape, *, particle_hole: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Strings, orbit numbers and signs of the real terms on one support that symmetry does not forbid."""
     moves = [m for m in moves_of(model) if m.space.shape(shape) == shape and (particle_hole or not m.particle_hole)]
-    code, orbit, sign = _orbits(model, shape, _cluster_strings(len(shape)), moves)
+    code, orbit, sign = _orbits(model, shape, _cluster_strings(len(shape), model.conserves_sz), moves)
     return codes.unpack(code, len(shape)), orbit, sign
 
 
 def admitted_terms(supports: Supports, parallel_map: ParallelMap = map) -> Terms:
-    """Every term that fits the clusters, conserves charge and S^z, and is not odd under a symmetry."""
+    """Every term that fits the clusters, keeps the conserved charges, and is not odd under a symmetry."""
     model = supports.model
     return sorted_terms(
         model,
         supports.shapes,
-        lambda shape: _cluster_strings(len(shape)),
+        lambda shape: _cluster_strings(len(shape), model.conserves_sz),
         moves_of(model),
         real=model.real,
         parallel_map=parallel_map,

@@ -25,7 +25,7 @@ def pattern_terms(
     pinned: bool = False,
     parallel_map: ParallelMap = map,
 ) -> Terms:
-    """The constant and the strings of the patterns, with one of the given `codes.CHARGE`."""
+    """The constant and the strings of the patterns, with one of the given `codes.conserved_charge`."""
     rows = pattern_rows.distinct(np.concatenate([pattern_rows.from_lists([[]], layers[0].shape[1]), *layers]))
     supports = pattern_rows.supports(rows)
     _, first, which = np.unique(pattern_rows.digests(supports), return_index=True, return_inverse=True)
@@ -36,6 +36,7 @@ def pattern_terms(
 
     def strings(shape: Shape) -> np.ndarray:
         lists = patterns[shape][:, : len(shape)].tolist()
-        return np.concatenate([listed(tuple(kinds), charge) for kinds in lists for charge in charges])
+        found = [listed(tuple(kinds), charge, model.conserves_sz) for kinds in lists for charge in charges]
+        return np.concatenate(found)
 
     return sorted_terms(model, shapes, strings, moves, real=real, pinned=pinned, parallel_map=parallel_map)

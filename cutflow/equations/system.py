@@ -48,7 +48,7 @@ class EquationSystem:
     listing: KeptProducts | None = None
 
     def tables(self) -> Tables:
-        return Tables(self.terms, self.model.doping, self.listing)
+        return Tables(self.terms, self.model, self.listing)
 
     @property
     def shard_count(self) -> int:
@@ -98,13 +98,11 @@ def make_tables(supports: Supports, parallel_map: ParallelMap = map) -> Tables:
     """The terms that the flow reaches within a truncation, and the products that it keeps."""
     model = supports.model
     if not isinstance(supports, TargetSupports):
-        return Tables(reached_terms(model, supports.truncation, admitted_terms(supports, parallel_map)), model.doping)
+        return Tables(reached_terms(model, supports.truncation, admitted_terms(supports, parallel_map)), model)
     growth = supports.growth(parallel_map=parallel_map)
     supports.forget()
     terms = pattern_terms(model, growth.layers, moves_of(model), real=model.real, parallel_map=parallel_map)
-    return Tables(
-        terms, model.doping, kept_products_of(terms, growth.products, model.point_group, parallel_map=parallel_map)
-    )
+    return Tables(terms, model, kept_products_of(terms, growth.products, model.point_group, parallel_map=parallel_map))
 
 
 def shard_bounds(products: np.ndarray) -> np.ndarray:

@@ -43,7 +43,10 @@ def moved_strings(model: Model, move: Move, shape: Shape, code: np.ndarray) -> t
     mapping = _mapping(move.flip, move.particle_hole, move.adjoint)
     ops = codes.unpack(code, len(shape))
     images, signs = codes.transform(ops, mapping, order=move.space.order(shape), gauge=gauge, reverse=move.adjoint)
-    imaginary = code & codes.IMAGINARY
+    power_of_i = code // codes.IMAGINARY if code.dtype.itemsize > 4 else np.zeros(len(code), np.int64)
     if move.conjugate != move.adjoint:
-        signs[imaginary != 0] *= -1
-    return codes.pack(images) | imaginary, signs * np.int8(move.sign)
+        power_of_i = -power_of_i
+    if move.spin_turn:  # c↓ → iⁿ c↓ gives iⁿ for each ↓ electron that the string destroys.
+        power_of_i = power_of_i - move.spin_turn * local.DN_CHANGE[images].sum(axis=1)
+    signs[power_of_i % 4 >= 2] *= -1
+    return codes.pack(images) | power_of_i % 2 * codes.IMAGINARY, signs * np.int8(move.sign)

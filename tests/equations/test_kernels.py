@@ -58,7 +58,7 @@ def plain_equations(case):
 @pytest.mark.parametrize("case", CASES)
 def test_rows_and_closure(case):
     (model, truncation), (terms, expected) = CASES[case], plain_equations(case)
-    tables, found = Tables(terms, model.doping), {}
+    tables, found = Tables(terms, model), {}
     maker = RowMaker(tables, tables.lookup)
     for orbit in range(terms.count):
         ((where, targets, _),) = tables.batches(np.array([orbit]))
@@ -75,7 +75,7 @@ def test_rows_and_closure(case):
 
 def test_product_counts():
     terms = admitted_terms(Supports(Model(), Truncation(order=4)))
-    tables, table = Tables(terms, 0.0), local.structure()
+    tables, table = Tables(terms, Model()), local.structure()
 
     def plain(target, left, right, own):
         changes, ops = [np.zeros(3, int)], iter(target)
@@ -124,7 +124,7 @@ def test_right_hand_side(seed, variables, lanes, few_factors):
 )
 def test_the_independent_rows_give_all_the_others(model):
     truncation = Truncation(order=4)
-    tables = Tables(reached_terms(model, truncation, admitted_terms(Supports(model, truncation))), model.doping)
+    tables = Tables(reached_terms(model, truncation, admitted_terms(Supports(model, truncation))), model)
     few, every = (make_plan(model, truncation, tables, reduce=reduce) for reduce in (True, False))
 
     def slope(plan, state):
