@@ -4,22 +4,23 @@ import logging
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cutflow.algebra.terms import Terms
 from cutflow.api.fit_result import Estimate, Fit
+from cutflow.api.hamiltonian import solve_points
 from cutflow.api.magnons import Magnons, instability_message
-from cutflow.api.pipeline import job_of, with_model
 from cutflow.errors import CutflowError, InputError
 from cutflow.fitting.coordinates import Coordinates
 from cutflow.fitting.least_squares import minimise, uncertainties
+from cutflow.inputs.grid import points as grid_points
 from cutflow.inputs.magnetic import State, read_state
 from cutflow.inputs.measurements import Data, Measurements, read_measurements
 from cutflow.model.hubbard import Model
 from cutflow.pipeline import workers
 from cutflow.pipeline.job import Job
+from cutflow.pipeline.job_results import Solved
 from cutflow.pipeline.trials import Trials, trials
 from cutflow.spinwaves.bosons import Expansion
 from cutflow.spinwaves.classical_state import ClassicalState
@@ -27,9 +28,6 @@ from cutflow.spinwaves.spectrum import Spectrum, Theory
 from cutflow.spinwaves.spin_tensors import products_of_terms
 from cutflow.spinwaves.stability import require_stationary, settled
 from cutflow.truncation.truncation import Truncation
-
-if TYPE_CHECKING:
-    from cutflow.api.pipeline import Pipeline
 
 log = logging.getLogger("cutflow")
 
@@ -192,7 +190,7 @@ def _series_fit(
 
 
 def fit(
-    pipeline: "Pipeline",
+    job: Job,
     source: Data,
     vary: Iterable[str],
     t: float,
@@ -202,11 +200,11 @@ def fit(
     correction: bool,
 ) -> Fit:
     """The least-squares parameters, by the flow and by the fourth-order series. Only the optimum is cached."""
-    data, theory = read_measurements(pipeline.model.lattice, source), Theory(factor, bool(correction))
-    coordinates, states = Coordinates(pipeline.model, vary, t, u), read_state(pipeline.model, state)
+    data, theory = read_measurements(job.model.lattice, source), Theory(factor, bool(correction))
+    coordinates, states = Coordinates(job.model, vary, t, u), read_state(job.model, state)
     _check(data, coordinates, states)
     theory.check(states[0])
-    job = replace(job_of(pipeline), model=coordinates.model)
+    job = replace(job, model=coordinates.model)
     log.info("%s: fitting %s to %d points", job.name, ", ".join(coordinates.names), len(data.energies))
     with trials(job) as solver:
         objective = _Objective(coordinates, data, states, theory, _by_flow(solver))
@@ -214,7 +212,7 @@ def fit(
         spectrum = objective.spectrum(found.optimum.x)
     series, series_spectrum = _series_fit(job, found, data, spectrum)
     model, ratio = coordinates.hubbard(found.setting)
-    (point,) = with_model(pipeline, model).solve(ut=1 / ratio)
+    (point,) = solve_points(Solved(replace(job, model=model)), grid_points(model, None, 1 / ratio))
     magnons = Magnons(point, [spectrum.state], theory, found.setting.u)
     result = Fit(data, found, series, series_spectrum, point, magnons)
     for note in result.notes:

@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cutflow.api.hamiltonian import EffectiveHamiltonian
 from cutflow.api.magnons import Magnons
+from cutflow.api.point import solved_with
 from cutflow.fitting.coordinates import Coordinates, Setting
 from cutflow.fitting.least_squares import MAX_STEPS, Optimum
 from cutflow.inputs.measurements import Measurements
@@ -16,9 +17,6 @@ from cutflow.model.entries import size
 from cutflow.model.hubbard import Model
 from cutflow.model.orders import order_by_size
 from cutflow.spinwaves.spectrum import Spectrum
-
-if TYPE_CHECKING:
-    from cutflow.api.hamiltonian import EffectiveHamiltonian
 
 #: t and U count as not fixed beyond this relative error, where a linear error no longer describes them.
 _LOOSE = 0.3
@@ -149,7 +147,7 @@ class Fit:
         found: Estimate,
         series: Estimate | None,
         series_spectrum: Spectrum | None,
-        hamiltonian: "EffectiveHamiltonian",
+        hamiltonian: EffectiveHamiltonian,
         magnons: Magnons,
     ) -> None:
         self._data, self._found, self._series, self._series_spectrum = data, found, series, series_spectrum
@@ -162,7 +160,7 @@ class Fit:
         self.t, self.u, _ = found.setting
         self.hamiltonian, self.magnons, self.converged = hamiltonian, magnons, found.optimum.converged
         self.notes = [*_on_parameters(found), *_on_quality(found, data)]
-        if hamiltonian._solved.job.supports.targeted:
+        if solved_with(hamiltonian).targeted:
             self.notes += _on_orders(found.model)
         if series and series.at_limit and not found.at_limit:
             self.notes.append("the fourth-order series has no optimum in the range of U/t that is tried")

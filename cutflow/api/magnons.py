@@ -3,14 +3,15 @@
 import logging
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from cutflow.algebra import local
 from cutflow.algebra.blocks import Block
 from cutflow.algebra.notation import write_term
-from cutflow.api.hamiltonian import hamiltonian_of
+from cutflow.api.observable import EffectiveObservable, observable_at
+from cutflow.api.point import SolvedPoint, Units, hamiltonian_of
 from cutflow.effective import zone
 from cutflow.errors import CutflowError, InputError, whole
 from cutflow.export.text.spin_wave_scripts import script
@@ -23,10 +24,6 @@ from cutflow.spinwaves.classical_state import ClassicalState
 from cutflow.spinwaves.spectrum import Spectrum, SpinOperator, Theory
 from cutflow.spinwaves.spin_tensors import Products, products_of_blocks, products_of_terms
 from cutflow.spinwaves.stability import settled
-
-if TYPE_CHECKING:
-    from cutflow.api.hamiltonian import EffectiveHamiltonian, Units
-    from cutflow.api.observable import EffectiveObservable
 
 log = logging.getLogger("cutflow")
 
@@ -71,9 +68,7 @@ class Magnons:
         instability: the momentum at which the state is least stable, in units of π; None if it is stable.
     """
 
-    def __init__(
-        self, point: "EffectiveHamiltonian", states: list[ClassicalState], theory: Theory, units: "Units"
-    ) -> None:
+    def __init__(self, point: SolvedPoint, states: list[ClassicalState], theory: Theory, units: Units) -> None:
         self._point, self._lattice, self._scale = point, point.model.lattice, point.scale(units)
         self._unit = f"units of {units}" if isinstance(units, str) else f"the unit in which U = {units:.7g}"
         if math.isnan(self._scale):
@@ -118,9 +113,9 @@ class Magnons:
             return products_of_blocks([Block((site,), np.array([[operator]], np.uint8), np.ones(1))])
         return products_of_blocks(self._spin(b, operator, order).blocks(), self._point.model.doping)
 
-    def _spin(self, b: int, operator: int, order: int) -> "EffectiveObservable":
+    def _spin(self, b: int, operator: int, order: int) -> EffectiveObservable:
         term = write_term(self._lattice, ((self._lattice.origin(b), operator),))
-        return self._point.observable(term, order=order)
+        return observable_at(self._point, term, order)
 
     @cached_property
     def _two_spin(self) -> list[two_spin.Exchange]:
@@ -154,5 +149,5 @@ class Magnons:
         return script(program, self._spectrum.state, self._two_spin, default_corners(point.model), about)
 
 
-def magnons_of(point: "EffectiveHamiltonian", state: State, factor: float, correction: bool, units: "Units") -> Magnons:
+def magnons_of(point: SolvedPoint, state: State, factor: float, correction: bool, units: Units) -> Magnons:
     return Magnons(point, read_state(point.model, state), Theory(factor, bool(correction)), units)

@@ -11,6 +11,7 @@ from cutflow.algebra import local
 from cutflow.algebra.blocks import Block
 from cutflow.algebra.notation import read_term, write_term
 from cutflow.algebra.terms import Terms
+from cutflow.api.point import SolvedPoint, origin_of, require_converged, solved_with
 from cutflow.errors import CutflowError, InputError
 from cutflow.export.sectors import STATES, SectorOperator, observable_bulk, sector_name
 from cutflow.inputs.grid import parse_momentum
@@ -21,7 +22,6 @@ from cutflow.pipeline.scan import solve_together
 from cutflow.store import results
 
 if TYPE_CHECKING:
-    from cutflow.api.hamiltonian import EffectiveHamiltonian
     from cutflow.export.finite import FiniteObservable
     from cutflow.lattice.box import Ends, Size
 
@@ -81,7 +81,7 @@ class EffectiveObservable(_Expansion):
         exact_orders: for each sector, the power of t/U through which the operator has no truncation error.
     """
 
-    def __init__(self, job: Job, hamiltonian: "EffectiveHamiltonian", terms: Terms, coefficients: np.ndarray) -> None:
+    def __init__(self, job: Job, hamiltonian: SolvedPoint, terms: Terms, coefficients: np.ndarray) -> None:
         super().__init__(job)
         self.hamiltonian, self.wu, self.ut = hamiltonian, hamiltonian.wu, hamiltonian.ut
         self._terms, self._coefficients = terms, coefficients
@@ -108,7 +108,7 @@ class EffectiveObservable(_Expansion):
     def _bulk(self, sector: str, cutoff: float) -> SectorOperator:
         accuracy, exact_order = self.accuracy(sector), self.exact_orders[sector_name(sector)]
         about = {"observable": self.text, "observable_order": self.order, "exact_order": exact_order}
-        about |= {"accuracy": accuracy} | self.hamiltonian._origin()
+        about |= {"accuracy": accuracy} | origin_of(self.hamiltonian)
         return observable_bulk(self.model, self.blocks(), about, written=self._sites, sector=sector, cutoff=cutoff)
 
     def on_lattice(
@@ -175,7 +175,7 @@ def observing(job: Job, text: str, order: int) -> Job:
     return replace(job, observable=read_observable(job.model, text, order))
 
 
-def observables(job: Job, points: Sequence["EffectiveHamiltonian"]) -> list[EffectiveObservable]:
+def observables(job: Job, points: Sequence[SolvedPoint]) -> list[EffectiveObservable]:
     """The job's observable at converged points of its Hamiltonian, which share the solver's lanes."""
     solve_together([(job, [point.wu for point in points])])
     terms, found = stored_terms(job, job.results) if points else None, []
@@ -191,6 +191,13 @@ def observables(job: Job, points: Sequence["EffectiveHamiltonian"]) -> list[Effe
             )
         found.append(EffectiveObservable(job, point, terms, end.state))
     return found
+
+
+def observable_at(point: SolvedPoint, text: str, order: int) -> EffectiveObservable:
+    """An operator, transformed as the Hamiltonian of this point was."""
+    job = observing(solved_with(point).job, text, order)
+    require_converged(point)
+    return observables(job, [point])[0]
 
 
 def observable_series(job: Job) -> ObservableSeries:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from cutflow.api.hamiltonian import EffectiveHamiltonian
+from cutflow.api.hamiltonian import EffectiveHamiltonian, solve_points
 from cutflow.api.observable import EffectiveObservable, ObservableSeries, observable_series, observables, observing
 from cutflow.effective.couplings.names import named_couplings
 from cutflow.effective.gap.summary import Gap
@@ -144,16 +144,7 @@ class Pipeline:
 
     def solve(self, *, wu: Grid | None = None, ut: Grid | None = None) -> list[EffectiveHamiltonian]:
         """The effective Hamiltonians over a grid of W/U or of U/t: a number, numbers, or text like "0.1:1.6"."""
-        grid = points(self.model, wu, ut)
-        ends = {x: results.read_point(self._job.results, x) for x in grid}
-        if missing := [x for x, end in ends.items() if end is None]:
-            from cutflow.pipeline import solve_stage
-
-            solve_stage.solve(solve_stage.Point(self._job, x) for x in missing)
-            ends |= {x: results.read_point(self._job.results, x) for x in missing}
-        if not all(ends.values()):
-            raise CutflowError(f"points that were just solved are missing from {self._job.results.path}")
-        return [EffectiveHamiltonian(self._solved, x, end) for x, end in ends.items() if end]
+        return solve_points(self._solved, points(self.model, wu, ut))
 
     def scan(
         self, parameter: str, values: Grid, *, wu: Grid | None = None, ut: Grid | None = None
@@ -188,7 +179,7 @@ class Pipeline:
         """
         from cutflow.api import fit as fit_stage
 
-        return fit_stage.fit(self, data, vary, t, u, state, factor, correction)
+        return fit_stage.fit(self._job, data, vary, t, u, state, factor, correction)
 
     def _converged(self, wu: Grid | None, ut: Grid | None) -> list[float]:
         return [point.wu for point in self.solve(wu=wu, ut=ut) if point.converged]

@@ -4,7 +4,6 @@ import logging
 import math
 
 from cutflow.algebra import local
-from cutflow.api import survey
 from cutflow.api.hamiltonian import EffectiveHamiltonian
 from cutflow.api.pipeline import Pipeline, solved_of
 from cutflow.cli.output import Table
@@ -51,7 +50,7 @@ def _largest(names: list[str], rows: list[Row], count: int, fraction: float) -> 
 
 def _main_names(solved: Solved, values: Values) -> list[str]:
     """The effective U, the largest spin couplings and the largest hoppings of a hole with spin ↑."""
-    kinds = {coupling.name: _kind(coupling) for pipeline in solved for coupling in survey.named(pipeline)}
+    kinds = {coupling.name: _kind(coupling) for pipeline in solved for coupling in solved_of(pipeline).names}
     of_kind = {kind: [name for name in kinds if kinds[name] == kind] for kind in ("U", "spin", "hopping")}
     rows = [row for point, row in values.items() if point.converged] or list(values.values())
     return [
@@ -65,7 +64,7 @@ def _spreads(solved: Solved, values: Values) -> tuple[str, dict[float, Row]]:
     """The two largest schemes, and by W/U how far their couplings lie apart."""
     if len(solved) < 2:
         return "", {}
-    second, first = sorted(solved, key=survey.operator_count)[-2:]
+    second, first = sorted(solved, key=lambda pipeline: solved_of(pipeline).terms.count)[-2:]
     others = {point.wu: values[point] for point in solved[second] if point.converged}
     spreads = {
         point.wu: {name: abs(value - others[point.wu][name]) for name, value in values[point].items()}

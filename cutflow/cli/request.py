@@ -6,9 +6,9 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from cutflow.api import survey
-from cutflow.api.hamiltonian import UNITS, EffectiveHamiltonian, Units
-from cutflow.api.pipeline import Pipeline
+from cutflow.api.hamiltonian import EffectiveHamiltonian
+from cutflow.api.pipeline import Pipeline, job_of
+from cutflow.api.point import UNITS, Units
 from cutflow.cli.options import FORMATS
 from cutflow.cli.output import Table, print_tables
 from cutflow.errors import InputError, choice, real
@@ -16,6 +16,8 @@ from cutflow.inputs.config import Config, load_config
 from cutflow.inputs.grid import parse_grid, points
 from cutflow.inputs.wannier import read_model
 from cutflow.model.hubbard import Model
+from cutflow.pipeline.cache_contents import cached_truncations
+from cutflow.report.rows.results import stated_orders
 from cutflow.truncation.truncation import Truncation
 
 _PIPELINE_OPTIONS = (
@@ -119,7 +121,7 @@ class Request:
 
     @cached_property
     def pipelines(self) -> list[Pipeline]:
-        chosen: list[Any] = self.schemes or survey.cached_truncations(self.pipeline("nn")) or [None]
+        chosen: list[Any] = self.schemes or cached_truncations(job_of(self.pipeline("nn"))) or [None]
         found = {pipeline.truncation.name: pipeline for pipeline in map(self.pipeline, chosen)}
         return list(found.values())
 
@@ -155,7 +157,7 @@ class Request:
         """The table with the orders of each targeted scheme in its heading, and in its rows."""
         schemes = {row.get("scheme") for row in table.rows} - {None}
         shown = [each for each in self.pipelines if each.truncation.name in schemes] if schemes else []
-        orders = {each.truncation.name: text for each in shown if (text := survey.stated_orders(each))}
+        orders = {each.truncation.name: text for each in shown if (text := stated_orders(each))}
         if not orders:
             return table
         return table._replace(

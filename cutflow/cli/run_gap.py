@@ -4,6 +4,7 @@ import logging
 
 from cutflow.api.hamiltonian import EffectiveHamiltonian
 from cutflow.api.pipeline import Pipeline
+from cutflow.api.point import most_extended_terms
 from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, verdict_columns, warn
@@ -28,7 +29,7 @@ def _summary(request: Request, pipeline: Pipeline, points: list[EffectiveHamilto
     verdicts, rows = verdict_columns(points), []
     for point in points:
         units = request.units(point)
-        extended = point.scale(units) * point._most_extended()
+        extended = point.scale(units) * most_extended_terms(point)
         rows.append(gap_row(point, gaps.get(point.wu), depth, units) | {"most_extended": extended} | verdicts[point])
     if len(points) > 1:
         closings = closing_points([gap_row(point, gaps.get(point.wu), depth, "U") for point in points])

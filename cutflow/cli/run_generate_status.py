@@ -2,9 +2,10 @@
 
 import logging
 
-from cutflow.api import survey
+from cutflow.api.pipeline import job_of
 from cutflow.cli.output import Table, print_tables
 from cutflow.cli.request import Request
+from cutflow.pipeline.cache_contents import status_rows
 from cutflow.pipeline.resources import format_size
 from cutflow.tables import Row
 
@@ -32,7 +33,7 @@ def generate(request: Request) -> int:
 
 
 def status(request: Request) -> int:
-    rows = survey.status(request.pipeline("nn"))
+    rows = status_rows(job_of(request.pipeline("nn")).cache)
     total = format_size(sum(row["bytes"] for row in rows))
     print_tables(
         [_with_sizes(rows, request, f"{total} in the cache" if rows else "the cache is empty")], request.format

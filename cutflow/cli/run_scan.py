@@ -7,7 +7,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product, zip_longest
 
-from cutflow.api import survey
 from cutflow.api.pipeline import job_of
 from cutflow.cli import run_observable
 from cutflow.cli.output import Table, print_tables
@@ -16,6 +15,7 @@ from cutflow.errors import InputError
 from cutflow.inputs.grid import points
 from cutflow.model.hubbard import Model
 from cutflow.pipeline import lower_order, scan
+from cutflow.pipeline.cache_contents import cached_truncations
 from cutflow.pipeline.job import Job
 from cutflow.tables import Row, columns_of
 from cutflow.truncation.truncation import Truncation
@@ -47,8 +47,8 @@ def _truncations(request: Request, models: list[Model]) -> list[Truncation]:
     if request.schemes:
         return [pipeline.truncation for pipeline in request.pipelines]
     first, last = (request.for_model(model, []).pipeline("nn") for model in (models[0], models[-1]))
-    at_the_end = survey.cached_truncations(last)
-    cached = [truncation for truncation in survey.cached_truncations(first) if truncation in at_the_end]
+    at_the_end = cached_truncations(job_of(last))
+    cached = [truncation for truncation in cached_truncations(job_of(first)) if truncation in at_the_end]
     general = max(models, key=lambda model: (model.novel, len(model.hoppings) + len(model.repulsion), not model.real))
     return cached or [request.for_model(general, []).pipeline().truncation]
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from cutflow.algebra.notation import read_term
-from cutflow.api import survey
 from cutflow.api.hamiltonian import EffectiveHamiltonian
+from cutflow.api.pipeline import solved_of
 from cutflow.cli import run_observable
 from cutflow.cli.coupling_tables import BONDS_LEGEND, show_couplings
 from cutflow.cli.output import Table
@@ -54,9 +54,9 @@ def couplings(request: Request) -> int:
         read_term(request.model.lattice, term)
     if chosen == ["definitions"]:
         rows = [
-            {"scheme": pipeline.truncation.name, "coupling": name, "definition": text}
+            {"scheme": pipeline.truncation.name, "coupling": each.name, "definition": each.definition(request.model)}
             for pipeline in request.pipelines
-            for name, text in survey.definitions(pipeline).items()
+            for each in solved_of(pipeline).names
         ]
         request.show(Table(rows, request.heading(units=False) + "; [term] is that term's coefficient"))
         return 0

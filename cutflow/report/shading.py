@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.api.hamiltonian import EffectiveHamiltonian
+from cutflow.api.point import most_extended_terms
 from cutflow.effective.gap.summary import Gap
 from cutflow.effective.verdict import DOUBTFUL, INVALID, Verdict, judge
 
@@ -38,7 +39,7 @@ def _between(good: EffectiveHamiltonian, bad: EffectiveHamiltonian, share: float
         return judge(good.model, mixed(good.wu, bad.wu), None, 0.0)
     estimates = mixed(first.gap, second.gap), mixed(first.extrapolated, second.extrapolated)
     gap = Gap(min(first.depth, second.depth), estimates[0], first.k, estimates[1], math.nan)
-    return judge(good.model, mixed(good.wu, bad.wu), gap, mixed(good._most_extended(), bad._most_extended()))
+    return judge(good.model, mixed(good.wu, bad.wu), gap, mixed(most_extended_terms(good), most_extended_terms(bad)))
 
 
 def _turning_point(good: EffectiveHamiltonian, bad: EffectiveHamiltonian, levels: tuple[str, ...]) -> float:

@@ -6,14 +6,13 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from cutflow.api import survey
 from cutflow.api.hamiltonian import EffectiveHamiltonian
-from cutflow.api.pipeline import Pipeline, Series, solved_of
+from cutflow.api.pipeline import Pipeline, Series, job_of, solved_of
 from cutflow.effective.exact.comparison import Check
 from cutflow.effective.gap.summary import Gap
 from cutflow.lattice.lattice import Shape
 from cutflow.model.hubbard import Model
-from cutflow.pipeline import lower_order
+from cutflow.pipeline import cache_contents, lower_order
 from cutflow.pipeline.job_results import DispersionPoint, gap_depth
 from cutflow.store.atomic import write_error
 
@@ -71,13 +70,13 @@ def prepare_folder(path: str | os.PathLike) -> Path:
 
 def study(pipeline: Pipeline, grid: list[float] | None, depth: int | None) -> Study:
     """The gap is taken at `depth`; else at the largest depth cached for the whole grid and path, or the default."""
-    model, targeted = pipeline.model, solved_of(pipeline).targeted
+    job, model, targeted = job_of(pipeline), pipeline.model, solved_of(pipeline).targeted
     points = sorted(pipeline.solve(wu=grid), key=lambda point: point.wu)
     good = [point for point in points if point.converged]
     gaps, deeper, dispersion = {}, {}, None
     if good and not model.doping:
         grid = [point.wu for point in good]
-        depth = depth or max(gap_depth(model, None), survey.cached_depth(pipeline, grid))
+        depth = depth or max(gap_depth(model, None), min(map(solved_of(pipeline).cached_depth, grid)))
         gaps = pipeline.gaps(wu=grid, depth=depth)
         deeper = {point.wu: gap for point in good if (gap := point.known_gap()) and gap.depth > depth}
         shown = min(good, key=lambda point: abs(point.wu - DISPERSION_WU))
@@ -86,16 +85,16 @@ def study(pipeline: Pipeline, grid: list[float] | None, depth: int | None) -> St
     return Study(
         pipeline.truncation.name,
         model,
-        survey.operator_count(pipeline),
-        survey.bilinear_terms(pipeline),
+        solved_of(pipeline).terms.count,
+        cache_contents.bilinear_terms(job),
         pipeline.exact_order,
-        survey.clusters(pipeline),
+        job.supports.clusters,
         pipeline.truncation.max_sites,
         points,
         gaps,
         deeper,
         dispersion,
-        survey.series_at_hand(pipeline, series_order).get("J1"),
+        pipeline.series(series_order).get("J1") if cache_contents.series_is_at_hand(job, series_order) else None,
         targeted,
         {coupling.name: coupling.bonds for coupling in solved_of(pipeline).names if coupling.bonds},
         {point.wu: point.check() for point in good[:: math.ceil(len(good) / _MAX_CHECKS) or 1]},

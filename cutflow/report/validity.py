@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 
+from cutflow.api.point import most_extended_terms
 from cutflow.effective import zone
 from cutflow.effective.verdict import PAPER_EXTENSION
 from cutflow.lattice.brillouin import Momentum
@@ -99,7 +100,7 @@ def gap_charts(studies: list[Study]) -> Iterator[Chart]:
         for curve in _gap_curves([largest], "extrapolated")
     ]
     if largest.targeted:
-        extended = {point.wu: point._most_extended() for point in largest.converged}
+        extended = {point.wu: most_extended_terms(point) for point in largest.converged}
         curves.append(Curve(f"most extended terms, {largest.name}", list(extended), list(extended.values()), look(1)))
     for d, (name, (wu, size)) in sizes.items():
         if d >= max(_sizes(largest), default=0) and not largest.targeted:

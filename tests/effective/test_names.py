@@ -6,7 +6,7 @@ import pytest
 
 from cutflow import Lattice, Model, Truncation
 from cutflow.algebra import local
-from cutflow.api import survey
+from cutflow.api.pipeline import solved_of
 from cutflow.effective.hamiltonian import Hamiltonian
 from cutflow.store import results
 from tests.effective.general_models import MODELS, PHASE, cross, hubbard, minus, sector, spin, within
@@ -24,6 +24,10 @@ ISOLATED = {
 }
 
 
+def definitions(pipeline):
+    return {each.name: each.definition(pipeline.model) for each in solved_of(pipeline).names}
+
+
 def isolated(pipeline, name, ut):
     """The pipeline with nothing truncated, its point, the cluster's Fock space and its Hubbard model."""
     lattice, hoppings, repulsions, energies = ISOLATED[name]
@@ -35,7 +39,7 @@ def isolated(pipeline, name, ut):
 
 def oriented(pipeline, name):
     """The lists of sites that the definition of a coupling states."""
-    listed = re.search(r" = (.*) in each cell", survey.definitions(pipeline)[name])[1]
+    listed = re.search(r" = (.*) in each cell", definitions(pipeline)[name])[1]
     return [each.split() for each in listed.split(", ")]
 
 
@@ -131,7 +135,7 @@ def test_exact_orders_of_a_target(pipeline):
 @pytest.mark.full
 def test_a_name_means_the_same_in_every_truncation(pipeline):
     model = minus(hopping=[1, -0.3, 0.2])
-    clusters, target = (survey.definitions(pipeline(model, name)) for name in ("order-4", "target-6-charge-2"))
+    clusters, target = (definitions(pipeline(model, name)) for name in ("order-4", "target-6-charge-2"))
     shared = clusters.keys() & target.keys()
     assert {name: target[name] for name in shared} == {name: clusters[name] for name in shared}
     assert "J_ring2" in shared and sum(name.startswith("J_ring") for name in target) <= 6

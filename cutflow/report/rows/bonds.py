@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from cutflow.algebra.notation import write_sites
-from cutflow.api.hamiltonian import EffectiveHamiltonian, Units, solved_with
+from cutflow.api.hamiltonian import EffectiveHamiltonian
+from cutflow.api.point import Units, solved_with
 from cutflow.effective.couplings.names import Coupling
 from cutflow.lattice.lattice import Shape
 from cutflow.model.bond_table import bond_classes

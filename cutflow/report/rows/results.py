@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterable, Mapping
 
-from cutflow.api.hamiltonian import EffectiveHamiltonian, Units
-from cutflow.api.pipeline import Series
+from cutflow.api.hamiltonian import EffectiveHamiltonian
+from cutflow.api.pipeline import Pipeline, Series, job_of, solved_of
+from cutflow.api.point import Units
 from cutflow.effective.exact.comparison import Check
 from cutflow.effective.gap.summary import Gap, closing_point
 from cutflow.pipeline.job_results import DispersionPoint
@@ -72,3 +73,10 @@ def weight_rows(point: EffectiveHamiltonian, units: Units) -> list[Row]:
         point_row(point) | {"extension": extension, "weight": scale**2 * weight, "size": scale * math.sqrt(weight)}
         for extension, weight in point.unchecked().weights().items()
     ]
+
+
+def stated_orders(pipeline: Pipeline) -> str | None:
+    """What a target order makes exact, in words; None for a truncation by clusters."""
+    if not solved_of(pipeline).targeted:
+        return None
+    return job_of(pipeline).supports.summary.removeprefix(f"{pipeline.truncation.name}: ")

@@ -1,0 +1,44 @@
+"""What the cache holds for a job's model. Nothing is calculated here."""
+
+from dataclasses import replace
+from typing import Any
+
+from cutflow.errors import InputError
+from cutflow.pipeline import lower_order
+from cutflow.pipeline.job import SYMMETRIES, Job
+from cutflow.store import inventory, results
+from cutflow.store.cache import Cache
+from cutflow.truncation.truncation import Truncation
+
+
+def cached_truncations(like: Job) -> list[Truncation]:
+    """The truncations that have been generated or solved for this job's model and options, smallest first."""
+    found: dict[str, tuple[int, Truncation]] = {}
+    for stamp in inventory.stamps(like.cache):
+        try:
+            job = replace(like, truncation=Truncation(**stamp["inputs"]["truncation"]))
+            if stamp["inputs"]["model"]["lattice"]["name"] != job.model.lattice.name:
+                continue
+            stored = replace(job, symmetry=stamp["inputs"]["symmetry"])
+            if stamp["key"] in (stored.system.key, stored.results.key, stored.series.key):
+                found.setdefault(job.system.key, (stamp["operators"], job.truncation))
+        except InputError:  # The truncation does not suit this model.
+            continue
+    return [truncation for _, truncation in sorted(found.values(), key=lambda entry: entry[0])]
+
+
+def status_rows(cache: Cache) -> list[dict[str, Any]]:
+    """One row for each folder of the cache, the lower orders that were solved for comparison included."""
+    apart = Cache(cache.root / lower_order.FOLDER, tuple(other / lower_order.FOLDER for other in cache.others))
+    lower = [row | {"contents": f"for changes by order; {row['contents']}"} for row in inventory.inventory(apart)]
+    return inventory.inventory(cache) + lower
+
+
+def bilinear_terms(job: Job) -> dict[str, int | None]:
+    """For each symmetry mode the number of terms in the flow equations; None unless all of them are cached."""
+    return {mode: inventory.bilinear_terms(replace(job, symmetry=mode).system) for mode in SYMMETRIES}
+
+
+def series_is_at_hand(job: Job, order: int) -> bool:
+    """Whether the series can be had without generating equations again that have been deleted."""
+    return bool(job.system.names("shard-*")) or results.read_series(job.series, order) is not None
