@@ -83,7 +83,7 @@ def compare(name: str, folder: Path, ours: dict[int, Run], loosest: float) -> fl
         for point in Pipeline(truncation=name, data_dir=folder, accuracy=1e-9).solve(wu=EIGHT)
     }
     baseline = Baseline(name)
-    names, start = named_couplings(Model(), baseline.terms), np.ones(baseline.terms.count)
+    names, start = named_couplings(Model(), baseline.terms, baseline.supports), np.ones(baseline.terms.count)
     baseline.rhs(start)
 
     def solve(wu: float, tolerance: float) -> tuple[float, int, float]:

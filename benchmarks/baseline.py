@@ -12,7 +12,7 @@ from cutflow.equations.products import PAIR_SHIFT
 from cutflow.equations.rows import RowMaker
 from cutflow.inputs.config import scheme
 from cutflow.model.start import hubbard_coefficients
-from cutflow.truncation.clusters import Supports
+from cutflow.truncation.clusters import ClusterSupports
 
 
 @numba.njit(parallel=True)
@@ -31,7 +31,8 @@ class Baseline:
 
     def __init__(self, name: str) -> None:
         model, truncation = Model(), scheme(name)
-        self.terms = reached_terms(model, truncation, admitted_terms(Supports(model, truncation)))
+        self.supports = ClusterSupports(model, truncation)
+        self.terms = reached_terms(model, truncation, admitted_terms(self.supports))
         self._hubbard = hubbard_coefficients(model, self.terms)
         tables = Tables(self.terms, Model())
         maker, parts = RowMaker(tables, tables.lookup), [[], [], [], []]

@@ -160,7 +160,7 @@ class Fit:
         self.t, self.u, _ = found.setting
         self.hamiltonian, self.magnons, self.converged = hamiltonian, magnons, found.optimum.converged
         self.notes = [*_on_parameters(found), *_on_quality(found, data)]
-        if solved_with(hamiltonian).targeted:
+        if solved_with(hamiltonian).job.supports.counted_orders:
             self.notes += _on_orders(found.model)
         if series and series.at_limit and not found.at_limit:
             self.notes.append("the fourth-order series has no optimum in the range of U/t that is tried")

@@ -232,7 +232,7 @@ class Pipeline:
         # What is this far below the largest coefficient of its order is rounding error.
         noise = 1e-12 * np.abs(coefficients).max(axis=1)
         found = {}
-        for coupling in named_couplings(self.model, stored_terms(job, job.series), targeted=self._solved.targeted):
+        for coupling in named_couplings(self.model, stored_terms(job, job.series), job.supports):
             values = coupling.value(coefficients)
             values[np.abs(values) < noise] = 0.0
             found[coupling.name] = Series(tuple(values.tolist()), coupling.exact_order(job.supports))

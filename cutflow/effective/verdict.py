@@ -11,8 +11,6 @@ from cutflow.model.hubbard import Model
 VALID, UNCHECKED, DOUBTFUL, INVALID = "valid", "unchecked", "doubtful", "invalid"
 #: Without a gap to go by, the paper's limit for the square lattice.
 RELIABLE_WU = 0.8
-#: The paper compares the gap with the terms of this extension, the largest that it has.
-PAPER_EXTENSION = 3
 #: Charge order counts as near when it costs less than this a pair, in U.
 _NEAR_ORDER = 0.1
 
@@ -24,13 +22,13 @@ class Verdict(NamedTuple):
     reason: str
 
 
-def most_extended(weights: dict[int, float], *, targeted: bool) -> float:
+def most_extended(weights: dict[int, float], tail_extension: int | None) -> float:
     """The size in U that the gap has to exceed: the root of the `weights` of the largest extension.
 
-    A targeted truncation has a tail of ever smaller terms, so its last extension measures the target and not the
-    locality of the mapping. There all terms from the paper's extension on are taken.
+    Where a truncation has a tail of ever smaller terms, its last extension measures the target order and not the
+    locality of the mapping. There all terms from `tail_extension` on are taken.
     """
-    least = min(max(weights), PAPER_EXTENSION) if targeted else max(weights)
+    least = max(weights) if tail_extension is None else min(max(weights), tail_extension)
     return math.sqrt(sum(weight for extension, weight in weights.items() if extension >= least))
 
 

@@ -6,18 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutflow.algebra import codes, local, multiplets
+from cutflow.algebra import codes, local
 from cutflow.compiled.parallel import ParallelMap
 from cutflow.equations.kernel_tables import Targets, factorings
 from cutflow.equations.placements import Placer
 from cutflow.equations.products import product_counts
 from cutflow.equations.system import shard_products
-from cutflow.model.isolated import isolated_clusters
 from cutflow.model.moves import Move, moves_of
-from cutflow.truncation.by_order import pattern_rows
-from cutflow.truncation.by_order.growth import Growth
-from cutflow.truncation.by_order.targets import TargetSupports
-from cutflow.truncation.clusters import Supports
+from cutflow.truncation.by_order.counting import counts_of
+from cutflow.truncation.by_order.pattern_rows import KeptPatterns, PatternCounts
+from cutflow.truncation.supports import Supports
 
 #: The share of products left after merging, and the bytes a term takes with its share of a run. Both are as
 #: measured on six-site truncations, and too high for smaller ones.
@@ -29,9 +27,6 @@ _TABLE_BYTES, _ORBIT_BYTES, _SHARD_BYTES = 30, 130, 80
 #: bytes a term on disk; and peak bytes for each string, product of patterns and orbit.
 _TERMS_A_PRODUCT, _RUN_BYTES_A_TERM = 0.45, 9
 _PATTERN_STRING_BYTES, _PRODUCT_BYTES, _ROW_BYTES = 35, 300, 600
-#: Patterns are counted up to this many products. Each further two orders grow by this much more than the last.
-_COUNTED_PRODUCTS, _SPEEDING_UP = 1_000_000, 1.4
-_STRINGS_AN_ORDER = 2.4
 
 
 @dataclass(frozen=True)
@@ -95,49 +90,10 @@ def _of_clusters(supports: Supports, reduce: bool) -> Estimate:
     return Estimate(strings // images + len(shapes), terms, int(_BYTES_A_TERM * terms) + 2 * strings, memory, a_thread)
 
 
-def string_count(patterns: np.ndarray, conserves_sz: bool = True) -> int:
-    """How many strings of the patterns keep the conserved charges, or add one electron if they are odd."""
-    kinds, counts = np.unique(
-        pattern_rows.packed(np.sort(pattern_rows.kinds(patterns))[:, -codes.MAX_SITES :]), return_counts=True
-    )
-    total = 0
-    for word, count in zip(kinds.tolist(), counts.tolist(), strict=True):
-        found = tuple(kind for n in range(codes.MAX_SITES) if (kind := word >> (multiplets.BITS * n) & multiplets.MASK))
-        charge = sum(kind >= multiplets.RAISE for kind in found) % 2
-        total += count * len(multiplets.strings(found, charge, conserves_sz))
-    return total
-
-
-def _growth_size(growth: Growth, conserves_sz: bool) -> np.ndarray:
-    patterns = np.concatenate(growth.layers)
-    return np.array([len(patterns), len(growth.products), string_count(patterns, conserves_sz)], float) + 1
-
-
-def _target_size(supports: TargetSupports, parallel_map: ParallelMap) -> np.ndarray:
-    """Patterns, products and strings: counted at rising orders while that is quick, and from there extrapolated."""
-    conserves_sz = supports.model.conserves_sz
-    if isolated_clusters(supports.model):  # There the patterns run out.
-        return _growth_size(supports.growth(parallel_map=parallel_map), conserves_sz)
-    spin, charge = supports.targets
-
-    def at_least(targets: tuple[int, int]) -> np.ndarray:
-        strings = _STRINGS_AN_ORDER ** max(targets[1], targets[0] // 2)
-        return supports.free_patterns(targets) * np.array([1, 8 / len(supports.model.point_group), strings]) / 2
-
-    # The spin model's patterns grow steadily from one even or odd order to the next; those of `charge` come on top.
-    ladder = [*((order, 0) for order in range(4 + spin % 2, spin, 2)), (spin, charge)]
-    sizes: list[np.ndarray] = []
-    for targets in ladder:
-        guess = at_least(targets)
-        if sizes:
-            guess += sizes[-1] * (_SPEEDING_UP * sizes[-1] / sizes[-2] if len(sizes) > 1 else 1)
-        countable = guess[1] < _COUNTED_PRODUCTS
-        sizes.append(_growth_size(supports.growth(targets, parallel_map), conserves_sz) if countable else guess)
-    return sizes[-1]
-
-
-def of_patterns(size: np.ndarray, moves: Sequence[Move], *, real: bool, rows_kept: float) -> Estimate:
-    patterns, products, strings = size * (1, 1, 1 if real else 2)
+def of_patterns(counts: PatternCounts, moves: Sequence[Move], *, real: bool, rows_kept: float) -> Estimate:
+    patterns, products, strings = counts
+    if not real:
+        strings *= 2
     leaders = patterns / len({move.space for move in moves})
     operators = strings / len(moves) + leaders  # Small patterns have fewer images than there are moves.
     products_a_pattern = products / leaders
@@ -148,13 +104,14 @@ def of_patterns(size: np.ndarray, moves: Sequence[Move], *, real: bool, rows_kep
     return Estimate(*map(int, (operators + 1, terms + 1, disk, memory, a_thread)))
 
 
-def of_observable(growth: Growth, moves: Sequence[Move], *, real: bool, conserves_sz: bool) -> Estimate:
-    return of_patterns(_growth_size(growth, conserves_sz), moves, real=real, rows_kept=1)
+def of_observable(growth: KeptPatterns, moves: Sequence[Move], *, real: bool, conserves_sz: bool) -> Estimate:
+    return of_patterns(counts_of(growth, conserves_sz), moves, real=real, rows_kept=1)
 
 
 def estimate(supports: Supports, *, reduce: bool, parallel_map: ParallelMap = map) -> Estimate:
-    if not isinstance(supports, TargetSupports):
+    counts = supports.pattern_counts(parallel_map)
+    if counts is None:
         return _of_clusters(supports, reduce)
     model = supports.model
     rows_kept = 0.55 ** (model.spin_symmetric + model.pseudo_spin) if reduce else 1
-    return of_patterns(_target_size(supports, parallel_map), moves_of(model), real=model.real, rows_kept=rows_kept)
+    return of_patterns(counts, moves_of(model), real=model.real, rows_kept=rows_kept)

@@ -15,7 +15,7 @@ from cutflow.compiled.parallel import ParallelMap
 from cutflow.lattice.lattice import Shape, SpaceOp
 from cutflow.model.hubbard import Model
 from cutflow.model.moves import Move, moved_strings, moves_of
-from cutflow.truncation.clusters import Supports
+from cutflow.truncation.supports import Supports
 
 #: What a move does on a shape that it keeps: the order of the sites, its flags and sign as bits, and its turn.
 _Action = tuple[tuple[int, ...], int, int]

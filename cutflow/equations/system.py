@@ -20,8 +20,7 @@ from cutflow.equations.shards import Shard, lay_out
 from cutflow.model.hubbard import Model
 from cutflow.model.moves import moves_of
 from cutflow.model.start import hubbard_coefficients
-from cutflow.truncation.by_order.targets import TargetSupports
-from cutflow.truncation.clusters import Supports
+from cutflow.truncation.supports import Supports
 from cutflow.truncation.truncation import Truncation
 
 _ROWS_A_TASK, _MOST_TASKS = 512, 1024
@@ -97,10 +96,9 @@ def row_products(tables: Tables, parallel_map: ParallelMap) -> np.ndarray:
 def make_tables(supports: Supports, parallel_map: ParallelMap = map) -> Tables:
     """The terms that the flow reaches within a truncation, and the products that it keeps."""
     model = supports.model
-    if not isinstance(supports, TargetSupports):
+    growth = supports.kept_patterns(parallel_map)
+    if growth is None:
         return Tables(reached_terms(model, supports.truncation, admitted_terms(supports, parallel_map)), model)
-    growth = supports.growth(parallel_map=parallel_map)
-    supports.forget()
     terms = pattern_terms(model, growth.layers, moves_of(model), real=model.real, parallel_map=parallel_map)
     return Tables(terms, model, kept_products_of(terms, growth.products, model.point_group, parallel_map=parallel_map))
 

@@ -27,7 +27,7 @@ class Equations:
         return starts(self.plan, model)
 
     def names(self, model: Model) -> list[Coupling]:
-        return named_couplings(model, self.terms, targeted=self._job.supports.targeted)
+        return named_couplings(model, self.terms, self._job.supports)
 
     def coefficients(self, state: np.ndarray) -> np.ndarray:
         """One for each orbit of `terms`."""

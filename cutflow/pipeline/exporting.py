@@ -17,7 +17,6 @@ from cutflow.lattice.box import Box
 from cutflow.pipeline import workers
 from cutflow.pipeline.job import Job
 from cutflow.pipeline.resources import INTERPRETER_BYTES, Resources, format_size
-from cutflow.truncation.by_order.targets import TargetSupports
 
 #: A matrix with fewer states is not worth a forecast.
 _FEW_STATES = 10_000
@@ -38,7 +37,7 @@ def setting(job: Job, exact: int | None = None) -> Setting:
     resources, supports = job.resources, job.supports
     machine = Machine(partial(_require, resources), partial(workers.threads, resources.thread_count), workers.progress)
     if exact is None:
-        exact = supports.weighted_orders[0] if isinstance(supports, TargetSupports) else supports.exact_order
+        exact = supports.weighted_orders[0]
     return Setting(Orders(supports.orders, supports.repulsion_orders, exact), machine)
 
 

@@ -11,8 +11,8 @@ from cutflow.pipeline.resources import Resources
 from cutflow.store import keys
 from cutflow.store.cache import Cache, Folder
 from cutflow.truncation.by_order.observable import ObservableSupports
-from cutflow.truncation.by_order.targets import supports_of
-from cutflow.truncation.clusters import Supports
+from cutflow.truncation.kinds import supports_of
+from cutflow.truncation.supports import Supports
 from cutflow.truncation.truncation import Truncation
 
 SYMMETRIES = ("full", "paper")

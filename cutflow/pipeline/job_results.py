@@ -71,17 +71,13 @@ class Solved:
     def terms(self) -> Terms:
         return stored_terms(self.job, self.job.results)
 
-    @property
-    def targeted(self) -> bool:
-        return self.job.truncation.target_order is not None
-
     @cached_property
     def checker(self) -> Checker:
         return Checker(self.job.model, self.terms)
 
     @cached_property
     def names(self) -> list[Coupling]:
-        return named_couplings(self.job.model, self.terms, targeted=self.targeted)
+        return named_couplings(self.job.model, self.terms, self.job.supports)
 
     @cached_property
     def _edges(self) -> dict[str, Momentum]:

@@ -22,7 +22,7 @@ def _widest(model: Model, cluster: Shape) -> Shape:
 
 
 def _drawn(study: Study) -> list[Shape]:
-    return study.clusters[:_MOST] if study.targeted or study.model.novel else study.clusters
+    return study.clusters[:_MOST] if study.supports.tail_extension or study.model.novel else study.clusters
 
 
 def cluster_rows(studies: list[Study]) -> list[Row]:
@@ -43,7 +43,7 @@ def draw_clusters(studies: list[Study]) -> Figure:
         unit = min(lattice.distance(*bond) for bond in bonds.bonds)
         limit = f", at most {study.max_sites} sites a term" if study.max_sites else ""
         clusters = _drawn(study)
-        limit += ", the largest supports of its spin terms" * study.targeted
+        limit += study.supports.clusters_caption
         limit += f" ({len(clusters)} of {len(study.clusters):,})" * (len(clusters) < len(study.clusters))
         axes.text(0, top, study.name[:60] + limit, va="top", fontsize=9)
         top -= 1.3

@@ -15,7 +15,7 @@ from cutflow.report import bond_drawing, couplings, exact_states, magnon_charts,
 from cutflow.report.charts import STYLE, Chart, draw
 from cutflow.report.clusters import cluster_rows, draw_clusters
 from cutflow.report.rows.bonds import bond_rows
-from cutflow.report.rows.results import check_row, closing_points, coupling_row, gap_row, stated_orders
+from cutflow.report.rows.results import check_row, closing_points, coupling_row, gap_row
 from cutflow.report.shading import shading
 from cutflow.report.study import Study
 from cutflow.store.atomic import replacing
@@ -143,7 +143,7 @@ def write_report(studies: list[Study], folder: Path) -> Path:
     notes = [
         f"{model}. W = {model.bandwidth:.6g} t.",
         *(model.source.notes if model.source else ()),
-        *(f"{study.name}: {stated_orders(study.pipeline)}." for study in studies if study.targeted),
+        *(f"{study.supports.summary}." for study in studies if study.supports.stated_orders),
         shaded.note,
         f"{failed} flows did not converge. They are marked in the tables, and in no curve of a coupling."
         * bool(failed),

@@ -15,10 +15,10 @@ from cutflow.model.hubbard import Model
 from cutflow.pipeline import cache_contents, lower_order
 from cutflow.pipeline.job_results import DispersionPoint, gap_depth
 from cutflow.store.atomic import write_error
+from cutflow.truncation.supports import Supports
 
 #: The dispersion is drawn for the solved point nearest to this W/U, which is that of the cuprates.
 DISPERSION_WU = 0.7
-_SERIES_ORDER = 6
 #: Of a finer grid only every so many points are checked on the exact states.
 _MAX_CHECKS = 50
 
@@ -39,7 +39,7 @@ class Study:
     deeper: dict[float, Gap]
     dispersion: tuple[float, list[DispersionPoint]] | None
     j1: Series | None
-    targeted: bool
+    supports: Supports
     #: The bonds of a cell that carry each named exchange.
     exchanges: dict[str, tuple[Shape, ...]]
     #: The errors on the exact states in U, by W/U.
@@ -70,7 +70,8 @@ def prepare_folder(path: str | os.PathLike) -> Path:
 
 def study(pipeline: Pipeline, grid: list[float] | None, depth: int | None) -> Study:
     """The gap is taken at `depth`; else at the largest depth cached for the whole grid and path, or the default."""
-    job, model, targeted = job_of(pipeline), pipeline.model, solved_of(pipeline).targeted
+    job, model = job_of(pipeline), pipeline.model
+    series_order = job.supports.series_order
     points = sorted(pipeline.solve(wu=grid), key=lambda point: point.wu)
     good = [point for point in points if point.converged]
     gaps, deeper, dispersion = {}, {}, None
@@ -81,7 +82,6 @@ def study(pipeline: Pipeline, grid: list[float] | None, depth: int | None) -> St
         deeper = {point.wu: gap for point in good if (gap := point.known_gap()) and gap.depth > depth}
         shown = min(good, key=lambda point: abs(point.wu - DISPERSION_WU))
         dispersion = shown.wu, shown.dispersion(depth)
-    series_order = pipeline.exact_order if targeted else min(pipeline.exact_order, _SERIES_ORDER)
     return Study(
         pipeline.truncation.name,
         model,
@@ -95,7 +95,7 @@ def study(pipeline: Pipeline, grid: list[float] | None, depth: int | None) -> St
         deeper,
         dispersion,
         pipeline.series(series_order).get("J1") if cache_contents.series_is_at_hand(job, series_order) else None,
-        targeted,
+        job.supports,
         {coupling.name: coupling.bonds for coupling in solved_of(pipeline).names if coupling.bonds},
         {point.wu: point.check() for point in good[:: math.ceil(len(good) / _MAX_CHECKS) or 1]},
         lower_order.changes(solved_of(pipeline), [point.wu for point in good]),

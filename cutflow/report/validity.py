@@ -12,7 +12,6 @@ from matplotlib import colormaps
 
 from cutflow.api.point import most_extended_terms
 from cutflow.effective import zone
-from cutflow.effective.verdict import PAPER_EXTENSION
 from cutflow.lattice.brillouin import Momentum
 from cutflow.model.hubbard import Model
 from cutflow.report.charts import Chart, Curve, Panel, look
@@ -90,28 +89,28 @@ def gap_charts(studies: list[Study]) -> Iterator[Chart]:
     yield Chart("gap", "Apparent charge gap", caption, panels)
 
     # For each extension, the largest truncation that has it; shown from the largest truncation's furthest on.
-    largest, sizes = (
-        with_gap[-1],
-        {d: (study.name, size) for study in studies if not study.targeted for d, size in _sizes(study).items()},
-    )
+    sharp = [study for study in studies if study.supports.tail_extension is None]
+    sizes = {d: (study.name, size) for study in sharp for d, size in _sizes(study).items()}
+    largest = with_gap[-1]
+    tail_extension = largest.supports.tail_extension
     curves = _gap_curves([largest], "gap")
     curves += [
         replace(curve, label=f"{curve.label}, extrapolated", style=curve.style | {"color": "0.5"})
         for curve in _gap_curves([largest], "extrapolated")
     ]
-    if largest.targeted:
+    if tail_extension:
         extended = {point.wu: most_extended_terms(point) for point in largest.converged}
         curves.append(Curve(f"most extended terms, {largest.name}", list(extended), list(extended.values()), look(1)))
     for d, (name, (wu, size)) in sizes.items():
-        if d >= max(_sizes(largest), default=0) and not largest.targeted:
+        if d >= max(_sizes(largest), default=0) and not tail_extension:
             curves.append(Curve(f"extension {d}, {name}", wu, size.tolist(), look(d % 6 + 1)))
     top = max(y for curve in curves for y in curve.y if math.isfinite(y))
     caption = (
         "Where the gap or its extrapolation falls below the root of the summed squares of the most extended terms, "
         "the truncation is no longer safe. "
     )
-    if largest.targeted:
-        caption += f"With a target order those are all terms of extension {PAPER_EXTENSION} or more."
+    if tail_extension:
+        caption += f"With a target order those are all terms of extension {tail_extension} or more."
     else:
         caption += (
             "A truncation with a longer range shows the size of the terms that the largest one drops; with few sites "

@@ -8,7 +8,7 @@ from typing import Any
 from cutflow.flow.state import Precision
 from cutflow.model.hubbard import Model
 from cutflow.truncation.by_order.observable import ObservableSupports
-from cutflow.truncation.clusters import Supports
+from cutflow.truncation.supports import Supports
 
 #: Raise this when a change alters stored numbers or their order. Older artifacts then count as stale.
 ALGORITHM_VERSION = 1
@@ -31,13 +31,7 @@ def system_key(supports: Supports, symmetry: str) -> str:
     """The equations depend on which bonds there are and on their symmetry, but not on the hoppings' values."""
     model, truncation = supports.model, supports.truncation
     structure = (model.lattice.dimension, model.symmetries, model.graph.bonds, model.doping, *_beyond_hoppings(model))
-    if supports.targeted:
-        orders = [sorted(each.items()) for each in (supports.orders, supports.repulsion_orders)]
-        limits = (truncation.target_order, truncation.charge_order, truncation.max_sites)
-        kept: Any = {"limits": limits, "orders": orders, "hidden": list(map(bool, model.hidden))}
-    else:
-        kept = supports.shapes
-    return digest(ALGORITHM_VERSION, structure, kept, truncation.keep, truncation.passive, symmetry)
+    return digest(ALGORITHM_VERSION, structure, supports.key(), truncation.keep, truncation.passive, symmetry)
 
 
 def result_key(supports: Supports, symmetry: str, precision: Precision | None) -> str:

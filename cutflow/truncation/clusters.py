@@ -4,23 +4,26 @@ import math
 from collections.abc import Iterable
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
+import numpy as np
+
+from cutflow.algebra import local
+from cutflow.algebra.ordering import Factors
+from cutflow.compiled.parallel import ParallelMap
 from cutflow.errors import InputError
-from cutflow.lattice.lattice import Shape, built_in_lattice, shape_of, translate
+from cutflow.lattice.lattice import Shape, shape_of
 from cutflow.model.hubbard import Model
+from cutflow.model.start import starting_patterns
+from cutflow.truncation.by_order import pattern_rows
+from cutflow.truncation.supports import Supports, largest_shapes
 from cutflow.truncation.truncation import MAX_ORDER, Truncation
 
 #: With every operator on each, eight sites carry 10⁸ strings a support, more than any flow can hold.
 MAX_SITES = 8
 MAX_SHAPES = 50_000
-
-
-def check_lattice(model: Model, truncation: Truncation) -> None:
-    if truncation.lattice and built_in_lattice(truncation.lattice) != model.lattice:
-        raise InputError(
-            f"the scheme '{truncation.name}' is for the {truncation.lattice} lattice; on the "
-            f"{model.lattice.name} lattice give an order, as in the schemes 'target-6' and 'order-4'"
-        )
+#: The series of large clusters take long beyond this order.
+_CHEAP_SERIES_ORDER = 6
 
 
 def _walk_length(model: Model, order: int) -> int:
@@ -32,15 +35,14 @@ def _walk_length(model: Model, order: int) -> int:
     return order + (order - 2) // (1 if model.doping else 3) * bool(model.repulsion)
 
 
-class Supports:
-    """The sets of sites that a truncation by clusters admits on a model's lattice, up to translation."""
+class ClusterSupports(Supports):
+    """Keeps every term whose sites fit on a cluster, and every product of such terms."""
 
-    targeted = False
+    tail_extension = None
+    clusters_caption = ""
 
     def __init__(self, model: Model, truncation: Truncation) -> None:
-        self.model, self.truncation = model, truncation
-        check_lattice(model, truncation)
-        #: The order that each hopping and each V counts as.
+        super().__init__(model, truncation)
         self.orders, self.repulsion_orders = dict.fromkeys(model.hoppings, 1), dict.fromkeys(model.repulsion, 1)
         self._clusters: set[Shape] = set()
         self._kept: set[Shape] = {()}
@@ -55,8 +57,10 @@ class Supports:
                     f"the bond from {first} to {second} fits on no cluster of '{truncation.name}'; "
                     "take larger clusters, or an order"
                 )
-        #: Every admitted support, smallest first. The first is the empty one of the constant.
-        self.shapes = tuple(sorted(self._kept, key=lambda shape: (len(shape), shape)))
+
+    @cached_property
+    def shapes(self) -> tuple[Shape, ...]:
+        return tuple(sorted(self._kept, key=lambda shape: (len(shape), shape)))
 
     def _given(self) -> Iterable[Shape]:
         lattice = self.model.lattice
@@ -88,50 +92,69 @@ class Supports:
             self._kept |= fresh
             fresh = {shape_of(sites) for shape in fresh for sites in combinations(shape, len(shape) - 1)} - self._kept
 
-    def __contains__(self, shape: Shape) -> bool:
-        return shape in self._kept
-
     @cached_property
     def clusters(self) -> list[Shape]:
-        """The largest clusters, one of each set that the model's symmetries relate."""
         return largest_shapes(self.model, set(self._given()))
 
+    def kept_patterns(self, parallel_map: ParallelMap = map) -> None:
+        return None
+
+    def pattern_counts(self, parallel_map: ParallelMap = map) -> None:
+        return None
+
+    def generator_patterns(self, spin_order: int, charge_order: int, parallel_map: ParallelMap) -> list[np.ndarray]:
+        from cutflow.truncation.by_order.growth import MOST_PRODUCTS, hamiltonian_growth
+
+        start = starting_patterns(self.model, self.orders, self.repulsion_orders)
+        sites, targets = len(self.shapes[-1]), (max(spin_order, charge_order), charge_order)
+        growth = hamiltonian_growth(self.model, start, self.orders, targets, sites, parallel_map, MOST_PRODUCTS)
+        number = pattern_rows.Index(pattern_rows.from_shapes(self.shapes, sites))
+        return [layer[number(pattern_rows.supports(layer)) >= 0] for layer in growth.layers]
+
+    @property
+    def _drops_kinds_of_term(self) -> bool:
+        return self.truncation.keep is not None or bool(self.truncation.passive)
+
+    def keeps_all_on(self, cluster: Shape) -> bool:
+        return cluster in self._kept and not self._drops_kinds_of_term
+
+    def key(self) -> Any:
+        return self.shapes
+
     @cached_property
-    def exact_order(self) -> int:
-        """The order in t/U through which the spin model has no truncation error."""
+    def weighted_orders(self) -> tuple[int, int]:
+        # A walk can retrace its hops, so half the order holds for every term, wherever it moves an electron.
+        spin_order = 2 if self._drops_kinds_of_term else self._order_of_kept_walks()
+        return spin_order, spin_order // 2
+
+    def _order_of_kept_walks(self) -> int:
+        """The highest order whose closed walks all lie on the clusters."""
         model = self.model
-        if self.truncation.keep is not None or self.truncation.passive:
-            return 2
         for steps, shape in model.links.closed_walks(_walk_length(model, MAX_ORDER) + 1):
-            if shape not in self:
+            if shape not in self._kept:
                 order = max(n for n in range(MAX_ORDER + 1) if _walk_length(model, n) < steps)
-                # A bipartite model of hoppings alone has no odd orders, so its count stops at an even one.
-                return order - order % 2 * (model.bipartite and not model.repulsion)
+                only_even_orders = model.bipartite and not model.repulsion
+                return order - order % 2 if only_even_orders else order
         return MAX_ORDER
 
     @property
-    def charge_order(self) -> int:
-        """An order through which every term is exact, wherever it moves an electron: a walk can retrace its hops."""
-        return 1 if self.truncation.keep is not None or self.truncation.passive else self.exact_order // 2
+    def generator_order(self) -> int:
+        return self.charge_order
 
     @property
-    def summary(self) -> str:
-        return f"{self.truncation.name}: spin model exact through order {self.exact_order}"
+    def series_order(self) -> int:
+        return min(self.exact_order, _CHEAP_SERIES_ORDER)
 
+    def exact_order_of(self, factors: Factors) -> int:
+        # The hops of a process that moves an electron form a closed walk only with the way back.
+        ends = [site for site, operator in factors if local.ODD[operator]]
+        way_back = self.model.graph.steps(*ends) if ends else 0
+        return self.exact_order if way_back == math.inf else max(0, self.exact_order - int(way_back))
 
-def largest_shapes(model: Model, shapes: Iterable[Shape]) -> list[Shape]:
-    """The shapes that fit in no other, one of each set that the model's symmetries relate."""
-    shapes = sorted(shapes, key=lambda shape: (-len(shape), shape))
-    largest: list[Shape] = []
-    inside: set[Shape] = set()
-    for shape in shapes:
-        if shape not in inside:
-            largest.append(shape)
-            images = {op.shape(shape) for op in model.point_group}
-            inside |= {other for other in shapes if other not in inside and any(_fits(other, each) for each in images)}
-    return largest
+    @property
+    def counted_orders(self) -> dict[Shape, int]:
+        return {}
 
-
-def _fits(small: Shape, large: Shape) -> bool:
-    sites = set(large)
-    return any(sites.issuperset(translate(small, site[:-1])) for site in large)
+    @property
+    def stated_orders(self) -> None:
+        return None

@@ -22,7 +22,7 @@ from cutflow.equations.system import make_plan
 from cutflow.flow.rhs import right_hand_side
 from cutflow.lattice.lattice import shape_of
 from cutflow.model.start import hubbard_coefficients
-from cutflow.truncation.clusters import Supports
+from cutflow.truncation.clusters import ClusterSupports
 
 CASES = {
     "square": (Model(), Truncation(order=2)),
@@ -36,7 +36,7 @@ CASES = {
 def plain_equations(case):
     """Multiply every overlapping pair of terms: {(row, j, k): factor}, and the products of each row."""
     model, truncation = CASES[case]
-    terms = admitted_terms(Supports(model, truncation))
+    terms = admitted_terms(ClusterSupports(model, truncation))
     every = [
         (tuple(zip(shape, row, strict=True)), number, sign, local.D_CHANGE[row].sum())
         for shape, ops, orbits, signs in terms.blocks()
@@ -74,7 +74,7 @@ def test_rows_and_closure(case):
 
 
 def test_product_counts():
-    terms = admitted_terms(Supports(Model(), Truncation(order=4)))
+    terms = admitted_terms(ClusterSupports(Model(), Truncation(order=4)))
     tables, table = Tables(terms, Model()), local.structure()
 
     def plain(target, left, right, own):
@@ -124,7 +124,7 @@ def test_right_hand_side(seed, variables, lanes, few_factors):
 )
 def test_the_independent_rows_give_all_the_others(model):
     truncation = Truncation(order=4)
-    tables = Tables(reached_terms(model, truncation, admitted_terms(Supports(model, truncation))), model)
+    tables = Tables(reached_terms(model, truncation, admitted_terms(ClusterSupports(model, truncation))), model)
     few, every = (make_plan(model, truncation, tables, reduce=reduce) for reduce in (True, False))
 
     def slope(plan, state):

@@ -6,7 +6,7 @@ import pytest
 from cutflow import InputError, Lattice, Model, Truncation
 from cutflow.inputs.config import scheme
 from cutflow.lattice import brillouin
-from cutflow.truncation.clusters import Supports
+from cutflow.truncation.clusters import ClusterSupports
 
 X, Y = ((0, 0), (1, 0)), ((0, 0), (0, 1))
 
@@ -59,15 +59,19 @@ def test_the_path_has_a_wedge_for_each_inequivalent_edge():
 
 @pytest.mark.parametrize(("order", "name"), [(2, "nn"), (4, "plaquette"), (6, "double-plaquette")])
 def test_an_order_picks_the_papers_clusters(order, name):
-    given, picked = Supports(Model(), scheme(name)), Supports(Model(), Truncation(order=order))
+    given, picked = ClusterSupports(Model(), scheme(name)), ClusterSupports(Model(), Truncation(order=order))
     assert (picked.shapes, picked.clusters) == (given.shapes, given.clusters)
     assert given.exact_order == order
 
 
 def test_exact_orders():
-    assert [Supports(Model(), scheme(name)).exact_order for name in ("minimal", "four-site", "range-four")] == [2, 4, 4]
-    assert Supports(Model("triangular"), Truncation(order=5)).exact_order == 5
-    assert Supports(Model("honeycomb"), Truncation(order=6, max_sites=5)).exact_order == 4
+    assert [ClusterSupports(Model(), scheme(name)).exact_order for name in ("minimal", "four-site", "range-four")] == [
+        2,
+        4,
+        4,
+    ]
+    assert ClusterSupports(Model("triangular"), Truncation(order=5)).exact_order == 5
+    assert ClusterSupports(Model("honeycomb"), Truncation(order=6, max_sites=5)).exact_order == 4
 
 
 @pytest.mark.parametrize(
@@ -90,11 +94,11 @@ def test_exact_orders():
         (lambda: Truncation(order=2.5), "whole number"),
         (lambda: Truncation(order=4, name="a\nb"), "printable"),
         (lambda: Truncation(clusters=[list(range(99))]), "1 to 36 sites"),
-        (lambda: Supports(Model("chain"), Truncation(clusters=[list(range(9))])), "set max_sites"),
-        (lambda: Supports(Model("chain"), Truncation(clusters=[list(range(32))], max_sites=8)), "supports"),
-        (lambda: Supports(Model("chain"), Truncation(clusters=[[0, 1, 1]])), "twice"),
-        (lambda: Supports(Model("chain"), Truncation(clusters=[[0, 2]])), "fits on no cluster"),
-        (lambda: Supports(Model("triangular"), scheme("plaquette")), "is for the square lattice"),
+        (lambda: ClusterSupports(Model("chain"), Truncation(clusters=[list(range(9))])), "set max_sites"),
+        (lambda: ClusterSupports(Model("chain"), Truncation(clusters=[list(range(32))], max_sites=8)), "supports"),
+        (lambda: ClusterSupports(Model("chain"), Truncation(clusters=[[0, 1, 1]])), "twice"),
+        (lambda: ClusterSupports(Model("chain"), Truncation(clusters=[[0, 2]])), "fits on no cluster"),
+        (lambda: ClusterSupports(Model("triangular"), scheme("plaquette")), "is for the square lattice"),
     ],
 )
 def test_refusals(build, words):

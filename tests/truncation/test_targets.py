@@ -16,7 +16,7 @@ from cutflow.model.start import starting_patterns
 from cutflow.pipeline.job_results import stored_terms
 from cutflow.store import results
 from cutflow.truncation.by_order import pattern_rows
-from cutflow.truncation.by_order.targets import supports_of
+from cutflow.truncation.kinds import supports_of
 
 #: Orders 2, 4, 6 and 8 on the square lattice, from a separate implementation.
 SQUARE = {
@@ -224,7 +224,7 @@ def plain_patterns(model, spin_order, charge_order):
 @given(st.sampled_from([[(2, 0)], [(0, 1), (1, 1)]]), st.integers(3, 4), st.integers(0, 3))
 def test_the_search_for_patterns(further, spin_order, charge_order):
     model = Model(bonds=[[(0, 0), end, 1.0] for end in [(1, 0), *further]], hopping_sign="plus")
-    layers = supports_of(model, Truncation(target_order=spin_order, charge_order=charge_order)).growth().layers
+    layers = supports_of(model, Truncation(target_order=spin_order, charge_order=charge_order)).kept_patterns().layers
     expected = plain_patterns(model, spin_order, charge_order)
     for n, layer in enumerate(layers):
         rows = pattern_rows.from_lists([pattern for pattern in expected if expected[pattern] == n], layer.shape[1])

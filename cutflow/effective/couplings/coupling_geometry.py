@@ -15,6 +15,7 @@ from cutflow.effective.strong_bonds import strong_bonds
 from cutflow.lattice.graph import Graph
 from cutflow.lattice.lattice import TOLERANCE, Shape, Site, built_in_lattice, shape_of
 from cutflow.model.hubbard import Model
+from cutflow.truncation.supports import Supports
 
 Figure = tuple[Site, ...]
 
@@ -27,18 +28,18 @@ _NEIGHBOURS = 20
 class Figures:
     """The figures of a model and of the terms that a truncation keeps.
 
-    The list is `brief` for a targeted truncation, and for any model but a `plain` one: real hoppings alone, the same
-    for both spins, between equivalent sites in a line or plane.
+    The list is `brief` for a truncation with a tail of small terms, and for any model but a `plain` one: real hoppings
+    alone, the same for both spins, between equivalent sites in a line or plane.
     """
 
-    def __init__(self, model: Model, terms: Terms, *, targeted: bool) -> None:
+    def __init__(self, model: Model, terms: Terms, supports: Supports) -> None:
         self._model, self._terms, self._lattice = model, terms, model.lattice
         # Particle-hole conjugation is left out, since it exchanges the couplings of holes and doublons.
         self._operations = list(dict.fromkeys(each.space for each in model.group if not each.particle_hole))
         self.sites = [site for (site,) in self.distinct((model.lattice.origin(b),) for b in range(len(model.energies)))]
         simple_terms = model.real and model.spin_symmetric and not model.repulsion
         self.plain = simple_terms and len(self.sites) == 1 and model.lattice.coordinates == 2
-        self.brief = targeted or not self.plain
+        self.brief = supports.tail_extension is not None or not self.plain
 
     def images(self, figure: Figure) -> list[Shape]:
         """The figures of a cell that symmetry relates to this one, which comes first."""

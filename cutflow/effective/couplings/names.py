@@ -1,6 +1,5 @@
 """The named couplings of a model, each as a sum of coefficients."""
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from cutflow.algebra.terms import Terms
 from cutflow.effective.couplings.coupling_geometry import Figure, Figures
 from cutflow.lattice.lattice import Shape, Site
 from cutflow.model.hubbard import Model
-from cutflow.truncation.clusters import Supports
+from cutflow.truncation.supports import Supports
 
 #: The names of the paper's model, in the order in which they are shown. Any others follow them.
 PAPER_NAMES = (
@@ -56,18 +55,10 @@ class Coupling(NamedTuple):
         return coefficients[..., self.orbits] @ self.weights + 0.0
 
     def exact_order(self, supports: Supports) -> int:
-        """The order through which its series surely has no truncation error.
-
-        With clusters, the hops of a process that moves an electron form a closed walk only with the way back.
-        """
-        factors = self.parts[0][1]
+        """The order through which its series surely has no truncation error."""
         if supports.truncation.keep is not None and not self.weights.any():
             return 0
-        if supports.targeted:
-            return supports.exact_order if all(op.SPIN[each] for _, each in factors) else supports.charge_order
-        ends = [site for site, operator in factors if op.ODD[operator]]
-        way_back = supports.model.graph.steps(*ends) if ends else 0
-        return supports.exact_order if way_back == math.inf else max(0, supports.exact_order - int(way_back))
+        return supports.exact_order_of(self.parts[0][1])
 
     def definition(self, model: Model) -> str:
         """The coupling as text, with [term] for the coefficient of a term."""
@@ -219,13 +210,13 @@ def _has_terms(coupling: Coupling) -> bool:
     return any(abs(coupling.weights[coupling.orbits == orbit].sum()) > 1e-9 for orbit in coupling.orbits)
 
 
-def named_couplings(model: Model, terms: Terms, *, targeted: bool = False) -> list[Coupling]:
+def named_couplings(model: Model, terms: Terms, supports: Supports) -> list[Coupling]:
     """Every named coupling. Those of the paper are there even if the truncation drops them, and are then 0.
 
-    A `targeted` truncation reaches far, so only its leading shells and loops get names.
+    A truncation with a tail of ever smaller terms reaches far, so only its leading shells and loops get names.
     """
     found = []
-    for definition in _definitions(model, terms, Figures(model, terms, targeted=targeted)):
+    for definition in _definitions(model, terms, Figures(model, terms, supports)):
         coupling = _resolved(definition, terms)
         if not definition.optional or _has_terms(coupling):
             found.append(coupling)

@@ -38,7 +38,7 @@ def bond_rows(point: EffectiveHamiltonian, units: Units) -> list[Row]:
     """
     model, lattice, supports = point.model, point.model.lattice, solved_with(point).job.supports
     couplings, t = point.unchecked().couplings(units=units), point.scale(units) * point.wu / model.bandwidth
-    orders = supports.repulsion_orders | supports.orders if supports.targeted else {}
+    orders = supports.counted_orders
     parameters = {bond: each.parameter for each in bond_classes(model) for bond in each.bonds}
     rows = []
     for bond, alike, exchange in _classes(point):

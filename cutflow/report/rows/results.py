@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from cutflow.api.hamiltonian import EffectiveHamiltonian
-from cutflow.api.pipeline import Pipeline, Series, job_of, solved_of
+from cutflow.api.pipeline import Pipeline, Series, solved_of
 from cutflow.api.point import Units
 from cutflow.effective.exact.comparison import Check
 from cutflow.effective.gap.summary import Gap, closing_point
@@ -77,6 +77,4 @@ def weight_rows(point: EffectiveHamiltonian, units: Units) -> list[Row]:
 
 def stated_orders(pipeline: Pipeline) -> str | None:
     """What a target order makes exact, in words; None for a truncation by clusters."""
-    if not solved_of(pipeline).targeted:
-        return None
-    return job_of(pipeline).supports.summary.removeprefix(f"{pipeline.truncation.name}: ")
+    return solved_of(pipeline).job.supports.stated_orders

@@ -9,7 +9,6 @@ import heapq
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,11 +20,13 @@ from cutflow.lattice.lattice import Shape, Site, SpaceOp, shape_of
 from cutflow.model.hubbard import Model
 from cutflow.truncation.by_order import pattern_rows
 from cutflow.truncation.by_order.commuting import UNLIMITED, CommutatorTables, commute, new_workspace
-from cutflow.truncation.by_order.pattern_rows import CELL_BITS, OWN
+from cutflow.truncation.by_order.pattern_rows import CELL_BITS, OWN, KeptPatterns
 
 #: The starting patterns of each order, as lists of (site, multiplet).
 Start = Mapping[int, Sequence[Sequence[tuple[Site, int]]]]
 _PAIRS_A_TASK = 20_000
+#: An observable with more products of patterns than this would take tens of gigabytes.
+MOST_PRODUCTS = 10_000_000
 #: An observable with more strings than this would take tens of gigabytes.
 _MOST_STRINGS = 300_000_000
 
@@ -34,21 +35,12 @@ class TooLargeError(Exception):
     """Patterns beyond a limit. The message says which."""
 
 
-class Growth(NamedTuple):
-    """`layers[n]` has the patterns of least order n, with all their images.
-
-    `products` has at least one of each set of images under the space group. `largest` counts the sites of the
-    largest result, kept or not.
-    """
-
-    layers: list[np.ndarray]
-    products: np.ndarray
-    largest: int
+def graphs_by_order(orders: Mapping[Shape, int]) -> dict[int, Graph]:
+    return {order: Graph(bond for bond in orders if orders[bond] == order) for order in set(orders.values())}
 
 
-def distances(orders: Mapping[Shape, int], origin: Site, reach: int) -> dict[Site, int]:
+def distances(graphs: Mapping[int, Graph], origin: Site, reach: int) -> dict[Site, int]:
     """The least sum of the bonds' orders on the way from `origin` to each site, up to `reach`."""
-    graphs = {order: Graph(bond for bond in orders if orders[bond] == order) for order in set(orders.values())}
     found: dict[Site, int] = {}
     pending = [(0, origin)]
     while pending:
@@ -64,7 +56,8 @@ def distances(orders: Mapping[Shape, int], origin: Site, reach: int) -> dict[Sit
 def _end_costs(model: Model, orders: Mapping[Shape, int], reach: int) -> tuple[np.ndarray, np.ndarray]:
     """The keys of pairs of sites, with their distance and their shortest way through a third site."""
     graph, cell = Graph(orders), range(len(model.lattice.sites))
-    tables = [distances(orders, model.lattice.origin(b), reach) for b in cell]
+    graphs = graphs_by_order(orders)
+    tables = [distances(graphs, model.lattice.origin(b), reach) for b in cell]
 
     def distance(first: Site, second: Site) -> int:
         relative = (*(x - y for x, y in zip(second[:-1], first[:-1], strict=True)), second[-1])
@@ -168,8 +161,8 @@ class _Grower:
         self.layers.append(pattern_rows.distinct(np.concatenate([image[leaders] for image in images])))
         self._known = np.concatenate([self._known, pattern_rows.digests(self.layers[-1])])
 
-    def growth(self) -> Growth:
-        return Growth(self.layers, np.concatenate(self._products), self.largest)
+    def growth(self) -> KeptPatterns:
+        return KeptPatterns(self.layers, np.concatenate(self._products), self.largest)
 
 
 def _rough_strings(patterns: np.ndarray) -> float:
@@ -190,7 +183,7 @@ def hamiltonian_growth(
     most_sites: int,
     parallel_map: ParallelMap = map,
     most_products: float = np.inf,
-) -> Growth:
+) -> KeptPatterns:
     """The patterns of H for the `targets` (N, M): the spin model through order N, all that keeps D through M."""
     spin_order, charge_order = targets
     width = min(max(spin_order, 2) + 2, 2 * most_sites)  # Each order adds a site at most, and a row ends in EMPTY.
@@ -219,7 +212,7 @@ def observable_growth(
     targets: tuple[int, int],
     parallel_map: ParallelMap = map,
     most_products: float = np.inf,
-) -> Growth:
+) -> KeptPatterns:
     """The patterns of an operator for the `targets` (N, M): its spin part through order N, and all of it through M.
 
     `symmetry` has the space operations that keep the operator, and says whether its adjoint has the same patterns.

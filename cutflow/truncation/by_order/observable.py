@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import permutations
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,19 +15,12 @@ from cutflow.lattice.lattice import Shape, SpaceOp, offset, translate
 from cutflow.model.isolated import isolated_clusters, small_cluster
 from cutflow.model.local_operator import Observable
 from cutflow.model.moves import Move, moved_strings
-from cutflow.model.start import starting_patterns
-from cutflow.truncation.by_order import pattern_rows
-from cutflow.truncation.by_order.targets import TargetSupports
-from cutflow.truncation.clusters import Supports
+from cutflow.truncation.by_order.pattern_rows import KeptPatterns
+from cutflow.truncation.supports import Supports
 from cutflow.truncation.truncation import DEFAULT_CHARGE_ORDER, MAX_ORDER
-
-if TYPE_CHECKING:
-    from cutflow.truncation.by_order.growth import Growth
 
 #: No product on isolated clusters has a higher order.
 _WHOLE_ORDER = 32
-#: More products of patterns than this would take tens of gigabytes.
-_MOST_PRODUCTS = 10_000_000
 _ELECTRONS = local.UP_CHANGE + local.DN_CHANGE
 
 
@@ -40,16 +33,12 @@ class ObservableSupports:
 
     def __init__(self, supports: Supports, observable: Observable) -> None:
         self.supports, self.observable, self.model = supports, observable, supports.model
-        self._highest = max([*supports.orders.values(), *supports.repulsion_orders.values()])
-        if isinstance(supports, TargetSupports):
-            self._spin_exact, charge = supports.weighted_orders
-            self._generator_exact = max(charge - 1, 1)
-        else:
-            self._spin_exact, self._generator_exact = supports.exact_order, supports.charge_order
+        self._highest = supports.highest_bond_order
+        self._spin_exact, self._generator_exact = supports.weighted_orders[0], supports.generator_order
         self.charge_order = min(observable.order, max(DEFAULT_CHARGE_ORDER, self._generator_exact + 1))
         self.has_spin_part = observable.changes(_ELECTRONS) == [0]
         self.spin_order = max(self.charge_order, min(observable.order, self._spin_exact) * self.has_spin_part)
-        self._growth: Growth | None = None
+        self._growth: KeptPatterns | None = None
         self._clusters = isolated_clusters(self.model) if small_cluster(self.model, observable.sites) else []
         if self._clusters:
             self.spin_order = self.charge_order = _WHOLE_ORDER
@@ -60,20 +49,17 @@ class ObservableSupports:
     @cached_property
     def whole(self) -> bool:
         """Whether the model falls into small clusters on which neither H nor the operator is truncated."""
-        truncation = self.supports.truncation
-        if self.supports.targeted or truncation.keep is not None or truncation.passive:
-            return False
-        return bool(self._clusters) and all(cluster in self.supports for cluster in self._clusters)
+        return bool(self._clusters) and all(map(self.supports.keeps_all_on, self._clusters))
 
     @cached_property
     def _transport(self) -> int:
         """The orders that it takes to move the charge back that the operator itself moves."""
-        from cutflow.truncation.by_order.growth import distances
+        from cutflow.truncation.by_order.growth import distances, graphs_by_order
 
-        worst, reach = 0, MAX_ORDER
+        worst, reach, graphs = 0, MAX_ORDER, graphs_by_order(self.supports.orders)
         for factors, _ in self.observable.terms if self.has_spin_part else ():
             gains, losses = ([site for site, op in factors for _ in range(sign * _ELECTRONS[op])] for sign in (1, -1))
-            ways = {site: distances(self.supports.orders, site, self._spin_exact) for site in set(gains)}
+            ways = {site: distances(graphs, site, self._spin_exact) for site in set(gains)}
             pairings = (zip(gains, order, strict=True) for order in set(permutations(losses)))
             worst = max(worst, min(sum(ways[i].get(j, reach) for i, j in pairs) for pairs in pairings))
         return worst
@@ -149,23 +135,11 @@ class ObservableSupports:
 
     def _generator(self, parallel_map: ParallelMap) -> list[np.ndarray]:
         """By order, the patterns of H that can lead to a target of the observable."""
-        from cutflow.truncation.by_order.growth import hamiltonian_growth
+        spin_order = min(self.spin_order + self._transport, max(self._spin_exact, self.spin_order))
+        return self.supports.generator_patterns(spin_order, self.charge_order + 1, parallel_map)
 
-        supports = self.supports
-        spin, charge = self.spin_order + self._transport, self.charge_order + 1
-        if isinstance(supports, TargetSupports):
-            return supports.growth(
-                (min(spin, supports.targets[0]), min(charge, supports.targets[1])), parallel_map
-            ).layers
-        targets = max(min(spin, max(self._spin_exact, self.spin_order)), charge), charge
-        start = starting_patterns(self.model, supports.orders, supports.repulsion_orders)
-        sites = len(supports.shapes[-1])
-        growth = hamiltonian_growth(self.model, start, supports.orders, targets, sites, parallel_map, _MOST_PRODUCTS)
-        number = pattern_rows.Index(pattern_rows.from_shapes(supports.shapes, sites))
-        return [layer[number(pattern_rows.supports(layer)) >= 0] for layer in growth.layers]
-
-    def growth(self, parallel_map: ParallelMap = map) -> "Growth":
-        from cutflow.truncation.by_order.growth import TooLargeError, observable_growth
+    def growth(self, parallel_map: ParallelMap = map) -> KeptPatterns:
+        from cutflow.truncation.by_order.growth import MOST_PRODUCTS, TooLargeError, observable_growth
 
         if self._growth is None:
             own = [[(site, int(multiplets.OF[op])) for site, op in factors] for factors, _ in self.observable.terms]
@@ -174,7 +148,7 @@ class ObservableSupports:
             try:
                 generator = self._generator(parallel_map)
                 self._growth = observable_growth(
-                    self.model, own, symmetry, generator, self.supports.orders, targets, parallel_map, _MOST_PRODUCTS
+                    self.model, own, symmetry, generator, self.supports.orders, targets, parallel_map, MOST_PRODUCTS
                 )
             except TooLargeError as error:
                 raise InputError(

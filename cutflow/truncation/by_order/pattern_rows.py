@@ -6,6 +6,7 @@ MOVED pattern is a row over the union of their sites, and OWN is then the result
 """
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +18,28 @@ EMPTY = 1 << 60
 _FIELDS = (1 << SITE_SHIFT) - 1
 #: A site's number has these bits for its place in the cell, and for each coordinate. Numbers rise as sites sort,
 #: and a translation adds a constant.
-CELL_BITS, _AXIS_BITS = 8, 13
+CELL_BITS, _AXIS_BITS = 14, 12
 _IN_CELL = (1 << (CELL_BITS + SITE_SHIFT)) - 1
+
+
+class KeptPatterns(NamedTuple):
+    """`layers[n]` has the patterns of least order n, with all their images.
+
+    `products` has at least one of each set of images under the space group. `largest` counts the sites of the
+    largest result, kept or not.
+    """
+
+    layers: list[np.ndarray]
+    products: np.ndarray
+    largest: int
+
+
+class PatternCounts(NamedTuple):
+    """The patterns of a cell, their products up to the space group, and the operator strings that they hold."""
+
+    patterns: float
+    products: float
+    strings: float
 
 
 def _units(coordinates: int) -> np.ndarray:

@@ -2,45 +2,51 @@
 
 from collections import defaultdict
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from cutflow.algebra import codes
+from cutflow.algebra import codes, local
+from cutflow.algebra.ordering import Factors
 from cutflow.compiled.parallel import ParallelMap
 from cutflow.errors import InputError
 from cutflow.lattice.lattice import Shape
 from cutflow.model.hubbard import Model
+from cutflow.model.isolated import isolated_clusters
 from cutflow.model.start import starting_patterns
 from cutflow.truncation.by_order import pattern_rows
-from cutflow.truncation.clusters import Supports, check_lattice, largest_shapes
+from cutflow.truncation.by_order.counting import counts_of
+from cutflow.truncation.by_order.pattern_rows import KeptPatterns, PatternCounts
+from cutflow.truncation.supports import Supports, largest_shapes
 from cutflow.truncation.truncation import Truncation
 
-if TYPE_CHECKING:
-    from cutflow.truncation.by_order.growth import Growth
+#: The paper compares the gap with the terms of this extension, the largest that it has.
+PAPER_EXTENSION = 3
+#: Patterns are counted up to this many products. Each further two orders grow by this much more than the last.
+_COUNTED_PRODUCTS, _SPEEDING_UP = 1_000_000, 1.4
+_STRINGS_AN_ORDER = 2.4
 
 
 class TargetSupports(Supports):
     """The patterns that a target order needs. Their orders are known at once, and the patterns found on demand."""
 
-    targeted = True
+    tail_extension = PAPER_EXTENSION
+    clusters_caption = ", the largest supports of its spin terms"
 
     def __init__(self, model: Model, truncation: Truncation) -> None:
         assert truncation.target_order is not None and truncation.charge_order is not None
-        self.model, self.truncation = model, truncation
-        check_lattice(model, truncation)
+        super().__init__(model, truncation)
         self.targets = truncation.target_order, truncation.charge_order
         # With an order of N/2 at most, every bond has its own exchange.
         cap = truncation.target_order // 2
         self.orders = {bond: min(order, cap) for bond, order in model.orders.items()}
         self.repulsion_orders = {bond: min(order, cap) for bond, order in model.repulsion_orders.items()}
-        self.highest = max([*self.orders.values(), *self.repulsion_orders.values()])
-        self._growths: dict[tuple[int, int], Growth] = {}
+        self._growths: dict[tuple[int, int], KeptPatterns] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_growths": {}}  # A worker reads them from the plan.
 
-    def growth(self, targets: tuple[int, int] | None = None, parallel_map: ParallelMap = map) -> "Growth":
+    def growth(self, targets: tuple[int, int] | None = None, parallel_map: ParallelMap = map) -> KeptPatterns:
         """The patterns and their products; with `targets`, those of other orders (N, M) for the same bonds."""
         from cutflow.truncation.by_order.growth import hamiltonian_growth
 
@@ -74,9 +80,44 @@ class TargetSupports(Supports):
             counts.append(sum(2.3 * count * counts[n - order] for order, count in neighbours.items() if order <= n))
         return sites * max(counts)
 
-    def forget(self) -> None:
-        """Free the memory of the patterns."""
-        self._growths.clear()
+    def kept_patterns(self, parallel_map: ParallelMap = map) -> KeptPatterns:
+        found = self.growth(parallel_map=parallel_map)
+        self._growths.clear()  # The caller frees their memory when it has done with them.
+        return found
+
+    def pattern_counts(self, parallel_map: ParallelMap = map) -> PatternCounts:
+        """They are counted at rising orders while that is quick, and from there extrapolated."""
+        if isolated_clusters(self.model):  # There the patterns run out.
+            return counts_of(self.growth(parallel_map=parallel_map), self.model.conserves_sz)
+        spin, charge = self.targets
+
+        def at_least(targets: tuple[int, int]) -> np.ndarray:
+            strings = _STRINGS_AN_ORDER ** max(targets[1], targets[0] // 2)
+            return self.free_patterns(targets) * np.array([1, 8 / len(self.model.point_group), strings]) / 2
+
+        # The spin model's patterns grow steadily from one even or odd order to the next; those of `charge` come on top.
+        ladder = [*((order, 0) for order in range(4 + spin % 2, spin, 2)), (spin, charge)]
+        sizes: list[np.ndarray] = []
+        for targets in ladder:
+            guess = at_least(targets)
+            if sizes:
+                guess += sizes[-1] * (_SPEEDING_UP * sizes[-1] / sizes[-2] if len(sizes) > 1 else 1)
+            if guess[1] < _COUNTED_PRODUCTS:
+                guess = np.array(counts_of(self.growth(targets, parallel_map), self.model.conserves_sz), float)
+            sizes.append(guess)
+        return PatternCounts(*sizes[-1])
+
+    def generator_patterns(self, spin_order: int, charge_order: int, parallel_map: ParallelMap) -> list[np.ndarray]:
+        targets = min(spin_order, self.targets[0]), min(charge_order, self.targets[1])
+        return self.growth(targets, parallel_map).layers
+
+    def keeps_all_on(self, cluster: Shape) -> bool:
+        return False
+
+    def key(self) -> Any:
+        limits = (*self.targets, self.truncation.max_sites)
+        orders = [sorted(each.items()) for each in (self.orders, self.repulsion_orders)]
+        return {"limits": limits, "orders": orders, "hidden": list(map(bool, self.model.hidden))}
 
     def _shapes_of(self, rows: np.ndarray) -> list[Shape]:
         return pattern_rows.to_shapes(
@@ -84,7 +125,7 @@ class TargetSupports(Supports):
         )
 
     @cached_property
-    def shapes(self) -> tuple[Shape, ...]:  # type: ignore[override]
+    def shapes(self) -> tuple[Shape, ...]:
         found = {(), *self._shapes_of(np.concatenate(self.growth().layers))}
         return tuple(sorted(found, key=lambda shape: (len(shape), shape)))
 
@@ -106,25 +147,27 @@ class TargetSupports(Supports):
         charge = min(self.targets[1], most - 1)
         return charge if self.model.doping else min(self.targets[0], most), charge
 
-    @cached_property
-    def exact_order(self) -> int:
-        """The power of t/U through which the spin model is exact, when all ratios of hoppings are held fixed."""
-        return self.weighted_orders[0] // self.highest
+    @property
+    def generator_order(self) -> int:
+        return max(self.weighted_orders[1] - 1, 1)
 
     @property
-    def charge_order(self) -> int:
-        """The same for the terms with holes and doublons."""
-        return self.weighted_orders[1] // self.highest
+    def series_order(self) -> int:
+        return self.exact_order
+
+    def exact_order_of(self, factors: Factors) -> int:
+        only_spins = all(local.SPIN[operator] for _, operator in factors)
+        return self.exact_order if only_spins else self.charge_order
 
     @property
-    def summary(self) -> str:
+    def counted_orders(self) -> dict[Shape, int]:
+        return self.repulsion_orders | self.orders
+
+    @property
+    def stated_orders(self) -> str:
         spin, charge = self.weighted_orders
-        text = f"{self.truncation.name}: spin model exact through order {spin}, terms with holes through {charge}"
-        if self.highest > 1:
+        text = f"spin model exact through order {spin}, terms with holes through {charge}"
+        if self.highest_bond_order > 1:
             counted = ", ".join(map(str, sorted({*self.orders.values(), *self.repulsion_orders.values()})))
             text += f", with bonds counted as orders {counted}"
         return text
-
-
-def supports_of(model: Model, truncation: Truncation) -> Supports:
-    return (TargetSupports if truncation.target_order else Supports)(model, truncation)
