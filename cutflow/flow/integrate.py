@@ -102,6 +102,8 @@ class Flow:
 
     def _verdict(self) -> str:
         now = self.now
+        if now.ran_away:
+            return DIVERGED
         if now.off_diagonality[-1] <= self._stop:
             return CONVERGED
         if np.abs(now.state).max() > _BLOW_UP * self._size or now.step * self._size < _SMALLEST_STEP:

@@ -7,6 +7,9 @@ import numpy as np
 from cutflow.errors import InputError, real
 
 RUNNING, CONVERGED, NOT_CONVERGED, DIVERGED = "running", "converged", "not converged", "diverged"
+#: A flow has run away once its off-diagonality is this many times what it started from. On chains with site energies
+#: and V, the exchange agreed with that of a stable scheme up to a factor of about 10, and was nonsense from 300 on.
+RUNAWAY_GROWTH = 2.0
 
 
 @dataclass(frozen=True)
@@ -45,3 +48,13 @@ class FlowState:
     @property
     def converged(self) -> bool:
         return self.status == CONVERGED
+
+    @property
+    def ran_away(self) -> bool:
+        """Whether the terms that the flow should remove grew well beyond the bare hopping at any step.
+
+        A term that makes a doublon and a hole grows if it gains energy, as site energies and V allow. The flow may
+        settle again afterwards, but on couplings that have nothing to do with the Hubbard model.
+        """
+        history = self.off_diagonality
+        return bool(history) and max(history) > RUNAWAY_GROWTH * history[0]

@@ -1,6 +1,7 @@
 """The formats of results: terms, solved points, checkpoints, gap energies and series. See docs/formats.md."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from cutflow.algebra import local
 from cutflow.algebra.terms import Terms
 from cutflow.effective.gap.summary import Energies
-from cutflow.flow.state import FlowState
+from cutflow.flow.state import DIVERGED, FlowState
 from cutflow.lattice.brillouin import Momentum, momentum
 from cutflow.store.cache import Folder
 from cutflow.store.container import Artifact
@@ -58,7 +59,9 @@ def _pack_flow(flow: FlowState, state_name: str) -> tuple[dict[str, Any], dict[s
 def _unpack_flow(artifact: Artifact, state_name: str) -> FlowState:
     attributes, arrays = artifact.attributes, artifact.arrays
     history = tuple(arrays["ell"].tolist()), tuple(arrays["off_diagonality"].tolist())
-    return FlowState(arrays[state_name], attributes["step"], *history, attributes["evaluations"], attributes["status"])
+    flow = FlowState(arrays[state_name], attributes["step"], *history, attributes["evaluations"], attributes["status"])
+    # Version 0.1 stored a flow as converged if it blew up and then settled again.
+    return replace(flow, status=DIVERGED) if flow.ran_away else flow
 
 
 def write_point(
