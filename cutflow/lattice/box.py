@@ -67,15 +67,15 @@ def _ends(dimension: int, periodic: Any) -> tuple[str, ...]:
         raise InputError(f"give one boundary condition, or one for each of the {dimension} directions")
     words = (end if isinstance(end, str) else PERIODIC if end else OPEN for end in given)
     ends = tuple(choice("boundary", word, (PERIODIC, OPEN, INFINITE)) for word in words) * (dimension // len(given))
-    if ends.count(INFINITE) > 1:
-        raise InputError("only one direction can be infinite, as in the boundary infinite,periodic")
     return ends
 
 
 def in_space(cells: Any) -> np.ndarray:
     """Rows of up to three coordinates, filled up with zeros."""
     cells = np.asarray(cells, np.int64)
-    return np.pad(cells, [(0, 0), (0, 3 - cells.shape[1])])
+    padded = np.zeros((*cells.shape[:-1], 3), np.int64)
+    padded[..., : cells.shape[-1]] = cells
+    return padded
 
 
 @dataclass(frozen=True)
@@ -92,8 +92,13 @@ class Box:
     by_rings: bool = False
 
     @classmethod
-    def of(cls, lattice: Lattice, size: Size, periodic: Ends) -> "Box":
+    def of(cls, lattice: Lattice, size: Size, periodic: Ends, *, most_infinite: int = 1) -> "Box":
+        """The box that a user described, checked."""
+        if not lattice.dimension:
+            raise InputError("this model is finite already, so it takes no size")
         vectors, ends = _spanning_vectors(lattice, size), _ends(lattice.dimension, periodic)
+        if ends.count(INFINITE) > most_infinite:
+            raise InputError("only one direction can be infinite, as in the boundary infinite,periodic")
         box = cls(lattice, tuple(map(tuple, vectors)), ends, INFINITE in ends)
         if not box.count:
             raise InputError(f"the spanning vectors {size} are not independent, so they enclose no cell")
@@ -131,6 +136,11 @@ class Box:
         diagonal = np.diag(self.spans)
         straight = (self.spans == np.diag(np.abs(diagonal))).all()
         return tuple(diagonal[: len(self.vectors)].tolist()) if straight else None
+
+    @property
+    def size_text(self) -> str:
+        """The size as users write it."""
+        return "x".join(map(str, self.lengths or (",".join(map(str, vector)) for vector in self.vectors)))
 
     @property
     def infinite(self) -> bool:
@@ -172,6 +182,13 @@ class Box:
         keys = self._keys(self.cells @ self.dual)
         return np.sort(keys), np.argsort(keys)
 
+    def fold(self, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For sites along the last axis: the number of their like in the box, and the spanning vectors between."""
+        scaled = in_space(sites[..., :-1]) @ self.dual
+        keys, cell_of = self._index
+        cell = cell_of[np.searchsorted(keys, self._keys(scaled))]
+        return cell * len(self.lattice.sites) + sites[..., -1], scaled // self.count
+
     def numbers(self, sites: Sequence[Site], shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each shift the numbers of the shifted sites, and whether they all lie within the open edges.
 
@@ -179,12 +196,11 @@ class Box:
         """
         if not sites:
             return np.zeros((len(shifts), 0), np.int64), np.ones(len(shifts), bool)
-        scaled = (shifts[:, None] + in_space([site[:-1] for site in sites])) @ self.dual
-        turns, (keys, cell_of) = scaled // self.count, self._index
-        cell = cell_of[np.searchsorted(keys, self._keys(scaled))]
-        cell += self.count * turns[:, :, self.directions(INFINITE)].sum(axis=2)
-        inside = ~turns[:, :, self.directions(OPEN)].any(axis=(1, 2))
-        return cell * len(self.lattice.sites) + [site[-1] for site in sites], inside
+        shifted = np.tile(np.array(sites), (len(shifts), 1, 1))
+        shifted[..., :-1] += shifts[:, None, : shifted.shape[-1] - 1]
+        numbers, turns = self.fold(shifted)
+        numbers += self.site_count * turns[:, :, self.directions(INFINITE)].sum(axis=2)
+        return numbers, np.count_nonzero(turns[:, :, self.directions(OPEN)], axis=(1, 2)) == 0
 
     @cached_property
     def _written_axes(self) -> np.ndarray:

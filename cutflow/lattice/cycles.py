@@ -46,20 +46,24 @@ def cycles(sites: int, phases: Mapping[Shape, float]) -> Cycles:
     steps = [
         (first[-1], second[-1], np.array([*second[:-1], phase], float)) for (first, second), phase in phases.items()
     ]
-    both_ways = steps + [(end, start, -step) for start, end, step in steps]
+    leaving: list[list[tuple[int, np.ndarray]]] = [[] for _ in range(sites)]
+    for start, end, step in steps + [(end, start, -step) for start, end, step in steps]:
+        leaving[start].append((end, step))
     root, reached = [-1] * sites, np.zeros((sites, columns + 1))
     for origin in range(sites):
         if root[origin] < 0:
             root[origin], front = origin, [origin]
             for here in front:
-                for start, end, step in both_ways:
-                    if start == here and root[end] < 0:
+                for end, step in leaving[here]:
+                    if root[end] < 0:
                         root[end], reached[end] = origin, reached[here] + step
                         front.append(end)
+    loops: dict[int, list[np.ndarray]] = {origin: [] for origin in set(root)}
+    for start, end, step in steps:
+        loops[root[start]].append(reached[start] + step - reached[end])
     periods, flux = {}, 0.0
-    for origin in set(root):
-        loops = [reached[start] + step - reached[end] for start, end, step in steps if root[start] == origin]
-        basis, closed = echelon(loops, columns)
+    for origin in loops:
+        basis, closed = echelon(loops[origin], columns)
         periods[origin] = [tuple(map(int, row[:-1])) for row in basis]
         flux = max([flux, *(abs(math.remainder(row[-1], math.tau)) for row in closed)])
     return Cycles(root, [tuple(map(int, row[:-1])) for row in reached], periods, flux)

@@ -106,10 +106,10 @@ class FileLattice(Lattice):
         ends = self.file_cell.periodic(bond)
         return ends and tuple((*site[: self.coordinates], site[-1]) for site in ends)
 
-    def read_site(self, coordinates: object) -> Site:
+    def read_site(self, coordinates: object, limit: int = MAX_COORDINATE) -> Site:
         """(R1, R2, R3), then the site's number if there are several. A plane's R3 = 0 may be left out."""
         values = [coordinates] if isinstance(coordinates, int | float) else listed("a site", coordinates)
-        vector = [whole("a site's coordinate", x, -MAX_COORDINATE, MAX_COORDINATE) for x in values]
+        vector = [whole("a site's coordinate", x, -limit, limit) for x in values]
         several = len(self.sites) > 1
         b = vector.pop() if several and vector else 0
         short = len(vector) == self.dimension and not np.array(self.file_cell.basis)[:, self.dimension :].any()

@@ -3,11 +3,23 @@
 import math
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 
-from cutflow.lattice.lattice import TOLERANCE, Shape, Site, offset, seen_from, shape_of, translate
+from cutflow.lattice.lattice import Shape, Site, group_by_length, offset, seen_from, shape_of, translate
 
 #: Sites further apart than this many steps count as unconnected.
 REACH = 16
+#: A search also ends once it has reached this many sites.
+_MOST_REACHED = 2000
+
+
+@dataclass
+class _Search:
+    """A breadth-first search from one site, which goes only as far as it is asked to."""
+
+    steps: dict[Site, int]
+    front: set[Site]
+    radius: int = 0
 
 
 class Graph:
@@ -16,7 +28,7 @@ class Graph:
     def __init__(self, bonds: Iterable[Shape]) -> None:
         self.bonds = tuple(sorted(bonds))
         self._ends: dict[int, list[Site]] = defaultdict(list)
-        self._distances: dict[int, dict[Site, int]] = {}
+        self._searches: dict[int, _Search] = {}
         self._detours: dict[tuple[Site, Site, int], list[tuple[Site, int]]] = {}
         for first, second in self.bonds:
             self._ends[first[-1]].append(second)
@@ -30,22 +42,32 @@ class Graph:
 
     def steps(self, first: Site, second: Site) -> float:
         """The fewest bonds between two sites; infinite if there is no short path."""
-        return self._around(first).get((*offset(first, second), second[-1]), math.inf)
+        target = (*offset(first, second), second[-1])
+        search = self._searches.get(first[-1]) or self._search_from(first)
+        while target not in search.steps and search.front:
+            self._spread(search)
+        return search.steps.get(target, math.inf)
 
-    def _around(self, site: Site) -> dict[Site, int]:
-        """The steps to the sites near the like of `site` in cell 0, nearest first."""
-        if site[-1] not in self._distances:
-            self._distances[site[-1]] = self._spread(*seen_from(site, [site]))
-        return self._distances[site[-1]]
+    def _around(self, site: Site, radius: int) -> dict[Site, int]:
+        """The steps to all sites within `radius` of the like of `site` in cell 0, and perhaps more; nearest first."""
+        search = self._search_from(site)
+        while search.radius < radius and search.front:
+            self._spread(search)
+        return search.steps
 
-    def _spread(self, origin: Site) -> dict[Site, int]:
-        found, front = {origin: 0}, {origin}
-        for step in range(1, REACH + 1):
-            front = {end for site in front for end in self.neighbours(site) if end not in found}
-            found.update(dict.fromkeys(front, step))
-            if len(found) > 2000 or not front:
-                break
-        return found
+    def _search_from(self, site: Site) -> _Search:
+        if site[-1] not in self._searches:
+            (origin,) = seen_from(site, [site])
+            self._searches[site[-1]] = _Search({origin: 0}, {origin})
+        return self._searches[site[-1]]
+
+    def _spread(self, search: _Search) -> None:
+        """Take the search one step further."""
+        search.radius += 1
+        search.front = {end for site in search.front for end in self.neighbours(site) if end not in search.steps}
+        search.steps.update(dict.fromkeys(search.front, search.radius))
+        if search.radius == REACH or len(search.steps) > _MOST_REACHED:
+            search.front = set()
 
     def closed_walks(self, length: int) -> Iterator[tuple[int, Shape]]:
         """The sets of sites that closed walks of up to `length` steps visit, each with its fewest steps.
@@ -70,7 +92,7 @@ class Graph:
         elif (site, visited, left) not in tried:
             tried.add((site, visited, left))
             for end in self.neighbours(site):
-                if end >= origin and self._around(origin).get(end, left) < left:
+                if end >= origin and self._around(origin, left).get(end, left) < left:
                     yield from self._walks(origin, end, visited | {end}, left - 1, tried)
 
     def tours(self, length: int, most_sites: int) -> Iterator[Shape]:
@@ -96,7 +118,7 @@ class Graph:
     def _onwards(self, origin: Site, last: Site, left: int) -> list[tuple[Site, int]]:
         """The sites above `origin` by way of which `left` steps lead back to it, with the steps from `last`."""
         if (origin, last, left) not in self._detours:
-            near = ((end, back) for end, back in self._around(origin).items() if end > origin and back < left)
+            near = [(end, back) for end, back in self._around(origin, left).items() if end > origin and back < left]
             ways = ((end, self.steps(last, end), back) for end, back in near)
             self._detours[origin, last, left] = [(end, int(there)) for end, there, back in ways if there + back <= left]
         return self._detours[origin, last, left]
@@ -113,12 +135,9 @@ class Graph:
 def backbone(lengths: Mapping[Shape, float], strong: Container[Shape]) -> Graph:
     """The shortest bonds, the `strong` ones, and those that a few steps along shorter ones cannot replace."""
     chosen: list[Shape] = []
-    known, rest = Graph(chosen), sorted(lengths, key=lengths.__getitem__)
-    while rest:
-        edge = lengths[rest[0]] * (1 + TOLERANCE)
-        shell = [bond for bond in rest if lengths[bond] <= edge]
+    known = Graph(chosen)
+    for shell in group_by_length(sorted((length, bond) for bond, length in lengths.items())):
         if fresh := [bond for bond in shell if bond in strong or known.steps(*bond) == math.inf]:
             chosen += fresh
             known = Graph(chosen)
-        rest = rest[len(shell) :]
     return known

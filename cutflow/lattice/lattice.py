@@ -1,7 +1,7 @@
 """Lattices as data: sites, neighbour shells and the space group."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
@@ -16,7 +16,9 @@ __all__ = ["Lattice", "Shape", "Site", "SpaceOp", "built_in_lattice", "offset", 
 
 #: Lengths that agree to this fraction count as equal, so that 0.866 passes for √3/2.
 TOLERANCE = 1e-3
+#: The most sites in the cell of a Wannier file, and in one that is typed.
 MAX_CELL_SITES = 16
+MAX_TYPED_SITES = 256
 MAX_COORDINATE = 32
 
 
@@ -28,6 +30,18 @@ def _points(what: str, rows: object, most: int) -> list[list[float]]:
     if not 1 <= len(points) <= most or any(not 1 <= len(point) <= 3 for point in points):
         raise InputError(f"{what} must be 1 to {most} lists of one to three Cartesian coordinates")
     return [point + [0.0] * (3 - len(point)) for point in points]
+
+
+def group_by_length(bonds: Iterable[tuple[float, Shape]]) -> list[list[Shape]]:
+    """Bonds with their lengths, shortest first, as shells of equal length."""
+    shells: list[list[Shape]] = []
+    edge = -1.0
+    for length, bond in bonds:
+        if length > edge:
+            shells.append([])
+            edge = length * (1 + TOLERANCE)
+        shells[-1].append(bond)
+    return shells
 
 
 @dataclass(frozen=True, init=False)
@@ -52,7 +66,7 @@ class Lattice:
         name: str = "custom",
     ) -> None:
         cell = _points("the lattice's vectors", vectors, 3)
-        positions = _points("the lattice's sites", sites, MAX_CELL_SITES)
+        positions = _points("the lattice's sites", sites, MAX_TYPED_SITES)
         coordinates = 3 if len(cell) == 3 or any(point[2] for point in cell + positions) else 2
         object.__setattr__(self, "vectors", tuple(tuple(vector[:coordinates]) for vector in cell))
         object.__setattr__(self, "sites", tuple(tuple(position[:coordinates]) for position in positions))
@@ -82,18 +96,20 @@ class Lattice:
 
     @property
     def dimension(self) -> int:
-        """The number of periodic directions. They come first in the frame."""
+        """The number of infinite directions, which is 0 for a finite system. They come first in the frame."""
         return len(self.vectors)
 
     @property
     def coordinates(self) -> int:
         """The entries of a cell, a position or a momentum: 2 in a line or plane, 3 in space."""
-        return len(self.vectors[0])
+        return len(self.sites[0])
 
     @cached_property
     def frame(self) -> np.ndarray:
         """The vectors as rows, completed by perpendicular ones as long as the first."""
         rows = [np.array(vector) for vector in self.vectors]
+        if not rows:
+            return np.eye(self.coordinates)
         if self.coordinates == 2:
             return np.array([*rows, (-rows[0][1], rows[0][0])][:2])
         while len(rows) < 3:
@@ -137,10 +153,11 @@ class Lattice:
         frame, sites = self._ideal
         return math.hypot(*(np.dot(offset(first, second), frame) + sites[second[-1]] - sites[first[-1]]))
 
-    def read_site(self, coordinates: object) -> Site:
+    def read_site(self, coordinates: object, limit: int = MAX_COORDINATE) -> Site:
         """A site as users write it: its cell's coordinates, then its number if the cell has several."""
-        values = [coordinates] if isinstance(coordinates, int | float) else listed("a site", coordinates)
-        numbers = [whole("a site's coordinate", x, -MAX_COORDINATE, MAX_COORDINATE) for x in values]
+        values = [coordinates] if isinstance(coordinates, int | float | np.number) else listed("a site", coordinates)
+        limit = max(limit, len(self.sites) - 1)
+        numbers = [whole("a site's coordinate", x, -limit, limit) for x in values]
         several = len(self.sites) > 1
         if (self.dimension, several, numbers[1:]) == (1, False, [0]):
             numbers.pop()
@@ -178,14 +195,7 @@ class Lattice:
 
     def _shells_within(self, radius: float) -> list[list[Shape]]:
         if radius not in self._known_shells:
-            shells: list[list[Shape]] = []
-            edge = 0.0
-            for length, bond in self.bonds_within(radius):
-                if length > edge:
-                    shells.append([])
-                    edge = length * (1 + TOLERANCE)
-                shells[-1].append(bond)
-            self._known_shells[radius] = shells
+            self._known_shells[radius] = group_by_length(self.bonds_within(radius))
         return self._known_shells[radius]
 
     def shells(self, count: int) -> list[list[Shape]]:

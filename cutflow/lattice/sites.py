@@ -1,12 +1,14 @@
 """Sites, sets of sites, and the operations of a space group on them: integers only."""
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+import math
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import NamedTuple, TypeVar
 
 #: The cell's two or three coordinates, then the site's number in the cell. Terms order their sites as these sort.
 Site = tuple[int, ...]
 #: Sorted sites, the first of them in cell 0: a set of sites up to translation.
 Shape = tuple[Site, ...]
+Element = TypeVar("Element", bound=Hashable)
 
 
 def translate(sites: Iterable[Site], shift: Sequence[int]) -> tuple[Site, ...]:
@@ -71,20 +73,31 @@ class SpaceOp(NamedTuple):
         return SpaceOp(axes, seen_from(images[0], images))
 
 
-def generated(operations: Iterable[SpaceOp], most: int) -> set[SpaceOp] | None:
-    """All products of the operations, which form a group; None if there are more than `most`."""
-    group: set[SpaceOp] = set()
-    generators: list[SpaceOp] = []
-    for operation in operations:
-        if operation not in group:
-            generators.append(operation)
-            fresh = group | {operation}
+def closure(
+    elements: Iterable[Element], multiply: Callable[[Element, Element], Element], most: float = math.inf
+) -> set[Element] | None:
+    """All products of the elements, which form a group; None if there are more than `most`.
+
+    >>> sorted(closure([4, 6], lambda a, b: (a + b) % 10))
+    [0, 2, 4, 6, 8]
+    """
+    group: set[Element] = set()
+    generators: list[Element] = []
+    for element in elements:
+        if element not in group:
+            generators.append(element)
+            fresh = group | {element}
             while fresh:
                 group |= fresh
                 if len(group) > most:
                     return None
-                fresh = {generator.after(known) for known in fresh for generator in generators} - group
+                fresh = {multiply(generator, known) for known in fresh for generator in generators} - group
     return group
+
+
+def generated(operations: Iterable[SpaceOp], most: int) -> set[SpaceOp] | None:
+    """The `closure` of operations of a space group."""
+    return closure(operations, SpaceOp.after, most)
 
 
 def is_group(operations: Sequence[SpaceOp]) -> bool:

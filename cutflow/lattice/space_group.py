@@ -40,13 +40,22 @@ def cells_within(vectors: np.ndarray, radius: float) -> np.ndarray:
     return box @ basis
 
 
+def locate_all(
+    frame: np.ndarray, dimension: int, sites: np.ndarray, positions: np.ndarray, tolerance: float
+) -> list[Site]:
+    """The sites at those of the positions that have one, to within `tolerance` of a cell."""
+    cells = (positions[:, None] - sites) @ np.linalg.inv(frame)
+    nearest = np.rint(cells) * (np.arange(len(frame)) < dimension)
+    errors = np.abs(cells - nearest).max(axis=-1)
+    rows, best = np.arange(len(positions)), errors.argmin(axis=1)
+    found = np.column_stack([nearest[rows, best].astype(int), best])
+    return list(map(tuple, found[errors[rows, best] < tolerance].tolist()))
+
+
 def locate(frame: np.ndarray, dimension: int, sites: np.ndarray, position: np.ndarray, tolerance: float) -> Site | None:
     """The site at a position, to within `tolerance` of a cell."""
-    cells = (position - sites) @ np.linalg.inv(frame)
-    nearest = np.rint(cells) * (np.arange(len(frame)) < dimension)
-    errors = np.abs(cells - nearest).max(axis=1)
-    best = int(errors.argmin())
-    return (*map(int, nearest[best]), best) if errors[best] < tolerance else None
+    found = locate_all(frame, dimension, sites, np.asarray(position)[None], tolerance)
+    return found[0] if found else None
 
 
 def _isometries(vectors: np.ndarray, tolerance: float) -> list[np.ndarray]:
@@ -93,11 +102,10 @@ def near_symmetries(
         turn[dimension:, dimension:] = across
         turned = fractions @ turn @ frame
         for target in sites:
-            images: list[Site] = []
-            for position in turned - turned[0] + target:
-                if (image := locate(frame, dimension, sites, position, slack)) is None:
-                    break
-                images.append(image)
+            moved = turned - turned[0] + target
+            if locate(frame, dimension, sites, moved[-1], slack) is None:
+                continue
+            images = locate_all(frame, dimension, sites, moved, slack)
             if len({image[-1] for image in images}) == len(sites):
                 found.add(SpaceOp(tuple(map(tuple, axes.tolist())), tuple(images)))
     return found
