@@ -11,13 +11,12 @@ import numpy as np
 
 from cutflow.algebra import local
 from cutflow.algebra.terms import Terms
+from cutflow.effective.couplings.coupling import Figure
 from cutflow.effective.strong_bonds import strong_bonds
 from cutflow.lattice.graph import Graph
-from cutflow.lattice.lattice import TOLERANCE, Shape, Site, built_in_lattice, shape_of
+from cutflow.lattice.lattice import TOLERANCE, Shape, built_in_lattice, shape_of
 from cutflow.model.hubbard import Model
 from cutflow.truncation.supports import Supports
-
-Figure = tuple[Site, ...]
 
 #: A brief list has this many kinds of loop and of triangle, and this many shells besides those of the model's bonds.
 _BRIEF_RINGS, _BRIEF_SHELLS = 6, 12

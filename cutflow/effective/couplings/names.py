@@ -1,16 +1,13 @@
-"""The named couplings of a model, each as a sum of coefficients."""
+"""The named couplings of a model: which sites, bonds and loops get which couplings, and what those are called."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from cutflow.algebra import local as op
-from cutflow.algebra.notation import write_sites, write_term
-from cutflow.algebra.ordering import Factors
 from cutflow.algebra.terms import Terms
-from cutflow.effective.couplings.coupling_geometry import Figure, Figures
-from cutflow.lattice.lattice import Shape, Site
+from cutflow.effective.couplings import definitions as define
+from cutflow.effective.couplings.coupling import Coupling, Figure, orbits_and_weights, weight_by_orbit
+from cutflow.effective.couplings.coupling_geometry import Figures
+from cutflow.effective.couplings.definitions import Definition
 from cutflow.model.hubbard import Model
 from cutflow.truncation.supports import Supports
 
@@ -19,68 +16,36 @@ PAPER_NAMES = (
     *("E0", "U_eff", "J1", "J2", "J3", "J_ring", "J_cross", "t0", "V", "Vp", "V_pair"),
     *("tp", "tp_s", "Vp_n", "Vp_pair", "tpp", "tpp_s", "Vpp_n", "Vpp_pair"),
 )
+#: The first three shells are marked by primes, which are written p.
 _PRIMES = {1: "", 2: "p", 3: "pp"}
-#: A weight with this factor takes the imaginary part of a coefficient.
-_IM = -1j
-
-Parts = tuple[tuple[complex, Factors], ...]
 
 
-class _Definition(NamedTuple):
-    """Re Σ weight × the coefficient of a term. An `optional` name is left out where there is no such term."""
+class _Place(NamedTuple):
+    """What fills the blanks in the `pattern` of a `Definition`."""
 
-    name: str
-    parts: Parts
-    optional: bool = False
-    bonds: tuple[Shape, ...] = ()
-    meaning: str = ""
+    bond: str = ""
+    hop: str = ""
+    prime: str = ""
+    kind: str = ""
+    number: str = ""
 
-
-class Coupling(NamedTuple):
-    """A definition resolved to orbits: the coupling is `coefficients[orbits] @ weights`.
-
-    An exchange J has the `bonds` of a cell that carry it. A coupling whose sign depends on the order of its sites
-    states that order in `meaning`.
-    """
-
-    name: str
-    parts: Parts
-    orbits: np.ndarray
-    weights: np.ndarray
-    bonds: tuple[Shape, ...] = ()
-    meaning: str = ""
-
-    def value(self, coefficients: np.ndarray) -> np.ndarray:
-        """The coupling, for coefficients that run along the last axis."""
-        return coefficients[..., self.orbits] @ self.weights + 0.0
-
-    def exact_order(self, supports: Supports) -> int:
-        """The order through which its series surely has no truncation error."""
-        if supports.truncation.keep is not None and not self.weights.any():
-            return 0
-        return supports.exact_order_of(self.parts[0][1])
-
-    def definition(self, model: Model) -> str:
-        """The coupling as text, with [term] for the coefficient of a term."""
-        real = "" if model.real else "Re"
-        words = (f"({(weight / _IM).real:g}) Im" if weight.imag else f"({weight:g}) {real}" for weight, _ in self.parts)
-        terms = (f"[{write_term(model.lattice, factors)}]" for _, factors in self.parts)
-        formula = " + ".join(map(str.__add__, words, terms))
-        return f"{formula}; {self.meaning}" if self.meaning else formula
+    def name(self, definition: Definition) -> str:
+        return definition.pattern.format_map(self._asdict())
 
 
-def _single(name: str, weight: complex, *factors: tuple[Site, int], optional: bool = False) -> _Definition:
-    return _Definition(name, ((weight, factors),), optional)
+_NOWHERE = _Place()
 
 
-def _resolved(definition: _Definition, terms: Terms) -> Coupling:
-    name, parts, _, bonds, meaning = definition
-    orbits, signs = np.array([terms.find(factors, bool(weight.imag)) for weight, factors in parts]).T
-    weights = np.array([weight.real - weight.imag for weight, _ in parts], float)
-    return Coupling(name, parts, orbits, signs * weights, bonds, meaning)
+def _place(index: int, shell: int = 1) -> _Place:
+    """The place of one among several inequivalent figures. The first has the plain name, the others b, c, … or 2, 3."""
+    prime = _PRIMES.get(shell, str(shell))
+    if index == 0:
+        return _Place(bond=str(shell), hop=prime or "0", prime=prime)
+    letter = chr(ord("a") + index) if index < 26 else f"z{index}"
+    return _Place(f"{shell}{letter}", prime or "0", prime, kind=f"_{letter}", number=str(index + 1))
 
 
-def pairing_class(model: Model, sites: tuple[Site, ...], pairs: Sequence[Sequence[int]]) -> tuple:
+def _pairing_class(model: Model, sites: Figure, pairs: Sequence[Sequence[int]]) -> tuple:
     """A label that two ways of pairing up sites share if a symmetry relates them."""
     images = ((symmetry.shape(sites), symmetry.order(sites)) for symmetry in model.symmetries)
     return min(
@@ -88,126 +53,57 @@ def pairing_class(model: Model, sites: tuple[Site, ...], pairs: Sequence[Sequenc
     )
 
 
-def _suffix(index: int) -> str:
-    """Nothing for the first of several inequivalent bonds or sites, then b, c, …"""
-    return "" if not index else chr(ord("a") + index) if index < 26 else f"z{index}"
-
-
-def _tail(index: int) -> str:
-    return f"_{_suffix(index)}" * bool(index)
-
-
-def _number(index: int) -> str:
-    return str(index + 1) * bool(index)
-
-
-def _on_site(model: Model, figures: Figures, index: int) -> Iterator[_Definition]:
-    site, cell = figures.sites[index], [model.lattice.origin(b) for b in range(len(model.lattice.sites))]
-    yield _single(f"U_eff{_tail(index)}", 2, (site, op.D))
-    if len(figures.sites) > 1:
-        above_mean = tuple(((other == site) - 1 / len(cell), ((other, op.N),)) for other in cell)
-        yield _Definition(f"e_eff{_tail(index)}", above_mean)
-    if not model.spin_symmetric:
-        yield _single(f"h_z{_tail(index)}", 2, (site, op.SZ), optional=True)
-
-
-def _twist(i: Site, j: Site) -> Parts:
-    """c S⁺_i S⁻_j + h.c. = 2 Re c (SˣSˣ + SʸSʸ) + 2 Im c (S_i × S_j)ᶻ"""
-    return ((2 * _IM, ((i, op.SPLUS), (j, op.SMINUS))),)
-
-
-def _chirality(i: Site, j: Site, k: Site) -> Parts:
-    """S_i·(S_j × S_k) = Sᶻ_i (S_j × S_k)ᶻ and its cyclic permutations. The coupling is the mean of the three."""
-    turns = (i, j, k), (j, k, i), (k, i, j)
-    return tuple((4 / 3 * _IM, ((a, op.SZ), (b, op.SPLUS), (c, op.SMINUS))) for a, b, c in turns)
-
-
-def _oriented(model: Model, terms: Terms, figures: Figures, name: str, figure: Figure) -> _Definition:
-    """The Dzyaloshinskii-Moriya term of a bond or the chirality of a triangle, with each image's order of sites."""
-    parts, product = (_twist, "(S_i × S_j)ᶻ for i j") if len(figure) == 2 else (_chirality, "S_i·(S_j × S_k) for i j k")
-
-    def weights(sites: Figure) -> np.ndarray:
-        coupling = _resolved(_Definition(name, parts(*sites)), terms)
-        return np.bincount(np.unique(coupling.orbits, return_inverse=True)[1], coupling.weights)
-
-    own = weights(figure)
-    images = [image if own.any() and weights(image) @ own > 0 else image[::-1] for image in figures.images(figure)[1:]]
-    where = ", ".join(write_sites(model.lattice, sites) for sites in (figure, *images))
-    return _Definition(name, parts(*figure), True, (), f"multiplies {product} = {where} in each cell")
-
-
-def _with_phase(model: Model, definitions: Iterable[_Definition]) -> Iterator[_Definition]:
-    """The real parts, and with complex hoppings the imaginary ones."""
-    for definition in definitions:
-        yield definition
-        if not model.real:
-            ((weight, factors),) = definition.parts
-            yield _single(f"{definition.name}_im", weight * _IM, *factors, optional=True)
-
-
-def _charge_on_bond(model: Model, figures: Figures, shell: int, tag: str, bond: Figure) -> Iterator[_Definition]:
-    prime, (i, j) = _PRIMES.get(shell), bond
-    if prime is not None or bond in model.hoppings or (not figures.plain and figures.triples([bond])):
-        hop = f"t{shell}" if prime is None else f"t{prime or 0}"
-        for down, spin in enumerate([""] if model.spin_symmetric else ["", "_dn"]):
-            yield _single(hop + tag + spin, model.sign, (i, op.ADAG_UP + down), (j, op.A_UP + down))
-            if not model.particle_hole:
-                yield _single(f"{hop}_doublon{tag}{spin}", model.sign, (i, op.BDAG_UP + down), (j, op.B_UP + down))
-    if shell <= 2 or (i, j) in model.repulsion:
-        yield _single(f"V{shell if prime is None else prime}{tag}", 1, (i, op.N), (j, op.N))
+def _on_bond(model: Model, figures: Figures, shell: int, bond: Figure) -> Iterator[Definition]:
+    yield from define.exchange(model, bond)
+    if shell <= 3 or bond in model.hoppings or (not figures.plain and figures.triples([bond])):
+        yield from define.hoppings(model, bond)
+    if shell <= 2 or bond in model.repulsion:
+        yield define.repulsion(bond)
     if shell == 1:
-        yield _single(f"V_pair{tag}", 1, (i, op.PAIR_PLUS), (j, op.PAIR_MINUS))
+        yield from define.pair_hopping(model, bond)
 
 
-def _on_bond(model: Model, terms: Terms, figures: Figures, label: str, bond: Figure) -> Iterator[_Definition]:
-    i, j = bond
-    yield _single(f"J{label}", 4, (i, op.SZ), (j, op.SZ))._replace(bonds=tuple(figures.images(bond)))
-    if not model.spin_symmetric:
-        yield _single(f"J{label}_xy", 2, (i, op.SPLUS), (j, op.SMINUS))
-        yield _oriented(model, terms, figures, f"J{label}_dm", bond)
-
-
-def _on_triple(model: Model, prime: str, tag: str, i: Site, j: Site, k: Site) -> Iterator[_Definition]:
-    """The terms that move charge between i and j past their common neighbour k."""
-    hole = (i, op.ADAG_UP), (j, op.A_UP)
-    yield _single(f"t{prime}_s{tag}", 2 * model.sign, *hole, (k, op.SZ))
-    yield _single(f"V{prime}_n{tag}", 1, *hole, (k, op.N))
-    yield _single(f"V{prime}_pair{tag}", 1, (k, op.PAIR_PLUS), (i, op.B_DN), (j, op.A_UP))
-
-
-def _on_loop(model: Model, tag: str, loop: Figure) -> Iterator[_Definition]:
-    i, j, k, m = loop
-
-    def pairing(weight: float, *sites: Site) -> tuple[float, Factors]:
-        """Weight × the coefficient of (S·S)(S·S), which alone holds σ⁺σ⁻σᶻσᶻ/8."""
-        return 8 * weight, tuple(zip(sites, (op.SPLUS, op.SMINUS, op.SZ, op.SZ), strict=True))
-
-    ring = pairing(0.5, i, j, k, m), pairing(0.5, i, m, j, k)
-    yield _Definition(f"J_ring{tag}", ring)
-    yield _Definition(f"J_cross{tag}", (*ring, pairing(1, i, k, j, m)))
-    if pairing_class(model, loop, [(0, 1), (2, 3)]) != pairing_class(model, loop, [(0, 3), (1, 2)]):
-        yield _Definition(f"J_skew{tag}", (pairing(0.5, i, j, k, m), pairing(-0.5, i, m, j, k)))
-
-
-def _definitions(model: Model, terms: Terms, figures: Figures) -> Iterator[_Definition]:
-    yield _single("E0", 1 / len(model.lattice.sites))
-    for index in range(len(figures.sites)):
-        yield from _on_site(model, figures, index)
+def _by_place(model: Model, figures: Figures) -> Iterator[tuple[_Place, Iterable[Definition]]]:
+    yield _NOWHERE, [define.constant(model)]
+    cell = [model.lattice.origin(b) for b in range(len(model.lattice.sites))]
+    for index, site in enumerate(figures.sites):
+        yield _place(index), define.on_site(model, site, compared_with=cell if len(figures.sites) > 1 else [site])
     for shell, bonds in enumerate(figures.shells(), 1):
         for index, bond in bonds.items():
-            yield from _on_bond(model, terms, figures, f"{shell}{_suffix(index)}", bond)
-            yield from _with_phase(model, _charge_on_bond(model, figures, shell, _tail(index), bond))
-        bridged = shell in (2, 3) or (shell > 3 and not figures.plain)
-        for index, triple in enumerate(figures.triples(bonds.values()) if bridged else ()):
-            yield from _with_phase(model, _on_triple(model, _PRIMES.get(shell, str(shell)), _tail(index), *triple))
-    for index, triangle in enumerate(() if model.real else figures.triangles()):
-        yield _oriented(model, terms, figures, f"J_chi{_number(index)}", triangle)
+            yield _place(index, shell), _on_bond(model, figures, shell, bond)
+        if shell in (2, 3) or (shell > 3 and not figures.plain):
+            for index, triple in enumerate(figures.triples(bonds.values())):
+                yield _place(index, shell), define.on_triple(model, triple)
+    if not model.real:
+        for index, triangle in enumerate(figures.triangles()):
+            yield _place(index), [define.chirality(triangle)]
     for index, loop in figures.loops().items():
-        yield from _on_loop(model, _number(index), loop)
+        skew = _pairing_class(model, loop, [(0, 1), (2, 3)]) != _pairing_class(model, loop, [(0, 3), (1, 2)])
+        yield _place(index), define.on_loop(model, loop, skew=skew)
 
 
-def _has_terms(coupling: Coupling) -> bool:
-    return any(abs(coupling.weights[coupling.orbits == orbit].sum()) > 1e-9 for orbit in coupling.orbits)
+def _looked_up(name: str, definition: Definition, terms: Terms) -> Coupling | None:
+    """None for an optional coupling that has no terms."""
+    orbits, weights = orbits_and_weights(definition.parts, terms)
+    if definition.optional and not weight_by_orbit(orbits, weights):
+        return None
+    _, group, multiplies, sites, parts, _, _, redundant = definition
+    symbol = _NOWHERE.name(definition)
+    return Coupling(name, symbol, group, multiplies, sites, parts, orbits, weights, redundant=redundant)
+
+
+def _oriented_images(coupling: Coupling, figures: Figures, terms: Terms) -> tuple[Figure, ...]:
+    """The symmetry images of a coupling's sites, each in the order in which the coupling has the same sign."""
+    own = weight_by_orbit(coupling.orbits, coupling.weights)
+
+    def has_same_sign(image: Figure) -> bool:
+        moved = dict(zip(coupling.sites, image, strict=True))
+        parts = tuple((weight, tuple((moved[site], op) for site, op in term)) for weight, term in coupling.parts)
+        there = weight_by_orbit(*orbits_and_weights(parts, terms))
+        return sum(weight * there.get(orbit, 0.0) for orbit, weight in own.items()) > 0
+
+    images = figures.images(coupling.sites)[1:]
+    return (coupling.sites, *(image if has_same_sign(image) else image[::-1] for image in images))
 
 
 def named_couplings(model: Model, terms: Terms, supports: Supports) -> list[Coupling]:
@@ -215,10 +111,15 @@ def named_couplings(model: Model, terms: Terms, supports: Supports) -> list[Coup
 
     A truncation with a tail of ever smaller terms reaches far, so only its leading shells and loops get names.
     """
-    found = []
-    for definition in _definitions(model, terms, Figures(model, terms, supports)):
-        coupling = _resolved(definition, terms)
-        if not definition.optional or _has_terms(coupling):
+    figures, found = Figures(model, terms, supports), []
+    for place, definitions in _by_place(model, figures):
+        for definition in definitions:
+            if (coupling := _looked_up(place.name(definition), definition, terms)) is None:
+                continue
+            if coupling.symbol == "J":
+                coupling = coupling._replace(bonds=tuple(figures.images(coupling.sites)))
+            if definition.directed:
+                coupling = coupling._replace(oriented=_oriented_images(coupling, figures, terms))
             found.append(coupling)
     order = {name: n for n, name in enumerate(PAPER_NAMES)}
     return sorted(found, key=lambda each: order.get(each.name, len(order)))
