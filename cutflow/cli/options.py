@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from cutflow.cli.parsing import grid_option
+from cutflow.cli.parsing import Fraction, grid_option
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -55,7 +55,7 @@ system = together(
 points = together(
     grid_option("--wu", "W/U: 0.7, or 0.5,0.8, or 0.1:1.6, or 0.1:1.6:0.05."),
     grid_option("--ut", "U/t, written like --wu; ranges step by 1."),
-    click.option("--t", type=float, metavar="X", help="The hopping in your own unit, which results then have."),
+    click.option("--t", type=Fraction(), metavar="X", help="The hopping in your own unit, which results then have."),
     grid_option("--u", "U in your own unit. With --t, or hoppings in that unit, it sets the point.", "X"),
     click.option("--accuracy", type=float, metavar="X", help="Of every coefficient, in 4t²/U. [default: 1e-6]"),
     click.option(

@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from cutflow.inputs.grid import read_number
+
 
 class Command(click.Command):
     """A command that refuses two values for an option that takes one. Click itself would keep the last."""
@@ -48,8 +50,4 @@ class Fraction(click.ParamType):
     name = "number"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        above, slash, below = str(value).replace("−", "-").partition("/")
-        try:
-            return float(above) / (int(below) if slash else 1)
-        except (ValueError, ArithmeticError):
-            self.fail(f"{value!r} is no number; write it like 0.5 or 1/2", param, ctx)
+        return read_number(param.opts[0] if param else "a number", value)

@@ -1,12 +1,17 @@
-"""Grids of W/U or U/t, and momenta."""
+"""Numbers as users type them: single values, grids, scans and momenta.
+
+Every option that takes such text reads it here, so `1/2`, `sqrt(3)/2` and `(1,0)` mean the same everywhere.
+"""
 
 import math
+import re
 from collections.abc import Iterable
-from decimal import Decimal, InvalidOperation
 from numbers import Real
 
 from cutflow.errors import InputError, listed, real
+from cutflow.inputs.text import plain
 from cutflow.lattice.brillouin import Momentum, momentum
+from cutflow.model.formula import real_number
 from cutflow.model.hubbard import Model
 
 #: Each point is a file of its own, which takes about 10 ms to write and read.
@@ -14,49 +19,110 @@ MAX_POINTS = 2_000
 #: The non-zero W/U that are accepted.
 WU_RANGE = (1e-12, 1e3)
 DEFAULT_GRID = "0.1:1.6"
+#: The number of steps of a scan's range that states no step.
+_STEPS = 10
 
 Grid = str | float | Iterable[float | str]
 
 
-def _decimal(what: str, text: str) -> Decimal:
-    try:
-        value = Decimal(text.strip().replace("−", "-").replace("_", "?"))
-    except InvalidOperation:
-        raise InputError(
-            f"cannot read {text.strip()!r} in the {what} grid; write it like 0.7 or 0.5,0.8 or 0.1:1.6 or 0.1:1.6:0.05"
-        ) from None
-    if not value.is_finite() or not math.isfinite(value):
-        raise InputError(f"{what} must be finite, not {text.strip()}")
-    return value
+def read_number(what: str, written: object) -> float:
+    """A finite real number, from a number or from text.
+
+    >>> read_number("U", "−1/2"), read_number("U", "sqrt(4)")
+    (-0.5, 2.0)
+    """
+    if not isinstance(written, str):
+        return real(what, written)
+    text = plain(written).strip()
+    if "_" not in text:  # Python would read 0_5 as 5.
+        try:
+            return real_number(what, re.sub(r"(?<![\d.])0+(?=\d)", "", text), {})  # Nor does it take 08 for 8.
+        except InputError:
+            pass
+    raise InputError(f"cannot read {text!r} as {what}; write a finite real number, like 0.5 or 1/2")
 
 
-def _range(what: str, text: str, step: Decimal) -> list[float]:
-    first, *rest = (_decimal(what, part) for part in text.split(":"))
-    if not rest:
-        return [float(first)]
-    last, step = rest[0], rest[-1] if len(rest) > 1 else step
-    if len(rest) > 2 or last < first or not float(step) > 0:
+def _items(what: str, written: object) -> list:
+    """The entries of "1,0", of "(1, 0)" or "[1, 0]", of a sequence, or a lone number."""
+    if isinstance(written, Real):
+        return [written]
+    if not isinstance(written, str):
+        return listed(what, written)
+    text = plain(written).strip()
+    if in_brackets := re.fullmatch(r"[(\[]((?:[^()]|\([^()]*\))*)[)\]]", text):
+        text = in_brackets[1].strip()
+    return text.split(",") if text else []
+
+
+def read_components(what: str, written: object) -> list[float]:
+    """The components of a momentum or a direction.
+
+    >>> read_components("a momentum", "(1/2, 0)")
+    [0.5, 0.0]
+    """
+    items = _items(what, written)
+    if any(isinstance(item, str) and re.search("pi|π", item) for item in items):
         raise InputError(
-            f"the {what} range {text.strip()!r} must be START:END or START:END:STEP, rising, with STEP > 0"
+            f"cannot read {written!r} as {what}: momenta are in units of π or of the reciprocal lattice, "
+            "so leave out the π"
         )
-    if last - first > step * MAX_POINTS:
-        raise InputError(f"the {what} range {text.strip()!r} has more than {MAX_POINTS:,} points, which is the limit")
-    return [*(float(first + n * step) for n in range(math.ceil((last - first) / step))), float(last)]
+    return [read_number(f"a component of {what}", item) for item in items]
 
 
-def parse_grid(what: str, grid: Grid, step: str = "1") -> list[float]:
-    """The distinct non-negative numbers of a grid, in the order given. Ranges include both ends."""
-    items = grid.split(",") if isinstance(grid, str) else [grid] if isinstance(grid, Real) else listed(what, grid)
-    if not items or (isinstance(grid, str) and not grid.strip()):
-        raise InputError(f"the {what} grid is empty")
+def _without_rounding(value: float, scale: float) -> float:
+    """The short decimal that `value` stands for, if it differs from one by rounding alone: 0.3 for 3 × 0.1."""
+    short = round(value, 11 - math.floor(math.log10(scale)))
+    return short + 0.0 if abs(short - value) <= 2e-15 * scale else value
+
+
+def _range(name: str, text: str, default_step: float | None, limit: int) -> list[float]:
+    """The values of "X", "START:END" or "START:END:STEP", both ends included."""
+    numbers = [read_number(f"a value of {name}", part) for part in text.split(":")]
+    if len(numbers) == 1:
+        return numbers
+    first, last, *given_step = numbers
+    step = given_step[0] if given_step else default_step or (last - first) / _STEPS
+    problem = f"the range {text.strip()!r} of {name}"
+    if default_step and (last < first or step <= 0):
+        raise InputError(f"{problem} must be rising, with STEP > 0")
+    if len(given_step) > 1 or (not step and first != last):
+        raise InputError(f"{problem} must be START:END or START:END:STEP, with STEP ≠ 0")
+    if first == last:
+        return [first]
+    steps = abs((last - first) / step)
+    if not steps <= limit:
+        raise InputError(f"{problem} has more than {limit:,} values, which is the limit")
+    step, scale = math.copysign(step, last - first), max(abs(first), abs(last))
+    between = (_without_rounding(first + n * step, scale) for n in range(1, math.ceil(steps - 1e-9)))
+    return [first, *between, last]
+
+
+def read_values(name: str, grid: Grid, *, limit: int, default_step: float | None = None) -> list[float]:
+    """The distinct values of a grid, in the order given.
+
+    With a `default_step`, ranges must rise. Without one they may also fall, and take ten steps unless they state one.
+
+    >>> read_values("tp", "-0.2:0:0.1, 1/2", limit=10)
+    [-0.2, -0.1, 0.0, 0.5]
+    """
+    items = _items(name, grid)
+    if not items:
+        raise InputError(f"the grid of {name} is empty")
     values: dict[float, None] = {}
     for item in items:
-        values |= dict.fromkeys(_range(what, item, Decimal(step)) if isinstance(item, str) else [real(what, item)])
-        if len(values) > MAX_POINTS:
-            raise InputError(f"the {what} grid has more than {MAX_POINTS:,} points, which is the limit")
-    if min(values) < 0:
-        raise InputError(f"{what} must not be negative, but is {min(values):g}")
+        found = _range(name, item, default_step, limit) if isinstance(item, str) else [real(name, item)]
+        values |= dict.fromkeys(value + 0.0 for value in found)
+        if len(values) > limit:
+            raise InputError(f"the grid of {name} has more than {limit:,} values, which is the limit")
     return list(values)
+
+
+def parse_grid(name: str, grid: Grid, step: float = 1) -> list[float]:
+    """A grid of W/U, U/t or U, none of which can be negative."""
+    values = read_values(name, grid, limit=MAX_POINTS, default_step=step)
+    if min(values) < 0:
+        raise InputError(f"{name} must not be negative, but is {min(values):g}")
+    return values
 
 
 def points(model: Model, wu: Grid | None, ut: Grid | None) -> list[float]:
@@ -64,7 +130,7 @@ def points(model: Model, wu: Grid | None, ut: Grid | None) -> list[float]:
     if wu is not None and ut is not None:
         raise InputError("give the grid as W/U or as U/t, not both")
     if ut is None:
-        values = parse_grid("W/U", DEFAULT_GRID if wu is None else wu, "0.1")
+        values = parse_grid("W/U", DEFAULT_GRID if wu is None else wu, 0.1)
     elif 0 in (ratios := parse_grid("U/t", ut)):
         raise InputError("U/t must be positive: the expansion starts from strong coupling")
     else:
@@ -77,27 +143,12 @@ def points(model: Model, wu: Grid | None, ut: Grid | None) -> list[float]:
     return list(dict.fromkeys(float(f"{value:.14g}") + 0.0 for value in values))
 
 
-def _quotient(text: str) -> float:
-    above, slash, below = text.replace("−", "-").partition("/")
-    return float(above) / (float(below) if slash else 1)
-
-
 def parse_momentum(model: Model, k: str | float | Iterable[float]) -> Momentum:
-    """A momentum in units of π from "KX,KY", "KX,KY,KZ" or numbers. Those beyond the periodic ones may go."""
-    try:
-        items = (
-            [_quotient(x) for x in k.split(",")]
-            if isinstance(k, str)
-            else [k]
-            if isinstance(k, Real)
-            else listed("k", k)
-        )
-    except (ValueError, ZeroDivisionError):
-        items = []
-    count = model.lattice.coordinates
-    if len(items) == 3 and items[2] == 0:
-        items = items[:count]
-    if not model.lattice.dimension <= len(items) <= count:
+    """A Cartesian momentum in units of π. Components beyond the periodic directions may be left out."""
+    components, count = read_components("the momentum", k), model.lattice.coordinates
+    if len(components) == 3 and components[2] == 0:
+        components = components[:count]
+    if not max(model.lattice.dimension, 1) <= len(components) <= count:
         form = "KX,KY in units of π, like 1,0.5" if count == 2 else "KX,KY,KZ in units of π, like 1,0.5,0"
         raise InputError(f"cannot read the momentum {k!r}; write {form}")
-    return momentum(real("a momentum", x) for x in [*items, 0.0, 0.0][:count])
+    return momentum([*components, 0.0, 0.0][:count])

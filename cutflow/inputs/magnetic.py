@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from cutflow.errors import InputError, listed, real, unknown, whole
+from cutflow.errors import InputError, listed, unknown, whole
+from cutflow.inputs.grid import read_components
 from cutflow.inputs.text import plain, read_text
 from cutflow.lattice.lattice import Lattice
 from cutflow.lattice.reciprocal import from_rlu, written_axes
@@ -28,20 +29,8 @@ _ALIASES = {"néel": "neel", "120°": "120", "ferromagnet": "ferro", "fm": "ferr
 _KEYS = ("cell", "spins")
 
 
-def _components(what: str, written: object) -> list[float]:
-    """The numbers of "1/3,0.5", of "(1/3, 0.5)", or of a sequence."""
-    if not isinstance(written, str):
-        return [real(what, x) for x in ([written] if isinstance(written, Real) else listed(what, written))]
-    parts = plain(written).strip().strip("()[]").split(",")
-    try:
-        ratios = [[float(number) for number in part.split("/", 1)] for part in parts]
-        return [real(what, ratio[0] / ratio[1] if len(ratio) > 1 else ratio[0]) for ratio in ratios]
-    except (ValueError, ZeroDivisionError):
-        raise InputError(f"cannot read {written!r} as {what}; write numbers like 1,0.5 or 1/3,1/3") from None
-
-
 def _padded(what: str, written: object, least: int) -> list[float]:
-    numbers = _components(what, written)
+    numbers = read_components(what, written)
     if not least <= len(numbers) <= 3:
         raise InputError(f"{what} of this lattice needs {least} component{'s' * (least > 1)}, unlike {written!r}")
     if max(map(abs, numbers)) > 1e4:
@@ -109,7 +98,7 @@ def _listed_state(lattice: Lattice, table: Mapping[str, Any], name: str) -> Clas
     directions: dict[int, np.ndarray] = {}
     for entry in listed("spins", table["spins"]):
         parts = listed("an entry of spins", entry)
-        vector = np.array(_components("a direction", parts[1])) if len(parts) == 2 else np.zeros(0)
+        vector = np.array(read_components("a direction", parts[1])) if len(parts) == 2 else np.zeros(0)
         if len(vector) != 3 or not vector.any():
             raise InputError(f"an entry of spins is [site, [x, y, z]] with a direction that is not 0, unlike {entry!r}")
         vector /= np.abs(vector).max()

@@ -99,7 +99,7 @@ def test_the_text_of_an_observable_is_the_operator(derive):
         ("--size 6 --observable-order 2", "give --observable too"),
         ("--size 6 --observable c_up(0)", "give --sector t-J"),
         ("--size 6 --observable sz(0) --momentum 0.5", "does not fit"),
-        ("--size 6 --observable sz(0) --momentum 1/0", "cannot read the momentum"),
+        ("--size 6 --observable sz(0) --momentum 1/0", "cannot read '1/0' as a component of the momentum"),
         ("--size 6 --observable sz(0) --at 6 --boundary open", "beyond an open edge"),
         ("--size 6 --observable zs(0)", "zs"),
         ("--size 6 --sz 0", "has none"),

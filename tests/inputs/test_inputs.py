@@ -1,13 +1,17 @@
 import codecs
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from cutflow import InputError, Model, Truncation, load_config
+from cutflow.algebra import local
 from cutflow.inputs.config import scheme
-from cutflow.inputs.grid import points
+from cutflow.inputs.grid import parse_momentum, points, read_values
+from cutflow.inputs.magnetic import read_momenta
+from cutflow.inputs.operator_text import read_term
 from cutflow.inputs.schemes import CONFIGS
 
 CLEAN = """# Müller's band
@@ -175,3 +179,45 @@ def test_a_point_of_a_range_is_the_point_typed(first, count, step):
 def test_bad_grids(text):
     with pytest.raises(InputError, match="W/U"):
         points(Model(), text, None)
+
+
+@pytest.mark.parametrize("text", ["1/2,0", "(1/2, 0)", "[0.5,−0]", " (1/2),(0) ", "sqrt(1/4),00", "(1/sqrt(4), 0)"])
+def test_numbers_are_written_alike_everywhere(text):
+    square = Model()
+    assert points(square, text, None) == read_values("tp", text, limit=9) == [0.5, 0]
+    assert parse_momentum(square, text) == (0.5, 0)
+    assert read_momenta(square.lattice, [text], rlu=False).tolist() == [[0.5, 0]]
+
+
+def test_a_momentum_with_pi_is_not_multiplied_by_it_again():
+    with pytest.raises(InputError, match="units of π"):
+        parse_momentum(Model(), "pi,pi")
+
+
+def test_the_coefficient_of_a_spin_component():
+    """Σ J_ab S^a_0 S^b_1, given as matrices, has the coefficients J_ab."""
+    chain, exchange = Model("chain"), np.arange(9.0).reshape(3, 3) - 2
+    spin = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]]) / 2
+    matrix = np.einsum("ab,aij,bkl->ijkl", exchange, spin, spin)
+
+    def coefficient_of(factors):
+        first, second = (local.matrices()[op][1:3, 1:3] for _, op in factors)
+        return np.einsum("ij,kl,ijkl", first, second, matrix) / np.sum(first**2) / np.sum(second**2)
+
+    found = [[read_term(chain, f"spin_{b}(1) spin_{a}(0)").coefficient(coefficient_of) for b in "xyz"] for a in "xyz"]
+    assert np.array(found) == pytest.approx(exchange)
+    assert read_term(chain, "a_up(1) adag_up(0)").coefficient(lambda factors: 3.0) == -3
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("double(0)", r"ask for 'n\(0\)', 'D\(0\)'"),
+        ("sz(0) + sz(1)", "sum of terms"),
+        ("sz(0) s+(0)", "site twice"),
+        ("sz", r"like 'sz\(0\) sz\(1\)'"),
+    ],
+)
+def test_a_term_without_one_coefficient_is_refused_with_what_to_write(text, words):
+    with pytest.raises(InputError, match=words):
+        read_term(Model("chain"), text)
