@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from cutflow.algebra.notation import read_term, write_term
+from cutflow.algebra.notation import write_term
 from cutflow.api.observable import EffectiveObservable, observable_at
 from cutflow.api.point import (
     UNITS,
@@ -19,6 +19,7 @@ from cutflow.api.point import (
 from cutflow.effective.exact.comparison import Check
 from cutflow.effective.gap.summary import Gap
 from cutflow.errors import CutflowError, InputError, choice
+from cutflow.inputs.operator_text import read_term
 from cutflow.model.local_operator import DEFAULT_ORDER
 from cutflow.pipeline import lower_order
 from cutflow.pipeline.job_results import DispersionPoint, Solved
@@ -75,7 +76,7 @@ class EffectiveHamiltonian(SolvedPoint):
 
     def coefficient(self, term: str, *, units: Units = "U") -> float:
         """The coefficient of a term such as "sz(0,0) sz(1,0)"; 0 if the Hamiltonian has no such term."""
-        return self.scale(units) * readable_terms(self).coefficient(read_term(self.model.lattice, term))
+        return self.scale(units) * read_term(self.model, term).coefficient(readable_terms(self).coefficient)
 
     def terms(self, count: int | None = None, *, units: Units = "U") -> list[Term]:
         """The `count` largest terms, or all, one of each set of symmetry images. The constant is that of a cell."""

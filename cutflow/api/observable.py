@@ -2,20 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from cutflow.algebra import local
 from cutflow.algebra.blocks import Block
-from cutflow.algebra.notation import read_term, write_term
+from cutflow.algebra.notation import write_term
 from cutflow.algebra.terms import Terms
 from cutflow.api.point import SolvedPoint, origin_of, require_converged, solved_with
 from cutflow.errors import CutflowError, InputError
 from cutflow.export.sectors import STATES, SectorOperator, observable_bulk, sector_name
 from cutflow.inputs.grid import parse_momentum
-from cutflow.inputs.operator_text import read_observable
+from cutflow.inputs.operator_text import read_observable, read_term
 from cutflow.pipeline.job import Job
 from cutflow.pipeline.job_results import stored_terms
 from cutflow.pipeline.scan import solve_together
@@ -91,7 +91,7 @@ class EffectiveObservable(_Expansion):
 
     def coefficient(self, term: str) -> Any:
         """The coefficient of a product of local operators, on the sites as written; 0 if there is no such term."""
-        return self._terms.value(self._coefficients, read_term(self.model.lattice, term))
+        return read_term(self.model, term).coefficient(partial(self._terms.value, self._coefficients))
 
     def terms(self, count: int | None = None, *, sector: str = "full") -> list[OperatorTerm]:
         """The `count` largest terms that act within a sector, or all, one of each set of symmetry images."""
@@ -159,7 +159,8 @@ class ObservableSeries(_Expansion):
 
     def coefficient(self, term: str) -> tuple[Any, ...]:
         """The series of a product of local operators, on the sites as written."""
-        return self._of(read_term(self.model.lattice, term))
+        written = read_term(self.model, term)
+        return tuple(written.coefficient(partial(self._terms.value, row)) + 0.0 for row in self._coefficients)
 
     def terms(self, count: int | None = None, *, sector: str = "full") -> list[OperatorTerm]:
         """The `count` leading terms that act within a sector, or all, each with its series as the coefficient."""

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from cutflow.algebra import local
-from cutflow.algebra.notation import read_term
 from cutflow.api.observable import EffectiveObservable, ObservableSeries, observing
 from cutflow.api.pipeline import job_of
 from cutflow.cli.output import Table
@@ -13,6 +12,7 @@ from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, warn
 from cutflow.errors import InputError
 from cutflow.export.sectors import STATES, sector_name
+from cutflow.inputs.operator_text import read_term
 from cutflow.model.local_operator import DEFAULT_ORDER
 from cutflow.report.rows.results import point_row
 from cutflow.tables import Row
@@ -43,7 +43,7 @@ def wanted(request: Request, *, series: bool = False) -> bool:
     if "term" in given and (other := next((name for name in ("largest", "sector") if name in given), None)):
         raise InputError(f"--term and {_flag(other)} both choose the terms; give one of them")
     for term in given.get("term", ()):
-        read_term(request.model.lattice, term)
+        read_term(request.model, term)
     spin_sector = "sector" in given and sector_name(given["sector"]) == "spin"
     for pipeline in request.pipelines:
         for text in given["observable"]:
@@ -63,7 +63,8 @@ def _sector(request: Request, operator: Expansion) -> str:
 
 def _exact_order(operator: Expansion, term: str) -> int:
     """That of the smallest sector in which a term acts."""
-    matrices = [local.matrices()[op] for _, op in read_term(operator.model.lattice, term)]
+    factors = next(iter(read_term(operator.model, term).parts))
+    matrices = [local.matrices()[op] for _, op in factors]
     return next(
         order
         for sector, order in operator.exact_orders.items()

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from cutflow.algebra.notation import read_term
 from cutflow.api.hamiltonian import EffectiveHamiltonian
 from cutflow.api.pipeline import solved_of
 from cutflow.cli import run_observable
@@ -11,6 +10,7 @@ from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, warn
 from cutflow.errors import InputError
+from cutflow.inputs.operator_text import read_term
 from cutflow.report.rows.bonds import bond_rows
 from cutflow.report.rows.results import point_row, weight_rows
 from cutflow.tables import Row
@@ -51,7 +51,7 @@ def couplings(request: Request) -> int:
     if len(chosen) > 1:
         raise InputError(f"--{chosen[0]} and --{chosen[1]} list different things; give one of them")
     for term in request.values.get("term", ()):
-        read_term(request.model.lattice, term)
+        read_term(request.model, term)
     if chosen == ["definitions"]:
         rows = [
             {"scheme": pipeline.truncation.name, "coupling": each.name, "definition": each.definition(request.model)}

@@ -148,7 +148,7 @@ def test_the_spread_is_between_the_two_largest(cli):
         ("solve --data-dir file", "is a file"),
         ("solve --data-dir file/below", "cannot write"),
         ("couplings --term sz(0)", "[x, y]"),
-        ("couplings --term Sx(0,0)", "unknown operator"),
+        ("couplings --term Sq(0,0)", "unknown operator"),
         ("gap --config doped-square", "half filling only"),
         ("gap --depth 0", "depth must be"),
         ("gap --depth 8", "depth 7 at most"),
