@@ -1,7 +1,8 @@
-"""An operator as the finite automaton of a matrix product operator.
+"""An operator's terms as an exact matrix product operator, by way of a finite automaton.
 
 Read from the left, a term passes through states that stand for its factors so far. At its middle factor it takes
-its coefficient, and goes on through states that stand for the factors still to come. Terms share these states.
+its coefficient, and goes on through states that stand for the factors still to come. Terms share these states. A
+state becomes one channel on each bond that it waits on.
 """
 
 from dataclasses import dataclass, field
@@ -11,108 +12,137 @@ import numpy as np
 
 from cutflow.algebra import codes, local
 from cutflow.algebra.blocks import Block
+from cutflow.errors import InputError
+from cutflow.export.mpo.tensors import END, INNER, START, Mpo, make_tensor
 from cutflow.export.placing import Operator
 
-#: The states before a term has begun, and after it has ended.
-START, END = 0, 1
-_CHANGES = np.stack([local.UP_CHANGE, local.DN_CHANGE], axis=1)
+#: By how much each local operator changes N and 2S^z.
+_CHANGES = np.stack([local.UP_CHANGE + local.DN_CHANGE, local.UP_CHANGE - local.DN_CHANGE], axis=1)
 
 
-class Automaton(NamedTuple):
-    """A slot is a state on one bond; bond n lies to the left of site n. An edge leads across a site."""
+class _Edges(NamedTuple):
+    """Steps across one site. Each leads from a state that has waited for some bonds to another such state."""
 
-    #: For each slot its bond, and the change of (N↑, N↓) by the factors to its left.
-    bond: np.ndarray
-    charge: np.ndarray
-    #: The slots of `START` and `END` on each bond.
-    start: np.ndarray
-    end: np.ndarray
-    #: For each edge its slots, its local operator and its coefficient.
     left: np.ndarray
+    left_wait: np.ndarray
     right: np.ndarray
+    right_wait: np.ndarray
     op: np.ndarray
     value: np.ndarray
 
-    @property
-    def dimension(self) -> int:
-        """The largest bond dimension."""
-        return int(np.bincount(self.bond).max())
-
 
 @dataclass
-class _States:
-    """A state first stands on the bond `anchor`, next to its factors, and after a steps on anchor + a × direction."""
+class _Automaton:
+    """A state first stands on its anchor, the bond next to its factors.
+
+    One that stands for the factors so far waits rightwards from there (direction +1), and one that stands for the
+    factors to come waits leftwards (−1). `START` and `END` are anchored on bond 0, and wait rightwards.
+    """
 
     sites: int
+    #: The whole operator's change of N and 2S^z.
     total: np.ndarray
-    known: dict[tuple, int] = field(default_factory=dict)
-    #: For each state: anchor, direction, and the two changes of charge.
-    rows: list[tuple[int, ...]] = field(default_factory=list)
-    #: Arrays of edges: the left state and its steps, the right state and its steps, the operator, the coefficient.
-    edges: list[list[np.ndarray]] = field(default_factory=list)
+    #: The number of each state, by its direction, sites and string of operators.
+    numbers: dict[tuple, int] = field(default_factory=dict)
+    #: For each state its anchor, its direction, and the change of N and 2S^z by the factors to its left.
+    states: list[tuple[int, ...]] = field(default_factory=list)
+    edges: list[_Edges] = field(default_factory=list)
 
     def add_edges(self, *columns: object) -> None:
-        self.edges.append([np.ravel(column) for column in np.broadcast_arrays(*map(np.asarray, columns))])
+        self.edges.append(_Edges(*(np.ravel(column) for column in np.broadcast_arrays(*map(np.asarray, columns)))))
 
-    def reach(self, block: Block, places: range) -> tuple[np.ndarray, int]:
-        """The state of each term after the factors at `places`, read inwards; and its steps to the next factor."""
-        direction = places.step
-        outer = block.sites[places.start]
-        frame = outer // self.sites * self.sites
-        state, steps = np.full(len(block.ops), START if direction > 0 else END), outer - frame + (direction < 0)
+    def read_inwards(self, block: Block, places: range) -> tuple[np.ndarray, int]:
+        """The state of each term after the factors at `places`, and how long it waits for the next factor."""
+        direction, outermost = places.step, block.sites[places.start]
+        cell_start = outermost // self.sites * self.sites
+        if direction > 0:
+            state, wait = np.full(len(block.ops), START), outermost - cell_start
+        else:
+            state, wait = np.full(len(block.ops), END), outermost - cell_start + 1
         for count, place in enumerate(places, 1):
             taken = list(places[:count])
-            label = (direction, *(block.sites[n] - frame for n in taken))
+            label = (direction, *(block.sites[n] - cell_start for n in taken))
             strings, first, which = np.unique(codes.pack(block.ops[:, taken]), return_index=True, return_inverse=True)
-            before = len(self.known)
-            numbers = np.array([self.known.setdefault((label, code), len(self.known) + 2) for code in strings.tolist()])
-            fresh, examples = numbers[numbers >= before + 2], first[numbers >= before + 2]
-            change = _CHANGES[block.ops[examples][:, taken]].sum(axis=1)
-            anchor = block.sites[place] + (direction > 0)
-            self.rows += [(anchor, direction, *q) for q in (change if direction > 0 else self.total - change).tolist()]
-            old, new = (state[examples], steps), (fresh, 0)
-            self.add_edges(*(old + new if direction > 0 else new + old), block.ops[examples, place], 1.0)
-            state, steps = numbers[which], abs(block.sites[place + direction] - block.sites[place]) - 1
-        return state, steps
+            first_new = len(self.states)
+            known = self.numbers
+            numbers = np.array([known.setdefault((label, code), len(known) + INNER) for code in strings.tolist()])
+            if (is_new := numbers >= first_new).any():
+                examples = first[is_new]
+                change, op = _CHANGES[block.ops[examples][:, taken]].sum(axis=1), block.ops[examples, place]
+                if direction > 0:
+                    self.states += [(block.sites[place] + 1, direction, *row) for row in change.tolist()]
+                    self.add_edges(state[examples], wait, numbers[is_new], 0, op, 1.0)
+                else:
+                    self.states += [(block.sites[place], direction, *row) for row in (self.total - change).tolist()]
+                    self.add_edges(numbers[is_new], 0, state[examples], wait, op, 1.0)
+            state, wait = numbers[which], abs(block.sites[place + direction] - block.sites[place]) - 1
+        return state, wait
 
-    def add(self, block: Block) -> None:
+    def add_terms(self, block: Block) -> None:
         middle = len(block.sites) // 2
-        left, right = self.reach(block, range(middle)), self.reach(block, range(len(block.sites) - 1, middle, -1))
+        left = self.read_inwards(block, range(middle))
+        right = self.read_inwards(block, range(len(block.sites) - 1, middle, -1))
         self.add_edges(*left, *right, block.ops[:, middle], block.values)
 
 
-def automaton(operator: Operator, *, infinite: bool) -> Automaton:
-    """The automaton of an operator whose terms all change the charges alike. An infinite one repeats its sites."""
-    ((up, dn),), sites = operator.charges, operator.sites
-    states = _States(sites, np.array([up, dn]), rows=[(0, 1, 0, 0), (0, 1, up, dn)])
+def _total_change(operator: Operator, infinite: bool) -> np.ndarray:
+    """By how much the operator changes N and 2S^z; the latter counts as 0 if the model does not conserve it."""
+    changes = {(up + dn, up - dn if operator.conserves_sz else 0) for up, dn in operator.charges}
+    conserved = "N and S^z" if operator.conserves_sz else "N"
+    if len(changes) > 1:
+        raise InputError(
+            f"TeNPy conserves {conserved}, so the observable's terms must change them alike; export its parts"
+        )
+    if infinite and changes != {(0, 0)}:
+        conserved = conserved.replace("N", "the particle number")
+        raise InputError(f"on an infinite lattice an observable must keep {conserved}")
+    return np.array(changes.pop())
+
+
+def _grouped(labels: np.ndarray, count: int) -> list[np.ndarray]:
+    """For each label below `count`, the places where it occurs."""
+    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels, minlength=count))[:-1])
+
+
+def exact_mpo(operator: Operator, *, infinite: bool) -> Mpo:
+    """The MPO of an operator whose terms all change the conserved numbers alike. An infinite one repeats."""
+    sites, total = operator.sites, _total_change(operator, infinite)
+    automaton = _Automaton(sites, total, states=[(0, 1, 0, 0), (0, 1, *total)])
     for block in operator.blocks:
-        states.add(block)
+        automaton.add_terms(block)
     if operator.constant:
-        states.add_edges(START, 0, END, 1, local.ONE, operator.constant)
+        automaton.add_edges(START, 0, END, 1, local.ONE, operator.constant)
     for state in (START, END):
-        states.add_edges(state, np.arange(sites), state, np.arange(sites) + 1, local.ONE, 1.0)
-    left, left_steps, right, right_steps, op, value = map(np.concatenate, zip(*states.edges, strict=True))
+        automaton.add_edges(state, np.arange(sites), state, np.arange(sites) + 1, local.ONE, 1.0)
+    edges = _Edges(*map(np.concatenate, zip(*automaton.edges, strict=True)))
     if infinite:
-        right_steps = np.where(right <= END, right_steps % sites, right_steps)
+        edges = edges._replace(right_wait=np.where(edges.right < INNER, edges.right_wait % sites, edges.right_wait))
 
-    rows = np.array(states.rows)
-    lifetime = np.zeros(len(rows), np.int64)
-    np.maximum.at(lifetime, np.append(left, right), np.append(left_steps, right_steps) + 1)
-    first = np.cumsum(lifetime) - lifetime
-    owner = np.repeat(np.arange(len(rows)), lifetime)
-    steps, direction = np.arange(len(owner)) - first[owner], rows[owner, 1]
-    bond = rows[owner, 0] + direction * steps
+    # A slot is a state on one of its bonds. The slots of a state follow each other, from `first_slot` on.
+    states = np.array(automaton.states)
+    if not operator.conserves_sz:
+        states[:, 3] = 0
+    slot_counts = np.zeros(len(states), np.int64)
+    np.maximum.at(slot_counts, np.append(edges.left, edges.right), np.append(edges.left_wait, edges.right_wait) + 1)
+    first_slot = np.cumsum(slot_counts) - slot_counts
+    state = np.repeat(np.arange(len(states)), slot_counts)
+    waited, direction = np.arange(len(state)) - first_slot[state], states[state, 1]
+    bond_count = sites if infinite else sites + 1
+    bond = (states[state, 0] + direction * waited) % bond_count
 
-    # Between its factors a state waits, from each of its slots to the next.
-    later = np.flatnonzero((steps > 0) & (owner > END))
-    rightwards = direction[later] > 0
-    return Automaton(
-        bond=bond % sites if infinite else bond,
-        charge=rows[owner, 2:],
-        start=np.flatnonzero(owner == START),
-        end=np.flatnonzero(owner == END),
-        left=np.append(first[left] + left_steps, later - rightwards),
-        right=np.append(first[right] + right_steps, later - ~rightwards),
-        op=np.append(op, np.full(len(later), local.ONE)),
-        value=np.append(value, np.ones(len(later))),
-    )
+    # While an inner state waits, the identity leads from each of its slots to the next.
+    waiting = np.flatnonzero((waited > 0) & (state >= INNER))
+    rightwards = direction[waiting] > 0
+    left = np.append(first_slot[edges.left] + edges.left_wait, np.where(rightwards, waiting - 1, waiting))
+    right = np.append(first_slot[edges.right] + edges.right_wait, np.where(rightwards, waiting, waiting - 1))
+    op = np.append(edges.op, np.full(len(waiting), local.ONE))
+    value = np.append(edges.value, np.ones(len(waiting))).astype(operator.dtype)
+
+    channel, charges, tensors = np.zeros(len(state), np.int64), [], []
+    for slots in _grouped(bond, bond_count):
+        channel[slots] = np.arange(len(slots))
+        charges.append(states[state[slots], 2:])
+    for site, own in enumerate(_grouped(bond[left], sites)):
+        shape = len(charges[site]), len(charges[(site + 1) % bond_count])
+        tensors.append(make_tensor(channel[left[own]], op[own], channel[right[own]], value[own], shape))
+    return Mpo(tensors, charges, max((block.sites[-1] - block.sites[0] for block in operator.blocks), default=0))

@@ -8,17 +8,20 @@ filled block by block, on legs that are sorted by charge.
 import logging
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cutflow.algebra import local
 from cutflow.errors import InputError, optional
 from cutflow.export.machine import Machine
-from cutflow.export.mpo.automaton import Automaton, automaton
-from cutflow.export.mpo.compression import Compression
+from cutflow.export.mpo.automaton import exact_mpo
+from cutflow.export.mpo.compression import Compression, compressed
+from cutflow.export.mpo.reduction import reduced
+from cutflow.export.mpo.tensors import END, START, Mpo, entries
 from cutflow.export.placing import Operator
 from cutflow.export.sectors import STATES
+from cutflow.export.solvers.fock_basis import Filling
 from cutflow.lattice.box import OPEN, Box
 from cutflow.model.hubbard import Model
 
@@ -27,14 +30,16 @@ log = logging.getLogger("cutflow")
 _NAMES = ["cf_" + name.replace("+", "p").replace("-", "m") for name in local.NAMES]
 #: TeNPy copies the tensors once, and a file is put together in memory.
 _COPIES = 2
+#: The rounding errors of the coefficients, as a fraction of the largest.
+_ROUNDING = 1e-14
 
 
-def _site(sector: str) -> Any:
-    sites = optional("tenpy.networks.site", "tenpy")
+def _site(sector: str, conserves_sz: bool) -> Any:
+    sites, spin = optional("tenpy.networks.site", "tenpy"), "Sz" if conserves_sz else "None"
     if sector == "spin":
-        site = sites.SpinHalfSite(conserve="Sz")
+        site = sites.SpinHalfSite(conserve=spin)
     else:
-        site = (sites.SpinHalfHoleSite if sector == "t-J" else sites.SpinHalfFermionSite)(cons_N="N", cons_Sz="Sz")
+        site = (sites.SpinHalfHoleSite if sector == "t-J" else sites.SpinHalfFermionSite)(cons_N="N", cons_Sz=spin)
     states = np.ix_(STATES[sector], STATES[sector])
     for op in range(1, local.COUNT):
         if (matrix := local.matrices()[op][states]).any():
@@ -44,7 +49,7 @@ def _site(sector: str) -> Any:
 
 def make_lattice(box: Box, operator: Operator) -> Any:
     """A lattice whose MPS has the box's sites in their order: a chain, or one that goes ring by ring."""
-    tenpy, site, lattice = optional("tenpy", "tenpy"), _site(operator.sector), box.lattice
+    tenpy, site, lattice = optional("tenpy", "tenpy"), _site(operator.sector, operator.conserves_sz), box.lattice
     if box.site_count < 2:
         raise InputError("TeNPy needs at least two sites")
     if not box.by_rings:
@@ -85,86 +90,116 @@ def warn_if_slow(model: Model, box: Box) -> None:
         )
 
 
+class _Leg(NamedTuple):
+    """A bond as TeNPy's leg, on which the channels are sorted by charge and form one block for each."""
+
+    leg: Any
+    #: For each channel its index on the leg, its block, and its place in that block.
+    index: np.ndarray
+    block: np.ndarray
+    within: np.ndarray
+
+
+def _leg(charges: np.ndarray, site: Any) -> _Leg:
+    columns = [0 if name == "N" else 1 for name in site.leg.chinfo.names]
+    order = np.lexsort(charges[:, columns].T) if columns else np.arange(len(charges))
+    rising, index = charges[order][:, columns], np.argsort(order)
+    begins = np.append(True, np.diff(rising, axis=0).any(axis=1))
+    starts, block = np.flatnonzero(begins), (np.cumsum(begins) - 1)[index]
+    leg = type(site.leg).from_qind(site.leg.chinfo, np.append(starts, len(charges)), rising[begins])
+    return _Leg(leg, index, block, index - starts[block])
+
+
 class _Tensors:
-    """The legs of an automaton, and the blocks of its tensors."""
+    """The tensors of an MPO in TeNPy's form."""
 
-    def __init__(self, graph: Automaton, site: Any, sector: str) -> None:
-        self.graph, self.site, self._npc = graph, site, optional("tenpy.linalg.np_conserved", "tenpy")
-        number, twice_sz = graph.charge.sum(axis=1), graph.charge @ (1, -1)
-        charges = np.stack([twice_sz] if sector == "spin" else [number, twice_sz], axis=1)
-        #: For each slot its index on its leg, its block, and its place in the block.
-        self.index, self.block, self.within = np.zeros((3, len(charges)), np.int64)
-        self.legs = []
-        order = np.lexsort((*charges.T, graph.bond))
-        for slots in np.split(order, np.cumsum(np.bincount(graph.bond))[:-1]):
-            begins = np.append(True, np.diff(charges[slots], axis=0).any(axis=1))
-            edges = np.append(np.flatnonzero(begins), len(slots))
-            self.index[slots], self.block[slots] = np.arange(len(slots)), np.cumsum(begins) - 1
-            self.within[slots] = self.index[slots] - edges[self.block[slots]]
-            self.legs.append(self._npc.LegCharge.from_qind(site.leg.chinfo, edges, charges[slots[begins]]))
-        # The Jordan-Wigner string of the factors still to come passes through a site if they are odd.
-        self._string = (number[graph.end[0]] - number[graph.right]) % 2
-        states = [site.state_labels.get(name, -1) for name in ("empty", "up", "down", "full")]
-        ours = [states.index(n) for n in range(site.dim)]
-        with_string = np.stack([local.matrices(), local.matrices() * (1, -1, -1, 1)])
-        self._matrices = with_string[:, :, ours][:, :, :, ours]
-        by_site = np.argsort(graph.bond[graph.left], kind="stable")
-        self._edges = np.split(by_site, np.cumsum(np.bincount(graph.bond[graph.left]))[:-1])
+    def __init__(self, mpo: Mpo, site: Any) -> None:
+        self._mpo, self._physical = mpo, site.leg
+        self.legs = [_leg(charges, site) for charges in mpo.charges]
+        theirs = [site.state_labels.get(name, -1) for name in ("empty", "up", "down", "full")]
+        ours = [theirs.index(state) for state in range(site.dim)]
+        #: [whether a Jordan-Wigner string passes, op]: the matrix among TeNPy's local states.
+        self._matrices = np.stack([local.matrices(), local.matrices() * (1, -1, -1, 1)])[:, :, ours][:, :, :, ours]
+        #: The block of each local state, and its place in it.
+        self._state_block, self._state_within = np.array([site.leg.get_qindex(n) for n in range(site.dim)]).T
 
-    def _sides(self, site: int) -> tuple[Any, Any]:
-        return self.legs[site], self.legs[(site + 1) % len(self.legs)]
+    def _sides(self, site: int) -> tuple[_Leg, _Leg]:
+        return self.legs[site], self.legs[self._mpo.bond_after(site)]
 
-    def _blocks(self, site: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """For each block of a site's tensor: its four block numbers, its edges, and their entries."""
-        graph, edges = self.graph, self._edges[site]
-        matrices = self._matrices[self._string[edges], graph.op[edges]]
-        which, p, q = np.nonzero(matrices)
-        edges, values = edges[which], matrices[which, p, q] * graph.value[edges[which]]
-        numbers = np.stack([self.block[graph.left[edges]], self.block[graph.right[edges]], p, q], axis=1)
-        keys = numbers @ (1 << 40, 1 << 8, 1 << 4, 1)
+    def _blocks(self, site: int) -> Iterator[tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray]]:
+        """For each block of a site's tensor: its four block numbers, and the places and values of its entries."""
+        left, op, right, values = entries(self._mpo.tensors[site])
+        # The string of the factors still to come passes through this site if they change N by an odd number.
+        particles = self._mpo.charges[self._mpo.bond_after(site)][:, 0]
+        matrices = self._matrices[(particles[END] - particles[right]) % 2, op]
+        entry, after, before = np.nonzero(matrices)
+        left, right, values = left[entry], right[entry], matrices[entry, after, before] * values[entry]
+        (on_left, on_right), block, within = self._sides(site), self._state_block, self._state_within
+        numbers = np.stack([on_left.block[left], on_right.block[right], block[after], block[before]], axis=1)
+        places = np.stack([on_left.within[left], on_right.within[right], within[after], within[before]])
+        keys = np.ravel_multi_index(tuple(numbers.T), numbers.max(axis=0) + 1)
         order = np.argsort(keys)
         for part in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
-            yield numbers[part[0]], edges[part], values[part]
+            yield numbers[part[0]], tuple(places[:, part]), values[part]
 
-    def entries(self, site: int) -> int:
-        left, right = (np.diff(leg.slices) for leg in self._sides(site))
-        return sum(int(left[numbers[0]] * right[numbers[1]]) for numbers, _, _ in self._blocks(site))
+    def _all_legs(self, site: int) -> list[Any]:
+        left, right = self._sides(site)
+        return [left.leg, right.leg.conj(), self._physical, self._physical.conj()]
+
+    def entry_count(self, site: int) -> int:
+        sizes = [np.diff(leg.slices).tolist() for leg in self._all_legs(site)]
+        return sum(math.prod(map(list.__getitem__, sizes, numbers)) for numbers, _, _ in self._blocks(site))
 
     def tensor(self, site: int, dtype: type) -> Any:
-        (left, right), physical = self._sides(site), self.site.leg
-        tensor = self._npc.zeros([left, right.conj(), physical, physical.conj()], dtype, labels=["wL", "wR", "p", "p*"])
-        for numbers, edges, values in self._blocks(site):
-            rows, columns = self.within[self.graph.left[edges]], self.within[self.graph.right[edges]]
-            np.add.at(tensor.get_block(numbers, insert=True)[:, :, 0, 0], (rows, columns), values)
+        zeros = optional("tenpy.linalg.np_conserved", "tenpy").zeros
+        tensor = zeros(self._all_legs(site), dtype, labels=["wL", "wR", "p", "p*"])
+        for numbers, places, values in self._blocks(site):
+            np.add.at(tensor.get_block(numbers, insert=True), places, values)
         return tensor
+
+
+def _smallest_mpo(
+    operator: Operator, infinite: bool, compression: Compression, doping: float
+) -> tuple[Mpo, dict[str, Any]]:
+    """The MPO, compressed if that is asked, and the entries of `about` that describe it."""
+    largest = max((float(np.abs(block.values).max()) for block in operator.blocks), default=0.0)
+    mpo = reduced(exact_mpo(operator, infinite=infinite), _ROUNDING * largest)
+    exact_dimension, weight = mpo.dimension, 0.0
+    if compression.tolerance or exact_dimension > (compression.max_bond or math.inf):
+        mpo, weight = compressed(mpo, compression, compression.ensemble(operator.sector, operator.sites, doping))
+        weight /= operator.sites
+        log.info(
+            "compression takes the MPO from the bond dimension %d to %d; the dropped weight (sum of squares per site) "
+            "is %.3g",
+            *(exact_dimension, mpo.dimension, weight),
+        )
+    else:
+        log.info("the MPO has the bond dimension %d", exact_dimension)
+    return mpo, {"bond_dimension": mpo.dimension, "exact_bond_dimension": exact_dimension, "mpo_dropped_weight": weight}
 
 
 def make_mpo(
     operator: Operator, lattice: Any, machine: Machine, compression: Compression, doping: float
 ) -> tuple[Any, dict[str, Any]]:
-    infinite, sites = lattice.bc_MPS == "infinite", range(operator.sites)
-    if len(operator.charges) > 1:
-        raise InputError(
-            "TeNPy conserves N and S^z, so the observable's terms must change them alike; export its parts"
-        )
-    if infinite and operator.charges != {(0, 0)}:
-        raise InputError("on an infinite lattice an observable must keep the particle number and S^z")
-    graph = automaton(operator, infinite=infinite)
-    log.info("the MPO has the bond dimension %d", graph.dimension)
-    tensors = _Tensors(graph, lattice.site(0), operator.sector)
-    needed = _COPIES * sum(map(tensors.entries, sites)) * np.dtype(operator.dtype).itemsize
-    advice = "run it round the circumference of a narrower cylinder, or set a cutoff"
-    machine.require(needed, f"the MPO of bond dimension {graph.dimension:,}", advice)
+    """TeNPy's `MPO` on a lattice of `make_lattice`, and the entries of `about` that describe it.
+
+    `doping` is that of the model's reference ensemble, which guides a compression that names no particle number.
+    """
+    Filling(compression.particles, None).pairs(operator.sites, operator.sector)  # Refuses a number that cannot be.
+    mpo, account = _smallest_mpo(operator, lattice.bc_MPS == "infinite", compression, doping)
+    tensors, sites = _Tensors(mpo, lattice.site(0)), range(operator.sites)
+    needed = _COPIES * sum(map(tensors.entry_count, sites)) * np.dtype(operator.dtype).itemsize
+    advice = "compress it with --max-bond, run it round the circumference of a narrower cylinder, or set a cutoff"
+    machine.require(needed, f"the MPO of bond dimension {mpo.dimension:,}", advice)
     found = []
     with machine.progress("MPO", len(sites)) as bar:
         for site in sites:
             found.append(tensors.tensor(site, operator.dtype))
             bar.update()
-    starts, ends = (np.resize(tensors.index[slots], len(sites) + 1).tolist() for slots in (graph.start, graph.end))
-    reach = max((block.sites[-1] - block.sites[0] for block in operator.blocks), default=0)
+    legs = [tensors.legs[0], *(tensors.legs[mpo.bond_after(site)] for site in sites)]
+    starts, ends = ([int(leg.index[channel]) for leg in legs] for channel in (START, END))
     # Releases from 1.1 on ask for the width of the unit cell; earlier ones do not know it.
     width = {"mps_unit_cell_width": lattice.mps_unit_cell_width} if hasattr(lattice, "mps_unit_cell_width") else {}
-    mpo = optional("tenpy.networks.mpo", "tenpy").MPO
-    return mpo(lattice.mps_sites(), found, lattice.bc_MPS, starts, ends, reach, **width), {
-        "bond_dimension": graph.dimension
-    }
+    make = optional("tenpy.networks.mpo", "tenpy").MPO
+    reach = math.inf if mpo.reach is None else mpo.reach
+    return make(lattice.mps_sites(), found, lattice.bc_MPS, starts, ends, reach, **width), account
