@@ -11,13 +11,16 @@ Row = dict[str, Any]
 
 def columns_of(rows: Sequence[Row]) -> list[str]:
     """The keys of all rows, with those that only some have at the place where they have them."""
-    names: list[str] = []
+    # A linked list, in which None leads to the first name and follows the last. A finite system has many columns.
+    following: dict[str | None, str | None] = {None: None}
     for keys in dict.fromkeys(map(tuple, rows)):
-        at = 0
-        for key in keys:
-            if key not in names:
-                names.insert(at, key)
-            at = names.index(key) + 1
+        for previous, key in zip((None, *keys), keys, strict=False):
+            if key not in following:
+                following[key], following[previous] = following[previous], key
+    names, name = [], following[None]
+    while name is not None:
+        names.append(name)
+        name = following[name]
     return names
 
 

@@ -25,7 +25,8 @@ def _run(module: str, body: str, flags: dict[str, Any]) -> int:
 def cli() -> None:
     """Effective t-J and spin Hamiltonians of Hubbard models, by a continuous unitary transformation.
 
-    Each command builds the earlier stages that it lacks, and reuses what is cached.
+    Start with `cutflow couplings --scheme target-6 --ut 12 --units t`. Each command does the earlier steps that it
+    needs, and reuses what is cached. `cutflow COMMAND --help` lists its options.
     """
 
 
@@ -43,13 +44,14 @@ def generate(**flags: Any) -> int:
 def solve(**flags: Any) -> int:
     """Integrate the flow over a grid, and print the largest couplings.
 
-    The default grid is 0.1:1.6.
+    The default grid is W/U = 0.1:1.6, where W is the bandwidth.
     """
     return _run("run_solve_couplings", "solve", flags)
 
 
 @cli.command()
 @options.together(options.system, options.points, options.scan, options.units, options.output)
+@click.option("--all", is_flag=True, help="List the negligible couplings too. CSV and JSON always have them.")
 @click.option("--largest", type=click.IntRange(1), metavar="N", help="List the N largest terms instead.")
 @click.option("--term", metavar="TERM", multiple=True, help="List this term instead, such as 'sz(0,0) sz(1,0)'.")
 @click.option("--weights", is_flag=True, help="List the sum of squared coefficients for each extension instead.")
@@ -58,9 +60,9 @@ def solve(**flags: Any) -> int:
 @click.option("--bonds", is_flag=True, help="List the bonds instead, each with its hopping and its exchange.")
 @options.observable
 def couplings(**flags: Any) -> int:
-    """Print the named couplings, or any terms.
+    """Print the couplings of the effective model, such as J1 and the ring exchange.
 
-    The default grid is what has been solved.
+    For example: cutflow couplings --scheme target-6 --ut 12 --units t. The default grid is what has been solved.
     """
     return _run("run_solve_couplings", "couplings", flags)
 
@@ -73,7 +75,7 @@ def couplings(**flags: Any) -> int:
 @click.option("--dispersion", is_flag=True, help="List each depth along the path round the Brillouin zone.")
 @click.option("--corners", is_flag=True, help="Take only the corners of that path, which is quicker.")
 def gap(**flags: Any) -> int:
-    """Estimate the apparent charge gap, which tells whether the couplings can be trusted.
+    """Estimate the charge gap, which tells whether the couplings can be trusted.
 
     The default grid is what has been solved.
     """
@@ -93,7 +95,9 @@ def check(**flags: Any) -> int:
 
 @cli.command()
 @options.together(options.system, options.scan, options.output)
-@click.option("--order", type=int, metavar="N", help="[default: as far as the truncation is exact]")
+@click.option(
+    "--order", type=int, metavar="N", help="The highest power of t. [default: as far as the truncation is exact]"
+)
 @click.option("--pade", is_flag=True, help="List Padé and Dlog-Padé approximants of J1/(4t²/U) over a grid instead.")
 @parsing.grid_option("--wu", "The W/U for --pade.")
 @parsing.grid_option("--ut", "The U/t for --pade.")
@@ -101,13 +105,13 @@ def check(**flags: Any) -> int:
 @click.option("--largest", type=click.IntRange(1), metavar="N", help="List the observable's N leading terms.")
 @click.option("--term", metavar="TERM", multiple=True, help="List this term of the observable. Repeatable.")
 def series(**flags: Any) -> int:
-    """Expand the named couplings in t/U: the coefficients of tⁿ/Uⁿ⁻¹."""
+    """Expand the couplings in t/U, and print the coefficients of tⁿ/Uⁿ⁻¹."""
     return _run("run_series", "series", flags)
 
 
 @cli.command()
 @options.together(options.system, options.points, options.depth)
-@click.option("-o", "--output", metavar="DIR", default="report", show_default=True)
+@click.option("-o", "--output", metavar="DIR", default="report", show_default=True, help="The folder to write to.")
 def report(**flags: Any) -> int:
     """Draw figures and tables of what is solved, with one HTML page."""
     return _run("run_report", "report", flags)
@@ -115,7 +119,13 @@ def report(**flags: Any) -> int:
 
 @cli.command()
 @options.together(options.system, options.points, options.units)
-@click.option("--sector", metavar="spin|t-J|full", default="spin", show_default=True)
+@click.option(
+    "--sector",
+    metavar="spin|t-J|full",
+    default="spin",
+    show_default=True,
+    help="Half filling, holes too, or all states.",
+)
 @click.option(
     "--size", metavar="LxW", help="Cells along each lattice vector: 10, 4x4, 4x4x2; or spanning vectors: 3,3x-3,3."
 )
@@ -143,7 +153,7 @@ def report(**flags: Any) -> int:
     show_default=True,
     help="json, sparse, quspin, tenpy, openfermion, netket, text or latex.",
 )
-@click.option("-o", "--output", metavar="PATH", help="[default: standard output]")
+@click.option("-o", "--output", metavar="PATH", help="The file to write. [default: standard output]")
 def export(**flags: Any) -> int:
     """Write the Hamiltonian of one point, or an observable, for another program, or for a paper."""
     return _run("run_export", "export", flags)

@@ -1,157 +1,167 @@
-"""The named couplings of solved points as tables, with how far other truncations lie from them."""
+"""The named couplings as tables: in groups and with their meaning for a reader, one row per point for a program."""
 
 import logging
-import math
+from collections.abc import Iterable
 
-from cutflow.algebra import local
+from cutflow.algebra.notation import write_sites
 from cutflow.api.hamiltonian import EffectiveHamiltonian
-from cutflow.api.pipeline import Pipeline, solved_of
+from cutflow.cli.coupling_comparison import Comparison, PointsByPipeline
 from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, verdict_columns, warn
-from cutflow.effective.couplings.names import Coupling
-from cutflow.errors import CutflowError
-from cutflow.pipeline import lower_order
-from cutflow.report.rows.bonds import bond_rows
+from cutflow.effective.couplings.coupling import DOUBLONS, HOLES, SPINS, Coupling
+from cutflow.effective.couplings.importance import NEGLIGIBLE, main_names, notable_names
+from cutflow.effective.verdict import UNCHECKED
+from cutflow.model.hubbard import Model
+from cutflow.report.rows.bonds import bond_legend, bond_rows
 from cutflow.report.rows.results import point_row
-from cutflow.tables import Row, columns_of
+from cutflow.tables import Row
 
 log = logging.getLogger("cutflow")
 
-BONDS_LEGEND = "the hopping multiplies c†_from c_to, and J is the exchange of that name"
 _KEYS = ("scheme", "wu", "converged")
-#: The short table has this many spin couplings and hoppings at most, down to these fractions of the largest.
-_SPIN_COUNT, _SPIN_FRACTION = 6, 1e-6
-_HOPPING_COUNT, _HOPPING_FRACTION = 2, 0.5
+_GROUP_TITLES = {
+    SPINS: "Spins: the model at half filling",
+    HOLES: "Holes: with the spins, the t-J model",
+    DOUBLONS: "Doublons: terms that need a doubly occupied site",
+}
+_NOT_THE_MODELS_V = "The couplings V… belong to the effective model. They are not the Hubbard model's V"
+_LEFT_OUT = f"Couplings below {NEGLIGIBLE:.1%} of the largest exchange are left out; --all lists every one."
 
-Solved = dict[Pipeline, list[EffectiveHamiltonian]]
-Values = dict[EffectiveHamiltonian, Row]
-
-
-def _kind(coupling: Coupling) -> str:
-    operators = [operator for _, operator in coupling.parts[0][1]]
-    if operators == [local.D]:
-        return "U"
-    if operators and all(local.SPIN[operator] for operator in operators):
-        return "spin"
-    return "hopping" if operators == [local.ADAG_UP, local.A_UP] else "other"
+#: For each point its verdict, and what stands beside that.
+Verdicts = dict[EffectiveHamiltonian, Row]
 
 
-def _largest(names: list[str], rows: list[Row], count: int, fraction: float) -> list[str]:
-    """The names that come nearest to being the largest in some row."""
-    shares = dict.fromkeys(names, 0.0)
-    for row in rows:
-        sizes = {name: abs(row[name]) for name in names if math.isfinite(row[name]) and row[name]}
-        top = max(sizes.values(), default=0.0)
-        shares |= {name: max(shares[name], round(size / top, 9)) for name, size in sizes.items()}
-    ranked = sorted(names, key=lambda name: -shares[name])
-    return [name for name in names if name in ranked[:count] and (shares[name] >= fraction or name == ranked[0])]
+def _lines(lines: Iterable[str]) -> str:
+    return "\n".join(dict.fromkeys(line for line in lines if line))
 
 
-def _main_names(solved: Solved, values: Values) -> list[str]:
-    """The effective U, the largest spin couplings and the largest hoppings of a hole with spin ↑."""
-    kinds = {coupling.name: _kind(coupling) for pipeline in solved for coupling in solved_of(pipeline).names}
-    of_kind = {kind: [name for name in kinds if kinds[name] == kind] for kind in ("U", "spin", "hopping")}
-    rows = [row for point, row in values.items() if point.converged] or list(values.values())
-    return [
-        *of_kind["U"][:1],
-        *_largest(of_kind["spin"], rows, _SPIN_COUNT, _SPIN_FRACTION),
-        *_largest(of_kind["hopping"], rows, _HOPPING_COUNT, _HOPPING_FRACTION),
-    ]
-
-
-def _spreads(solved: Solved, values: Values) -> tuple[str, dict[float, Row]]:
-    """The two largest schemes, and by W/U how far their couplings lie apart."""
-    if len(solved) < 2:
-        return "", {}
-    second, first = sorted(solved, key=lambda pipeline: solved_of(pipeline).terms.count)[-2:]
-    others = {point.wu: values[point] for point in solved[second] if point.converged}
-    spreads = {
-        point.wu: {name: abs(value - others[point.wu][name]) for name, value in values[point].items()}
-        for point in solved[first]
-        if point.converged and point.wu in others
-    }
-    return f"{first.truncation.name} and {second.truncation.name}", spreads
-
-
-def _changes(request: Request, solved: Solved) -> dict[EffectiveHamiltonian, tuple[str, Row]]:
-    """For each point of a target order, the scheme below it and each coupling's change from that."""
-    found = {}
-    for pipeline, points in solved.items():
-        if (lower := lower_order.truncation_below(pipeline.model, pipeline.truncation)) is None:
-            continue
-        try:
-            changes = lower_order.changes(solved_of(pipeline), [point.wu for point in points if point.converged])
-        except CutflowError as error:  # A cache that cannot be written must still give up its couplings.
-            log.warning("the change from %s is left out: %s", lower.name, error)
-            continue
-        for point in (point for point in points if point.wu in changes):
-            scale = point.scale(request.units(point))
-            found[point] = lower.name, {name: scale * change for name, change in changes[point.wu].items()}
-    return found
-
-
-def _for_a_program(rows: Values, solved: Solved, values: Values, changes: dict) -> list[Row]:
-    """The rows with further columns for the spread and the change."""
-    between, spreads = _spreads(solved, values)
-    table = []
-    for point, row in rows.items():
-        if spreads:
-            spread = spreads.get(point.wu, {})
-            row = row | {f"spread_{name}": spread.get(name) for name in values[point]} | {"spread_between": between}
-        if changes:
-            lower, change = changes.get(point, (None, {}))
-            row = row | {f"change_{name}": change.get(name) for name in values[point]} | {"change_from": lower}
-        table.append(row)
-    return table
-
-
-def _short(values: Row) -> Row:
-    """To the two digits that an estimate of error deserves."""
+def _two_digits(values: Row) -> Row:
+    """An estimate of error deserves no more."""
     return {name: float(f"{value:.2g}") for name, value in values.items()}
 
 
-def _one_point(request: Request, rows: Values, solved: Solved, values: Values, changes: dict) -> Table:
-    """A column for each scheme, each followed by its change, and last the spread."""
+def _what_to_do(points: Iterable[EffectiveHamiltonian]) -> list[str]:
+    """For points whose verdict is "unchecked", why, and what would check them."""
+    verdicts = (point.verdict() for point in points)
+    reasons = [verdict.reason for verdict in verdicts if verdict.level == UNCHECKED]
+    return [f"Unchecked means that the mapping has not been tested here: {reason}." for reason in reasons]
+
+
+def _on_v(model: Model) -> str:
+    return f"{_NOT_THE_MODELS_V}, though they include it." if model.repulsion else f"{_NOT_THE_MODELS_V}."
+
+
+def _in_group(comparison: Comparison, group: str) -> list[Coupling]:
+    members = [coupling for coupling in comparison.couplings if coupling.group == group]
+    return sorted(members, key=lambda coupling: len(coupling.sites))
+
+
+def _one_point(request: Request, comparison: Comparison, verdicts: Verdicts, hidden: set[str]) -> Table:
+    """A line for each coupling. Each scheme has a column, followed by its change; the last columns are words."""
+    groups = {group.capitalize(): _in_group(comparison, group) for group in _GROUP_TITLES}
+    groups = {title: members for title, members in groups.items() if any(each.name not in hidden for each in members)}
+
+    def column(label: str, values: Row) -> Row:
+        cells: Row = {}
+        for title, members in groups.items():
+            cells |= {title: label} | {each.name: values.get(each.name) for each in members}
+        return cells
+
     columns, notes = [], []
-    for point, row in rows.items():
-        columns.append(row)
-        if point in changes:
-            lower, change = changes[point]
-            columns.append({"scheme": "change"} | _short(change))
+    for point in comparison.points:
+        columns.append(point_row(point) | column(point.scheme, comparison.values[point]) | verdicts[point])
+        if point in comparison.changes:
+            lower, change = comparison.changes[point]
+            columns.append(column("change", _two_digits(change)))
             notes.append(f"The change of {point.scheme} is from {lower}. It is not an error bound.")
-    between, spreads = _spreads(solved, values)
-    if spreads:
-        (spread,) = spreads.values()
-        columns.append({"scheme": "spread"} | spread)
+    for spread in comparison.spreads.values():
+        columns.append(column("spread", spread))
+        between = comparison.spread_between
         notes.append(f"The spread is between the two largest truncations, {between}. It is not an error bound.")
-    return Table(columns, request.heading(), note="\n".join(notes), upright=True)
+    lattice, couplings = request.model.lattice, comparison.couplings
+    columns.append(column("sites i j k l", {each.name: write_sites(lattice, each.sites) for each in couplings}))
+    columns.append(column("multiplies", {each.name: each.multiplies for each in couplings}))
+    notes += [_on_v(request.model), _LEFT_OUT if hidden else "", *_what_to_do(comparison.points)]
+    breaks = (*groups, next(iter(verdicts[comparison.points[0]])))
+    return Table(columns, request.heading(), hide=list(hidden), note=_lines(notes), upright=True, breaks=breaks)
 
 
-def _asides(solved: Solved, values: Values, changes: dict) -> list[Table]:
+def _by_group(request: Request, comparison: Comparison, verdicts: Verdicts, hidden: set[str]) -> list[Table]:
+    """A table for each group, with a row for each point and a legend below."""
     tables = []
-    if changes:
+    for group, title in _GROUP_TITLES.items():
+        members = _in_group(comparison, group)
         rows = [
-            {"scheme": point.scheme, "wu": point.wu, "from": lower} | _short(change)
-            for point, (lower, change) in changes.items()
+            point_row(point) | {each.name: comparison.values[point][each.name] for each in members}
+            for point in comparison.points
         ]
-        tables.append(Table(rows, "Change from the order below. It is not an error bound.", keys=("scheme", "wu")))
-    between, spreads = _spreads(solved, values)
-    if spreads:
-        heading = f"Spread between the two largest truncations, {between}. It is not an error bound."
-        tables.append(Table([{"wu": wu} | row for wu, row in spreads.items()], heading, keys=["wu"]))
+        legend = [_legend(request.model, each) for each in members if each.name not in hidden]
+        if group == SPINS:
+            rows = [row | verdicts[point] for row, point in zip(rows, comparison.points, strict=True)]
+            title = f"{request.heading()}\n{title}"
+            legend += [_LEFT_OUT if not request.values["all"] else "", *_what_to_do(comparison.points)]
+        elif group == HOLES:
+            legend.append(_on_v(request.model))
+        tables.append(Table(rows, title, _KEYS, hide=list(hidden), note=_lines(legend)))
     return tables
 
 
-def _bonds(request: Request, point: EffectiveHamiltonian, minor: list[str]) -> list[Table]:
+def _legend(model: Model, coupling: Coupling) -> str:
+    where = f", on {write_sites(model.lattice, coupling.sites)}" if coupling.sites else ""
+    return f"{coupling.name}: {coupling.multiplies}{where}"
+
+
+def _error_tables(comparison: Comparison, hidden: set[str]) -> list[Table]:
+    tables = []
+    if comparison.changes:
+        rows = [
+            {"scheme": point.scheme, "wu": point.wu, "from": lower} | _two_digits(change)
+            for point, (lower, change) in comparison.changes.items()
+        ]
+        heading = "Change from the order below. It is not an error bound."
+        tables.append(Table(rows, heading, keys=("scheme", "wu"), hide=list(hidden)))
+    if comparison.spreads:
+        rows = [{"wu": wu} | row for wu, row in comparison.spreads.items()]
+        heading = f"Spread between the two largest truncations, {comparison.spread_between}. It is not an error bound."
+        tables.append(Table(rows, heading, keys=("wu",), hide=list(hidden)))
+    return tables
+
+
+def _bonds_of_a_file(request: Request, point: EffectiveHamiltonian, hidden: set[str]) -> list[Table]:
     """For a model from a file, the bonds that the names stand for."""
-    if request.model.source is None or request.shown is not None:
+    if request.model.source is None or request.in_scan:
         return []
-    rows = [row for row in bond_rows(point, request.units(point)) if row["hopping"] or row["name"] not in minor]
-    return [Table(rows, f"Bonds, for {point.scheme} at W/U = {point.wu:.7g}; {BONDS_LEGEND}")]
+    rows = [row for row in bond_rows(point, request.units(point)) if row["hopping"] or row["name"] not in hidden]
+    return [Table(rows, f"Bonds, for {point.scheme} at W/U = {point.wu:.7g}; {bond_legend(request.model)}")]
 
 
-def show_couplings(request: Request, solved: Solved, *, brief: bool) -> int:
+def _short_tables(request: Request, comparison: Comparison, verdicts: Verdicts) -> list[Table]:
+    main = main_names(comparison.couplings, comparison.trusted_values)
+    minor = [coupling.name for coupling in comparison.couplings if coupling.name not in main]
+    # The minor couplings stay in the rows, since another model of a scan may show them.
+    rows = [
+        point_row(point) | {name: values[name] for name in (*main, *minor)} | verdicts[point]
+        for point, values in comparison.values.items()
+    ]
+    heading = f"{request.heading()}; the largest couplings"
+    table = Table(rows, heading, hide=minor, note=_lines(_what_to_do(comparison.points)))
+    asides = *_error_tables(comparison, set(minor)), *_bonds_of_a_file(request, comparison.points[-1], set(minor))
+    return [table, *asides]
+
+
+def _full_tables(request: Request, comparison: Comparison, verdicts: Verdicts) -> list[Table]:
+    hidden: set[str] = set()
+    if not request.values["all"]:
+        notable = notable_names(request.model, comparison.couplings, comparison.trusted_values)
+        hidden = {coupling.name for coupling in comparison.couplings} - notable
+    bonds = _bonds_of_a_file(request, comparison.points[-1], hidden)
+    if len({point.wu for point in comparison.points}) == 1 and not request.in_scan:
+        return [_one_point(request, comparison, verdicts, hidden), *bonds]
+    return [*_by_group(request, comparison, verdicts, hidden), *_error_tables(comparison, hidden), *bonds]
+
+
+def show_couplings(request: Request, solved: PointsByPipeline, *, brief: bool) -> int:
     """With `brief`, a reader gets only the main couplings, and nothing further is solved."""
     points = [point for each in solved.values() for point in each]
     if brief or request.format != "table":  # A program's columns must not depend on how long a check would take.
@@ -160,26 +170,15 @@ def show_couplings(request: Request, solved: Solved, *, brief: bool) -> int:
         verdicts = verdict_columns(points)
     if request.unit_name in ("t", "J0") and not all(point.wu for point in points):
         log.warning("the unit %s vanishes at W/U = 0, so that row has no numbers", request.unit_name)
-    own = {point: point.unchecked().couplings(units=request.units(point)) for point in points}
-    names = columns_of(list(own.values()))
-    # A coupling that a smaller scheme drops is zero in it.
-    values = {point: {name: row.get(name, 0.0) for name in names} for point, row in own.items()}
-    minor: list[str] = []
-    if brief and request.format == "table":
-        main = _main_names(solved, values)
-        minor = [name for name in names if name not in main]
-        values = {point: {name: row[name] for name in (*main, *minor)} for point, row in values.items()}
-    rows = {point: point_row(point) | values[point] | verdicts[point] for point in points}
-    changes = {} if brief else _changes(request, solved)
+    comparison = Comparison(request, solved, with_changes=not brief)
     if request.format != "table":
-        request.show(Table([row | request.labels for row in _for_a_program(rows, solved, values, changes)], ""))
+        rows = [
+            point_row(point) | values | verdicts[point] | comparison.error_columns(point) | request.labels
+            for point, values in comparison.values.items()
+        ]
+        request.show(Table(rows, ""))
     elif brief:
-        heading = request.heading() + "; the largest couplings"
-        tables = Table(list(rows.values()), heading), *_asides(solved, values, changes)
-        request.show(*(table._replace(hide=minor) for table in tables), *_bonds(request, points[-1], minor))
-    elif len({point.wu for point in points}) == 1 and request.shown is None:
-        request.show(_one_point(request, rows, solved, values, changes), *_bonds(request, points[-1], minor))
+        request.show(*_short_tables(request, comparison, verdicts))
     else:
-        asides = *_asides(solved, values, changes), *_bonds(request, points[-1], minor)
-        request.show(Table(list(rows.values()), request.heading(), _KEYS), *asides)
+        request.show(*_full_tables(request, comparison, verdicts))
     return exit_status(points)

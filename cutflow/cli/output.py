@@ -22,6 +22,7 @@ class Table(NamedTuple):
         keys: the columns that are repeated where the table has to be split.
         hide: columns that the heading makes needless.
         upright: whether each row is printed as a column.
+        breaks: in an upright table, the names that have an empty line above them.
     """
 
     rows: Sequence[Row]
@@ -30,6 +31,7 @@ class Table(NamedTuple):
     hide: Sequence[str] = ()
     note: str = ""
     upright: bool = False
+    breaks: Sequence[str] = ()
 
 
 def _panels(widths: dict[str, int], keys: Sequence[str]) -> list[list[str]]:
@@ -45,34 +47,43 @@ def _panels(widths: dict[str, int], keys: Sequence[str]) -> list[list[str]]:
 
 
 def _across(rows: Sequence[Row], names: list[str], keys: Sequence[str]) -> list[str]:
-    cells = {name: [name, *(cell(row.get(name)) for row in rows)] for name in names}
-    widths = {name: max(map(len, column)) for name, column in cells.items()}
-    text = {name for name in names if any(isinstance(row.get(name), str) for row in rows)}
+    """Text is aligned to the left, and numbers to the right."""
+    columns = {}
+    for name in names:
+        cells = [name, *(cell(row.get(name)) for row in rows)]
+        align = str.ljust if any(isinstance(row.get(name), str) for row in rows) else str.rjust
+        width = max(map(len, cells))
+        columns[name] = [align(text, width) for text in cells]
     lines = []
-    for panel in _panels(widths, keys):
-        for line in range(len(rows) + 1):
-            words = ((str.ljust if name in text else str.rjust)(cells[name][line], widths[name]) for name in panel)
-            lines.append("  ".join(words).rstrip())
+    for panel in _panels({name: len(column[0]) for name, column in columns.items()}, keys):
+        lines += ["  ".join(cells).rstrip() for cells in zip(*(columns[name] for name in panel), strict=True)]
         lines.append("")
     return lines[:-1]
 
 
-def _upright(rows: Sequence[Row], names: list[str]) -> list[str]:
-    lines = [name.ljust(max(map(len, names))) for name in names]
+def _upright(rows: Sequence[Row], names: list[str], breaks: Sequence[str]) -> list[str]:
+    columns = [names]
     for row in rows:
         cells = [cell(row[name]) if name in row else "" for name in names]
         # A space in place of a plus sign keeps the digits under each other.
-        cells = [text if text.startswith("-") and text != "-" else f" {text}" for text in cells]
-        width = max(map(len, cells))
-        lines = [f"{line}  {text.ljust(width)}" for line, text in zip(lines, cells, strict=True)]
-    return [line.rstrip() for line in lines]
+        columns.append([text if text.startswith("-") and text != "-" else f" {text}" for text in cells])
+    widths = [max(map(len, column)) for column in columns]
+    lines = []
+    for cells in map(list, zip(*columns, strict=True)):
+        if cells[0] in breaks:
+            lines.append("")
+        lines.append("  ".join(map(str.ljust, cells, widths)).rstrip())
+    return lines
 
 
 def _for_a_reader(table: Table) -> str:
-    names = [name for name in columns_of(table.rows) if name not in (*_IN_HEADING, *table.hide)]
-    body = _upright(table.rows, names) if table.upright else _across(table.rows, names, table.keys)
+    hidden = {*_IN_HEADING, *table.hide}
+    names = [name for name in columns_of(table.rows) if name not in hidden]
     above, below = ([f"# {line}" for line in text.splitlines()] for text in (table.heading, table.note))
-    return "\n".join([*above, *(body if table.rows else ()), *below])
+    if not table.rows:
+        return "\n".join([*above, *below])
+    body = _upright(table.rows, names, table.breaks) if table.upright else _across(table.rows, names, table.keys)
+    return "\n".join([*above, *body, *below])
 
 
 def _for_json(value: object) -> object:

@@ -34,6 +34,12 @@ class Command(click.Command):
 class Group(click.Group):
     command_class = Command
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """List the commands in the order of their definition, each with its whole first sentence."""
+        summaries = [(name, command.get_short_help_str(limit=1000)) for name, command in self.commands.items()]
+        with formatter.section("Commands"):
+            formatter.write_dl(summaries)
+
 
 def grid_option(flag: str, description: str, metavar: str = "GRID") -> Any:
     """An option whose repeats add up to one grid."""

@@ -98,6 +98,10 @@ class Request:
         """Whether U is given as an energy, and not as a multiple of t or W."""
         return bool(self.t and self.u)
 
+    @property
+    def in_scan(self) -> bool:
+        return self.shown is not None
+
     def for_model(self, model: Model, truncations: Sequence[Truncation]) -> "Request":
         """The same request for one model of a scan. `--t` sets the unit of the hoppings, which stays."""
         other = copy.copy(self)
@@ -160,9 +164,10 @@ class Request:
         orders = {each.truncation.name: text for each in shown if (text := stated_orders(each))}
         if not orders:
             return table
+        model_line, *others = table.heading.split("\n")
         return table._replace(
-            rows=[row | {"orders": orders.get(row["scheme"])} for row in table.rows],
-            heading="\n".join([table.heading, *(f"{name}: {text}" for name, text in orders.items())]),
+            rows=[row | {"orders": orders.get(row.get("scheme"))} for row in table.rows],
+            heading="\n".join([model_line, *(f"{name}: {text}" for name, text in orders.items()), *others]),
             hide=(*table.hide, "orders"),
         )
 

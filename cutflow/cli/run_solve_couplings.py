@@ -5,13 +5,13 @@ from collections.abc import Callable
 from cutflow.api.hamiltonian import EffectiveHamiltonian
 from cutflow.api.pipeline import solved_of
 from cutflow.cli import run_observable
-from cutflow.cli.coupling_tables import BONDS_LEGEND, show_couplings
+from cutflow.cli.coupling_tables import show_couplings
 from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, warn
 from cutflow.errors import InputError
 from cutflow.inputs.operator_text import read_term
-from cutflow.report.rows.bonds import bond_rows
+from cutflow.report.rows.bonds import bond_legend, bond_rows
 from cutflow.report.rows.results import point_row, weight_rows
 from cutflow.tables import Row
 
@@ -48,6 +48,8 @@ def couplings(request: Request) -> int:
         return run_observable.at_points(request, solved_by_default=True)
     listings = _listings(request)
     chosen = [name for name in (*listings, "definitions") if request.values.get(name)]
+    if chosen and request.values["all"]:
+        raise InputError(f"--all is about the named couplings, and cannot go with --{chosen[0]}")
     if len(chosen) > 1:
         raise InputError(f"--{chosen[0]} and --{chosen[1]} list different things; give one of them")
     for term in request.values.get("term", ()):
@@ -66,5 +68,6 @@ def couplings(request: Request) -> int:
     points = [point for each in solved.values() for point in each]
     warn(points)
     rows = [row | request.labels for point in points for row in listings[chosen[0]](point)]
-    request.show(Table(rows, request.heading() + f"; {BONDS_LEGEND}" * (chosen == ["bonds"])))
+    heading = f"{request.heading()}; {bond_legend(request.model)}" if chosen == ["bonds"] else request.heading()
+    request.show(Table(rows, heading))
     return exit_status(points)

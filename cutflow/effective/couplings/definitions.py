@@ -112,14 +112,14 @@ def _hoppings(model: Model, bond: Figure) -> Iterator[Definition]:
         flips = created != destroyed
         if (flips and model.conserves_sz) or (created and model.spin_symmetric):
             continue
-        spins = "" if model.spin_symmetric else f", by c†_i{_ARROWS[created]} c_j{_ARROWS[destroyed]}"
-        shared_with_doublon = model.particle_hole and model.conserves_sz
-        mover = "a hole or doublon" if shared_with_doublon else "a hole"
+        sign = "+" if model.sign > 0 else "−"
+        move = "c†_i c_j" if model.spin_symmetric else f"c†_i{_ARROWS[created]} c_j{_ARROWS[destroyed]}"
         hole = _term(model.sign, bond, op.ADAG_UP + created, op.A_UP + destroyed)
-        yield Definition("t{hop}{kind}" + ending, HOLES, f"hopping of {mover}{spins}", bond, hole, optional=flips)
-        if not shared_with_doublon:
-            doublon, words = _term(model.sign, bond, op.BDAG_UP + created, op.B_UP + destroyed), "hopping of a doublon"
-            yield Definition("t{hop}_doublon{kind}" + ending, DOUBLONS, words + spins, bond, doublon, optional=flips)
+        yield Definition("t{hop}{kind}" + ending, HOLES, f"hopping of a hole, {sign}{move}", bond, hole, flips)
+        if not model.particle_hole:
+            doublon = _term(model.sign, bond, op.BDAG_UP + created, op.B_UP + destroyed)
+            words = f"hopping of a doublon, {sign}{move}"
+            yield Definition("t{hop}_doublon{kind}" + ending, DOUBLONS, words, bond, doublon, flips)
 
 
 def hoppings(model: Model, bond: Figure) -> Iterator[Definition]:

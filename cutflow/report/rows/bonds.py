@@ -5,11 +5,16 @@ from collections.abc import Iterator
 from cutflow.algebra.notation import write_sites
 from cutflow.api.hamiltonian import EffectiveHamiltonian
 from cutflow.api.point import Units, solved_with
-from cutflow.effective.couplings.names import Coupling
+from cutflow.effective.couplings.coupling import Coupling
 from cutflow.lattice.lattice import Shape
 from cutflow.model.bond_table import bond_classes
+from cutflow.model.hubbard import Model
 from cutflow.model.input_warnings import neighbours
 from cutflow.tables import Row
+
+
+def bond_legend(model: Model) -> str:
+    return "the hopping multiplies c†_from c_to, and J is the exchange of that name"
 
 
 def _own_bond(exchange: Coupling) -> Shape:
