@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from cutflow.lattice.lattice import Shape
-from cutflow.model.entries import size
+from cutflow.model.hopping import Hopping
 from cutflow.model.hubbard import Model
 from cutflow.model.input_warnings import neighbours
 
@@ -22,6 +22,8 @@ class BondClass(NamedTuple):
     #: t_ij from `first` to `second`, for each spin.
     up: complex
     down: complex
+    #: The same, followed by t_↑↓ and t_↓↑ if it flips spins.
+    hopping: Hopping
     repulsion: float
     #: The order of the hopping, or else of the repulsion.
     order: int
@@ -39,25 +41,26 @@ def bond_classes(model: Model) -> list[BondClass]:
     def rank(bond: Shape) -> tuple:
         cell = bond[1][:-1]
         simplest_first = (sum(map(abs, cell)), *(-x for x in cell))
-        return shell[bond], -round(size(model.hoppings.get(bond, (0, 0))), 11), simplest_first, bond
+        return shell[bond], -round(model.hopping_sizes.get(bond, 0.0), 11), simplest_first, bond
 
     found, seen = [], set()
     for bond in sorted(model.links.bonds, key=rank):
         if bond not in seen:
             images = sorted({op.shape(bond) for op in model.point_group}, key=rank)
             seen.update(images)
-            up, down = values.hoppings.get(bond, (0.0, 0.0))
+            hopping = values.hoppings.get(bond, (0.0, 0.0))
             entry = BondClass(
                 bonds=tuple(images),
                 first=lattice.write_site(bond[0]),
                 second=lattice.write_site(bond[1]),
                 length=lattice.distance(*bond) if lattice.geometry is lattice else None,
                 neighbours=neighbours(lattice, images),
-                up=up,
-                down=down,
+                up=hopping[0],
+                down=hopping[1],
+                hopping=hopping,
                 repulsion=values.repulsion.get(bond, 0.0),
-                order=model.orders.get(bond) or model.repulsion_orders[bond],
-                parameter=names.get(bond) if bond in model.hoppings else None,
+                order=model.orders.get(bond) or model.interaction_orders[bond],
+                parameter=names.get(bond) if bond in model.orders else None,
             )
             found.append(entry)
     return found

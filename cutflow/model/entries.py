@@ -1,56 +1,69 @@
-"""Reading a model's arguments into values on bonds."""
+"""Reading a model's arguments into values on bonds and sites."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from numbers import Number
 from typing import Any, NamedTuple
 
-from cutflow.errors import InputError, listed, whole
+import numpy as np
+
+from cutflow.errors import InputError, whole
 from cutflow.lattice.lattice import Lattice, Shape, shape_of
+from cutflow.lattice.patch import Patch
 from cutflow.model.formula import RESERVED, names_in, number, real_number
+from cutflow.model.hopping import Hopping, conjugated, from_matrix
+from cutflow.model.hopping import size as size
+from cutflow.model.kinds import BOND_KINDS, HOPPING, SITE_KINDS, Kind
 from cutflow.model.orders import MAX_TERM_ORDER
+from cutflow.model.site_values import SEED, read_site_values, site_names
 
 MAX_SHELLS = 20
-MAX_BONDS = 1000
+#: The most bonds that can be listed for the cell of an infinite lattice, and for a finite system.
+MAX_BONDS, MAX_FINITE_BONDS = 1000, 20_000
 _BOND = "[site, site, hopping] or [site, site, hopping ↑, hopping ↓]"
-
-#: The coefficients of c†_i c_j for ↑ and for ↓. Those that are real are floats.
-Hopping = tuple[complex, complex]
-
-
-def conjugated(hopping: Hopping) -> Hopping:
-    """The hopping of the way back."""
-    return hopping[0].conjugate(), hopping[1].conjugate()
-
-
-def size(hopping: Hopping) -> float:
-    return max(abs(hopping[0]), abs(hopping[1]))
 
 
 class Values(NamedTuple):
     """A model's numbers in the unit and sign convention that they were given in, zeros included."""
 
     hoppings: dict[Shape, Hopping]
-    repulsion: dict[Shape, float]
-    energies: list[float]
+    #: The other terms, by the symbol of their kind.
+    on_bonds: dict[str, dict[Shape, float]]
+    on_sites: dict[str, list[float]]
     doping: float
-    #: Only the orders that were given.
-    hopping_orders: dict[Shape, int]
-    repulsion_orders: dict[Shape, int]
+    #: By symbol, only the orders that were given.
+    orders: dict[str, dict[Shape, int]]
     #: The bonds that were written from their second site to their first.
     backwards: set[Shape]
 
+    @property
+    def repulsion(self) -> dict[Shape, float]:
+        return self.on_bonds["V"]
 
-def _is_list(value: object) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes | dict)
+    @property
+    def hopping_orders(self) -> dict[Shape, int]:
+        return self.orders[HOPPING]
+
+    @property
+    def repulsion_orders(self) -> dict[Shape, int]:
+        return self.orders["V"]
 
 
-def frozen(what: str, value: Any, depth: int = 3) -> Any:
-    """An argument with its lists as tuples, so that it can be read again; a lone number as a list of one."""
+def frozen(what: str, value: Any, depth: int = 4) -> Any:
+    """An argument with its lists and arrays as tuples, so that it can be read again."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, dict | bytes) and depth == 4:
+        raise InputError(f"{what} must be a list, not {value!r}")
+    if not depth or isinstance(value, str | bytes | dict) or not isinstance(value, Iterable):
+        return value
+    return tuple(frozen(what, item, depth - 1) for item in value)
+
+
+def _as_list(value: Any) -> tuple:
+    """A lone value counts as a list of one, and None as an empty list."""
     if value is None:
-        return None
-    items = [value] if isinstance(value, Number | str) else listed(what, value)
-    return tuple(frozen(what, item, depth - 1) if depth and _is_list(item) else item for item in items)
+        return ()
+    return value if isinstance(value, tuple) else (value,)
 
 
 def _shown(entry: object) -> object:
@@ -59,6 +72,10 @@ def _shown(entry: object) -> object:
 
 def _leaves(value: object) -> list[object]:
     return [leaf for item in value for leaf in _leaves(item)] if isinstance(value, tuple) else [value]
+
+
+def _is_matrix(value: object) -> bool:
+    return isinstance(value, tuple) and len(value) == 2 and all(isinstance(r, tuple) and len(r) == 2 for r in value)
 
 
 def read_parameters(parameters: object) -> dict[str, float]:
@@ -77,42 +94,68 @@ def read_parameters(parameters: object) -> dict[str, float]:
 class Entries:
     """The arguments of `Model`, kept so that they can be read again with other parameters."""
 
+    #: The lattice whose bonds the arguments speak of.
     lattice: Lattice
-    hopping: tuple | None
-    bonds: tuple | None
-    repulsion: tuple
-    energies: tuple | None
-    doping: object
-    hopping_orders: tuple | None
-    repulsion_orders: tuple | None
+    #: The arguments that were given, by name, each `frozen`.
+    given: dict[str, Any]
     parameters: dict[str, float] = field(default_factory=dict)
+    #: The part of the lattice that the model is confined to. Values on sites then belong to its sites.
+    patch: Patch | None = None
 
     @property
-    def repulsion_by_shell(self) -> bool:
-        return not any(isinstance(entry, tuple) for entry in self.repulsion)
+    def hopping(self) -> tuple | None:
+        """The hoppings by shell; None if they are given bond by bond."""
+        return _as_list(self.given["hopping"]) if "hopping" in self.given else None
+
+    @property
+    def hopping_orders(self) -> Any:
+        return self.given.get("hopping_orders")
+
+    def listed(self, kind: Kind) -> tuple:
+        return _as_list(self.given.get(kind.argument))
+
+    def by_shell(self, kind: Kind) -> bool:
+        return not any(isinstance(entry, tuple) for entry in self.listed(kind))
+
+    @property
+    def is_random(self) -> bool:
+        """Whether a formula draws random numbers."""
+        leaves = _leaves(tuple(self.given.get(kind.argument) for kind in SITE_KINDS))
+        return any(site_names(leaf, self.parameters) - set("xyz") for leaf in leaves)
 
     def values(self) -> Values:
         hoppings = self._hoppings_by_bond() if self.hopping is None else self._hoppings_by_shell()
-        repulsion = self._repulsion_by_shell() if self.repulsion_by_shell else self._repulsion_by_bond()
         found = Values(
-            self._merged("hoppings", hoppings),
-            self._merged("repulsions", repulsion),
-            self._energies(),
-            real_number("doping", self.doping, self.parameters),
-            self._orders("hopping_orders", self.hopping_orders, hoppings),
-            self._orders("repulsion_orders", self.repulsion_orders, repulsion),
-            {bond for bond, backwards, _ in self._bonds("bonds", self.bonds or (), _BOND, 2) if backwards},
+            hoppings=self._merged("hoppings", hoppings),
+            on_bonds={},
+            on_sites={kind.symbol: self._site_values(kind) for kind in SITE_KINDS},
+            doping=real_number("doping", self.given.get("doping", 0.0), self.parameters),
+            orders={HOPPING: self._orders("hopping_orders", hoppings)},
+            backwards={bond for bond, backwards, _ in self._hopping_bonds() if backwards},
         )
+        for kind in BOND_KINDS:
+            entries = self._bond_values(kind)
+            found.on_bonds[kind.symbol] = self._merged(f"{kind.argument}s", entries)
+            found.orders[kind.symbol] = self._orders(f"{kind.argument}_orders", entries)
         self._check_parameters_are_used()
         return found
 
     def _check_parameters_are_used(self) -> None:
-        if self.parameters:
-            leaves = _leaves((self.hopping, self.bonds, self.repulsion, self.energies, self.doping))
-            if unused := sorted(set(self.parameters).difference(*map(names_in, leaves))):
-                raise InputError(
-                    f'no hopping, repulsion or energy uses the parameter {unused[0]}; write "{unused[0]}" for a value'
-                )
+        if not self.parameters:
+            return
+        unused = set(self.parameters).difference(*map(names_in, _leaves(tuple(self.given.values()))))
+        if self.is_random:
+            unused.discard(SEED)
+        if unused:
+            raise InputError(
+                f'no hopping, repulsion or energy uses the parameter {min(unused)}; write "{min(unused)}" for a value'
+            )
+
+    def _site_values(self, kind: Kind) -> list[float]:
+        lattice, parents = self.lattice, list(range(len(self.lattice.sites)))
+        if self.patch is not None:
+            lattice, parents = self.patch, [self.patch.parent_site(b)[-1] for b in range(len(self.patch.sites))]
+        return read_site_values(kind, self.given.get(kind.argument), lattice, parents, self.parameters)
 
     def _shells(self, what: str, values: tuple) -> Iterable[tuple[list[Shape], Any]]:
         if len(values) > MAX_SHELLS:
@@ -120,32 +163,41 @@ class Entries:
         shells = self.lattice.shells(len(values)) if values else []
         return zip(shells, values, strict=True)
 
-    def _spins(self, values: tuple) -> Hopping:
+    def _hopping(self, values: tuple) -> Hopping:
+        """From one number, from two for ↑ and ↓, or from one matrix."""
+        if len(values) == 1 and isinstance(values[0], tuple):
+            if not _is_matrix(values[0]):
+                raise InputError(f"a hopping's matrix in spin is [[t↑↑, t↑↓], [t↓↑, t↓↓]], not {_shown(values[0])!r}")
+            rows = [[number("a hopping", value, self.parameters) for value in row] for row in values[0]]
+            return from_matrix(np.array(rows, complex))
         return number("a hopping", values[0], self.parameters), number("a hopping", values[-1], self.parameters)
 
     def _hoppings_by_shell(self) -> list[dict[Shape, Hopping]]:
         found = []
         for shell, entry in self._shells("hopping", self.hopping or ()):
-            if isinstance(entry, tuple) and (len(entry) != 2 or any(map(_is_list, entry))):
+            is_pair = isinstance(entry, tuple) and not _is_matrix(entry)
+            if is_pair and (len(entry) != 2 or any(isinstance(value, tuple) for value in entry)):
                 raise InputError(
                     f"a shell's hopping is one number, or two for ↑ and ↓, not {_shown(entry)!r}; "
                     "entries [site, site, hopping] belong under bonds"
                 )
-            hopping = self._spins(entry if isinstance(entry, tuple) else (entry,))
+            hopping = self._hopping(entry if is_pair else (entry,))
             if hopping != conjugated(hopping) and len(shell) > 1:
+                nature = "spin-orbit" if _is_matrix(entry) else "complex"
                 raise InputError(
-                    f"the complex hopping {_shown(entry)!r} needs a direction on each bond, which a shell does not "
+                    f"the {nature} hopping {_shown(entry)!r} needs a direction on each bond, which a shell does not "
                     "give; list the bonds, each as [from, to, hopping]"
                 )
             found.append(dict.fromkeys(shell, hopping))
         return found
 
-    def _bonds(self, what: str, entries: tuple, form: str, most: int) -> Iterable[tuple[Shape, bool, tuple]]:
+    def _bonds(self, what: str, entries: tuple, form: str, most_values: int) -> Iterator[tuple[Shape, bool, tuple]]:
         """Each entry's bond, whether it was written backwards, and its values."""
-        if len(entries) > MAX_BONDS:
-            raise InputError(f"there are {len(entries)} {what}; the limit is {MAX_BONDS}")
+        limit = MAX_BONDS if self.lattice.dimension else MAX_FINITE_BONDS
+        if len(entries) > limit:
+            raise InputError(f"there are {len(entries)} {what}; the limit is {limit}")
         for entry in entries:
-            if not isinstance(entry, tuple) or not 3 <= len(entry) <= 2 + most:
+            if not isinstance(entry, tuple) or not 3 <= len(entry) <= 2 + most_values:
                 raise InputError(f"a bond is {form}, not {_shown(entry)!r}")
             first, second = (self.lattice.read_site(_shown(site)) for site in entry[:2])
             if first == second:
@@ -154,19 +206,24 @@ class Entries:
                 )
             yield shape_of((first, second)), first > second, entry[2:]
 
+    def _hopping_bonds(self) -> Iterator[tuple[Shape, bool, tuple]]:
+        return self._bonds("bonds", _as_list(self.given.get("bonds")), _BOND, 2)
+
     def _hoppings_by_bond(self) -> list[dict[Shape, Hopping]]:
         return [
-            {bond: conjugated(self._spins(values)) if backwards else self._spins(values)}
-            for bond, backwards, values in self._bonds("bonds", self.bonds or (), _BOND, 2)
+            {bond: conjugated(self._hopping(values)) if backwards else self._hopping(values)}
+            for bond, backwards, values in self._hopping_bonds()
         ]
 
-    def _repulsion_by_shell(self) -> list[dict[Shape, float]]:
-        shells = self._shells("repulsion", self.repulsion)
-        return [dict.fromkeys(shell, real_number("a repulsion", value, self.parameters)) for shell, value in shells]
-
-    def _repulsion_by_bond(self) -> list[dict[Shape, float]]:
-        bonds = self._bonds("bonds with a repulsion", self.repulsion, "[site, site, V] in repulsion", 1)
-        return [{bond: real_number("a repulsion", values[0], self.parameters)} for bond, _, values in bonds]
+    def _bond_values(self, kind: Kind) -> list[dict[Shape, float]]:
+        """For each entry of a kind's argument, the bonds that it sets."""
+        name, entries = kind.argument, self.listed(kind)
+        what = "a repulsion" if name == "repulsion" else f"a value of {name}"
+        if self.by_shell(kind):
+            shells = self._shells(name, entries)
+            return [dict.fromkeys(shell, real_number(what, value, self.parameters)) for shell, value in shells]
+        bonds = self._bonds(f"bonds with {what}", entries, f"[site, site, {kind.symbol}] in {name}", 1)
+        return [{bond: real_number(what, values[0], self.parameters)} for bond, _, values in bonds]
 
     def _merged(self, what: str, entries: list[dict[Shape, Any]]) -> dict[Shape, Any]:
         found: dict[Shape, Any] = {}
@@ -177,20 +234,15 @@ class Entries:
                     raise InputError(f"the bond {sites} is given twice, up to a translation, with different {what}")
         return found
 
-    def _energies(self) -> list[float]:
-        count = len(self.lattice.sites)
-        if self.energies is None:
-            return [0.0] * count
-        if len(self.energies) != count:
-            raise InputError(
-                f"energies takes one value for each site of the cell, so {count} and not {len(self.energies)}"
-            )
-        return [real_number("a site's energy", value, self.parameters) for value in self.energies]
-
-    def _orders(self, what: str, orders: tuple | None, entries: list[dict[Shape, Any]]) -> dict[Shape, int]:
-        if orders is None:
+    def _orders(self, argument: str, entries: list[dict[Shape, Any]]) -> dict[Shape, int]:
+        if argument not in self.given:
             return {}
+        orders = self.given[argument]
+        if not isinstance(orders, tuple):
+            orders = (orders,) * len(entries)
         if len(orders) != len(entries):
-            raise InputError(f"{what} takes one order for each shell or bond, so {len(entries)} and not {len(orders)}")
-        checked = [whole(f"each of {what}", order, 1, MAX_TERM_ORDER) for order in orders]
+            raise InputError(
+                f"{argument} takes one order for each shell or bond, so {len(entries)} and not {len(orders)}"
+            )
+        checked = [whole(f"each of {argument}", order, 1, MAX_TERM_ORDER) for order in orders]
         return self._merged("orders", [dict.fromkeys(*pair) for pair in zip(entries, checked, strict=True)])

@@ -1,69 +1,89 @@
 """The Hubbard model that the flow starts from."""
 
 import logging
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from cutflow.algebra import local
 from cutflow.errors import InputError, choice
 from cutflow.lattice import bands
 from cutflow.lattice.graph import Graph, backbone
-from cutflow.lattice.lattice import Lattice, Shape, Site, SpaceOp, built_in_lattice, is_built_in
-from cutflow.model.entries import Entries, Hopping, conjugated, frozen, read_parameters, size
-from cutflow.model.input_warnings import doubts
-from cutflow.model.recipe import Ratio, Recipe, Source, hopping_of
+from cutflow.lattice.lattice import Lattice, Shape, Site, SpaceOp, built_in_lattice
+from cutflow.lattice.patch import Patch
+from cutflow.model import first_release, gauge, wording
+from cutflow.model.entries import Entries, frozen, read_parameters
+from cutflow.model.gauge import SymmetriesUpToGauge
+from cutflow.model.hopping import Hopping, Ratio, as_matrix, flips_spin, hopping_of, size
+from cutflow.model.input_warnings import input_warnings
+from cutflow.model.kinds import HOPPING
+from cutflow.model.matrix_input import arguments_of_matrix
+from cutflow.model.recipe import Recipe, Source
+from cutflow.model.scaled import ScaledValues
+from cutflow.model.starting_terms import StartingHamiltonian, StartingTerm, starting_hamiltonian
 from cutflow.model.symmetry import (
+    PARTICLE_HOLE,
+    TIME_REVERSAL,
     Stagger,
-    SymmetriesUpToGauge,
     Symmetry,
-    allows_pseudo_spin,
-    hidden_symmetries,
+    TermsBySupport,
     stagger,
     symmetry_group,
 )
-from cutflow.model.wording import convention, description, heading
 
 log = logging.getLogger("cutflow")
 
 SIGNS = {"plus": 1, "minus": -1}
+#: One value for all sites, or one for each.
+SiteValues = Iterable[Any] | float | str | None
+#: Values by neighbour shell, or entries (i, j, value).
+BondValues = Iterable[Any] | float | str | None
 
 
 @dataclass(frozen=True, init=False)
 class Model:
-    """H = ±Σ (t_ijσ c†_iσ c_jσ + h.c.) + U Σ n_i↑ n_i↓ + Σ V_ij n_i n_j + Σ e_i n_i, with each bond taken once.
+    """A one-band Hubbard model, in which each bond (i, j) counts once:
 
-    Without arguments it is the square lattice with +t between nearest neighbours, at half filling. Any value may be
-    text: a complex number such as "0.9+0.4j", or a formula in `parameters`.
+        H = ±Σ (t_ij,σσ′ c†_iσ c_jσ′ + h.c.) + Σ U_i n_i↑ n_i↓ + Σ V_ij n_i n_j + Σ e_i n_i − Σ h_i·S_i
+            + Σ K_ij [−2 (S_i·S_j + n_i n_j / 4) + (c†_i↑ c†_i↓ c_j↓ c_j↑ + h.c.)]
+
+    Without arguments it is the square lattice with +t between nearest neighbours, at half filling. All energies but U
+    are in one unit. Any value may be text: a complex number such as "0.9+0.4j", or a formula in `parameters`.
 
     Args:
         lattice: "chain", "ladder", "square", "triangular", "honeycomb", "kagome", "cubic", or a `Lattice`.
-        hopping: t, t′, t″, … by neighbour shell; a pair in place of one is for ↑ and ↓.
+        hopping: t, t′, t″, … by neighbour shell; a pair in place of a number is for ↑ and ↓.
         bonds: instead of `hopping`, entries (i, j, t_ij) or (i, j, t_ij↑, t_ij↓), each repeated in every cell.
+            t_ij may be a 2×2 matrix in spin.
         hopping_sign: "plus" or "minus", the sign before the first sum. Required with `hopping` or `bonds`.
         doping: δ, the density of holes in the reference ensemble; of extra electrons if negative.
-        repulsion: V, V′, … by neighbour shell, or entries (i, j, V_ij), in the hoppings' unit.
-        energies: e_i for each site of the cell, in the same unit.
+        repulsion: V by neighbour shell, or entries (i, j, V_ij).
+        exchange: the direct exchange K, given like V.
+        energies: e_i for each site of the cell. In a finite system it may be a formula in x, y and z.
+        field: the vector h, or one for each site.
+        u_factors: U_i / U for each site.
+        size: makes the system finite: cells along each lattice vector, such as "8x8", or spanning vectors.
+        boundary: with `size`, "open" (the default), "periodic" or "infinite", for all directions or for each.
+        vacancies: with `size`, the sites that are missing.
         hopping_orders: the order in t/U that each entry of `hopping` or `bonds` counts as; by default from its size.
-        repulsion_orders: the same for `repulsion`.
+        repulsion_orders, exchange_orders: the same for V and for K.
         parameters: names and values for use in formulas, and in `replaced`.
         source: set by the readers of files.
+
+    >>> model = Model("square", hopping=[1.0, -0.3], hopping_sign="minus", field=[0, 0, 0.1])
+    >>> model.convention
+    'H = −Σ t c†c + U Σ n↑n↓ − Σ h·S'
+    >>> model.bandwidth, model.conserves_sz, model.spin_symmetric
+    (8.0, True, False)
     """
 
     lattice: Lattice
     hopping_sign: str
-    doping: float
-    #: (bond, t_ij / t) with t_ij in the model's own sign convention.
-    ratios: tuple[tuple[Shape, Ratio], ...]
-    #: (bond, V_ij / t).
-    repulsion_ratios: tuple[tuple[Shape, float], ...]
-    #: e_b / t for each site of the cell.
-    energies: tuple[float, ...]
-    #: The orders of the entries of `ratios`, and of `repulsion_ratios`.
-    term_orders: tuple[tuple[int, ...], tuple[int, ...]]
-    #: The unit of hopping, as given: the largest magnitude on the shortest bonds, or of all in a file's own cell.
-    t: float = field(compare=False)
+    #: The model's numbers in units of t.
+    scaled: ScaledValues
     recipe: Recipe = field(compare=False, repr=False)
 
     def __init__(
@@ -74,42 +94,96 @@ class Model:
         bonds: Iterable[Sequence[Any]] | None = None,
         hopping_sign: str | None = None,
         doping: float | str = 0.0,
-        repulsion: Iterable[Any] | float | str | None = None,
-        energies: Iterable[float | str] | None = None,
-        hopping_orders: Iterable[int] | None = None,
-        repulsion_orders: Iterable[int] | None = None,
+        repulsion: BondValues = None,
+        exchange: BondValues = None,
+        energies: SiteValues = None,
+        field: SiteValues = None,
+        u_factors: SiteValues = None,
+        size: Any = None,
+        boundary: Any = None,
+        vacancies: Iterable[Any] | None = None,
+        hopping_orders: Iterable[int] | int | None = None,
+        repulsion_orders: Iterable[int] | int | None = None,
+        exchange_orders: Iterable[int] | int | None = None,
         parameters: Mapping[str, float | str] | None = None,
         source: Source | None = None,
     ) -> None:
         if hopping is not None and bonds is not None:
             raise InputError("give the hoppings by shell (hopping) or bond by bond (bonds), not both")
-        if hopping_sign is None and (hopping is not None or bonds is not None):
+        if hopping is None and bonds is None:
+            hopping = 1.0
+        elif hopping_sign is None:
             raise InputError(
                 'hoppings need their sign convention: hopping_sign = "minus" for −t c†c, or "plus" for +t c†c'
             )
+        values = {
+            "hopping": hopping,
+            "bonds": bonds,
+            "doping": doping,
+            "repulsion": repulsion,
+            "exchange": exchange,
+            "energies": energies,
+            "field": field,
+            "u_factors": u_factors,
+            "hopping_orders": hopping_orders,
+            "repulsion_orders": repulsion_orders,
+            "exchange_orders": exchange_orders,
+        }
+        lattice = lattice if isinstance(lattice, Lattice) else built_in_lattice(lattice)
         entries = Entries(
-            lattice=lattice if isinstance(lattice, Lattice) else built_in_lattice(lattice),
-            hopping=(1.0,) if hopping is None and bonds is None else frozen("hopping", hopping),
-            bonds=frozen("bonds", bonds),
-            repulsion=frozen("repulsion", repulsion) or (),
-            energies=frozen("energies", energies),
-            doping=doping,
-            hopping_orders=frozen("hopping_orders", hopping_orders),
-            repulsion_orders=frozen("repulsion_orders", repulsion_orders),
-            parameters={} if parameters is None else read_parameters(parameters),
+            lattice,
+            {name: frozen(name, value) for name, value in values.items() if value is not None},
+            {} if parameters is None else read_parameters(parameters),
+            _patch(lattice, size, boundary, vacancies),
         )
-        self._fill(
-            Recipe(entries, source), choice("hopping_sign", "plus" if hopping_sign is None else hopping_sign, SIGNS)
-        )
-        for doubt in doubts(entries, self.recipe.values):
-            log.warning("%s", doubt)
+        sign = choice("hopping_sign", "plus" if hopping_sign is None else hopping_sign, SIGNS)
+        self._build(Recipe(entries, source), sign)
+        for warning in input_warnings(entries, self.recipe.values):
+            log.warning("%s", warning)
 
-    def _fill(self, recipe: Recipe, hopping_sign: str) -> None:
-        given = {"lattice": recipe.entries.lattice, "hopping_sign": hopping_sign, "recipe": recipe}
-        vars(self).update(given | recipe.numbers())
+    def _build(self, recipe: Recipe, hopping_sign: str) -> None:
+        lattice, scaled = recipe.placed(SIGNS[hopping_sign])
+        vars(self).update(lattice=lattice, hopping_sign=hopping_sign, scaled=scaled, recipe=recipe)
+
+    def _rebuilt(self, recipe: Recipe) -> "Model":
+        model = object.__new__(Model)
+        model._build(recipe, self.hopping_sign)
+        return model
+
+    @classmethod
+    def from_matrix(
+        cls, h: Any, *, positions: Any = None, spinors: bool = False, u_factors: SiteValues = None, **further: Any
+    ) -> "Model":
+        """The finite system H = Σ h_ij c†_i c_j + Σ U_i n_i↑ n_i↓. Its unit t is the largest hopping.
+
+        Args:
+            h: a Hermitian matrix, dense or sparse. Its diagonal holds the site energies.
+            positions: the sites' coordinates, for drawings and for momenta.
+            spinors: whether mode 2i is ↑ and mode 2i + 1 is ↓ of site i.
+            u_factors: U_i / U for each site.
+            further: other arguments of `Model`, such as repulsion=[(0, 1, 0.5)], with sites by their numbers.
+
+        >>> Model.from_matrix([[0, -2, 0], [-2, 0, -1], [0, -1, 0]]).t
+        2.0
+        """
+        return cls(**arguments_of_matrix(h, positions, spinors, further), u_factors=u_factors)
 
     def __str__(self) -> str:
-        return heading(self)
+        doping = f", doping {self.doping:g}" if self.doping else ""
+        unit = f", t = {self.t:.7g}" if self.hopping_flips_spin else ""
+        signs = f"{self.convention} (hopping_sign = {self.hopping_sign}{unit})"
+        return f"{wording.lattice_in_words(self.recipe)}{doping}; {signs}"
+
+    def describe(self) -> dict[str, Any]:
+        """The model as plain data, in units of t."""
+        return wording.description(self.lattice, self.scaled, self.hopping_sign)
+
+    @property
+    def convention(self) -> str:
+        """The Hamiltonian with its sign, in a line."""
+        return wording.convention(self.scaled, self.sign)
+
+    # Related models.
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -117,28 +191,34 @@ class Model:
         return dict(self.recipe.parameters)
 
     def replaced(self, *, keep_orders: bool = False, **values: float | str) -> "Model":
-        """The model with other values of its `parameters`, or of a further shell such as tp or V.
+        """The model with other values of its `parameters`, or of one that is 0 so far, such as tp, V, K or hz.
 
         With `keep_orders` each bond keeps its present order, so that results vary smoothly with the values.
         """
         recipe = self.recipe.changed(values)
-        if keep_orders:
-            recipe = replace(recipe, kept_orders=(self.orders, self.repulsion_orders))
-        return self._from(recipe)
+        return self._rebuilt(replace(recipe, kept_orders=self.recipe.scaled.orders()) if keep_orders else recipe)
 
-    def with_orders(self, orders: Mapping[Shape, int], repulsion_orders: Mapping[Shape, int]) -> "Model":
-        """The model with these orders on these bonds, which `replaced` then keeps whatever the values become."""
-        return self._from(replace(self.recipe, kept_orders=(dict(orders), dict(repulsion_orders))))
+    def with_orders(
+        self, orders: Mapping[Shape, int], repulsion_orders: Mapping[Shape, int], **others: Mapping[Shape, int]
+    ) -> "Model":
+        """The model with these orders on these bonds, which `replaced` then keeps whatever the values become.
 
-    def _from(self, recipe: Recipe) -> "Model":
-        model = object.__new__(Model)
-        model._fill(recipe, self.hopping_sign)
-        return model
+        `others` has the orders of further kinds of term, by their symbol. On a patch the bonds are the parent's.
+        """
+        given = {HOPPING: orders, "V": repulsion_orders, **others}
+        kept = self.recipe.scaled.orders() | {symbol: dict(bonds) for symbol, bonds in given.items()}
+        return self._rebuilt(replace(self.recipe, kept_orders=kept))
+
+    def on_patch(self, patch: Patch) -> "Model":
+        """The same model on a part of its lattice, with the same unit t and the same orders."""
+        return self._rebuilt(replace(self.recipe, cuts=(*self.recipe.cuts, patch)))
+
+    # The values as they were given, in units of t.
 
     @property
-    def source(self) -> Source | None:
-        """The file that the model was read from, if any."""
-        return self.recipe.source
+    def t(self) -> float:
+        """The unit of hopping, as given: the largest on the shortest bonds, or of all for a matrix or a file."""
+        return self.scaled.t
 
     @property
     def has_unit(self) -> bool:
@@ -146,23 +226,46 @@ class Model:
         return self.t != 1 or self.source is not None
 
     @property
-    def convention(self) -> str:
-        """The Hamiltonian with its sign, in a line."""
-        return convention(self)
+    def source(self) -> Source | None:
+        """The file that the model was read from, if any."""
+        return self.recipe.source
 
     @property
     def sign(self) -> int:
         return SIGNS[self.hopping_sign]
 
+    @property
+    def doping(self) -> float:
+        return self.scaled.doping
+
     @cached_property
+    def _signed_hoppings(self) -> dict[Shape, Hopping]:
+        return {bond: hopping_of(ratio, self.sign) for bond, ratio, _ in self.scaled.hoppings}
+
+    @cached_property
+    def hopping_flips_spin(self) -> bool:
+        return any(map(flips_spin, self._signed_hoppings.values()))
+
+    @cached_property
+    def hopping_matrices(self) -> dict[Shape, np.ndarray]:
+        """The coefficients [σ, σ′] of c†_iσ c_jσ′ on each bond (i, j)."""
+        return {bond: as_matrix(hopping) for bond, hopping in self._signed_hoppings.items()}
+
+    @cached_property
+    def hopping_sizes(self) -> dict[Shape, float]:
+        return {bond: size(hopping) for bond, hopping in self._signed_hoppings.items()}
+
+    @property
     def hoppings(self) -> dict[Shape, Hopping]:
-        """The coefficients of c†_i↑ c_j↑ and c†_i↓ c_j↓ on each bond (i, j), in units of t."""
-        return {bond: hopping_of(ratio, self.sign) for bond, ratio in self.ratios}
+        """The coefficients of c†_i↑ c_j↑ and c†_i↓ c_j↓ on each bond (i, j), if there are no others."""
+        if self.hopping_flips_spin:
+            raise InputError("this needs hoppings that keep the spin, and this model's flip it")
+        return self._signed_hoppings
 
     @cached_property
     def amplitudes(self) -> dict[Shape, float]:
-        """The coefficient of c†_i c_j on each bond, in units of t, if it is real and the same for both spins."""
-        if not (self.real and self.spin_symmetric):
+        """The coefficient of c†_i c_j on each bond, if it is real and the same for both spins."""
+        if any(up != down or up.imag for up, down in self.hoppings.values()):
             raise InputError("this model's hoppings are complex or depend on the spin; they are in `hoppings`")
         return {bond: up.real for bond, (up, _) in self.hoppings.items()}
 
@@ -172,55 +275,136 @@ class Model:
 
     @cached_property
     def repulsion(self) -> dict[Shape, float]:
-        """The coefficient of n_i n_j on each bond, in units of t."""
-        return dict(self.repulsion_ratios)
+        """V on each bond that has one."""
+        return self.scaled.of_bonds("V")
 
     @cached_property
+    def exchange(self) -> dict[Shape, float]:
+        """K on each bond that has one."""
+        return self.scaled.of_bonds("K")
+
+    def site_values(self, symbol: str) -> tuple[float, ...]:
+        """For each site of the cell "e", "hx", "hy" or "hz"; or "u", which is U_i / U."""
+        return self.scaled.of_sites(symbol, len(self.lattice.sites))
+
+    @property
+    def energies(self) -> tuple[float, ...]:
+        return self.site_values("e")
+
+    @property
+    def kinds(self) -> frozenset[str]:
+        """The symbols, as in `kinds.KINDS`, of what the model has besides hoppings and one U for all sites."""
+        return self.scaled.symbols
+
+    @cached_property
+    def bandwidth(self) -> float:
+        """W/t: the width of all bands of the hoppings together, both spins included. The other terms do not count."""
+        if self.hopping_flips_spin:
+            return bands.bandwidth(self.lattice, [self.hopping_matrices])
+        spins_differ = any(up != down for up, down in self.hoppings.values())
+        return bands.bandwidth(self.lattice, map(self.amplitudes_of, (0, 1) if spins_differ else (0,)))
+
+    # The starting terms, and what follows from them.
+
+    @cached_property
+    def start(self) -> StartingHamiltonian:
+        return starting_hamiltonian(self.lattice, self.scaled, self.sign)
+
+    @property
+    def terms(self) -> tuple[StartingTerm, ...]:
+        """Every term of one cell, adjoints included, in the local operators of the reference ensemble."""
+        return self.start.terms
+
+    @property
     def potentials(self) -> tuple[float, ...]:
-        """e_b + (1 − δ) Σ_j V_bj: the energy of an electron on each site of the cell, among the others."""
-        ends = [(site[-1], value) for bond, value in self.repulsion.items() for site in bond]
-        felt = [math.fsum(value for end, value in ends if end == b) for b in range(len(self.energies))]
-        return tuple(energy + (1 - self.doping) * others for energy, others in zip(self.energies, felt, strict=True))
+        """The energy of an electron on each site of the cell among the others, such as e_b + (1 − δ) Σ_j V_bj."""
+        return self.start.potentials
 
     @cached_property
     def orders(self) -> dict[Shape, int]:
         """The order in t/U that each hopping counts as in a truncation by target order."""
-        return dict(zip(self.hoppings, self.term_orders[0], strict=True))
+        return self.scaled.orders()[HOPPING]
+
+    @cached_property
+    def interaction_orders(self) -> dict[Shape, int]:
+        """The same for the other terms on two sites: the lowest on each bond that has any."""
+        found: dict[Shape, int] = {}
+        for term in self.terms:
+            if len(term.factors) == 2 and not term.is_hopping:
+                found[term.sites] = min(term.order, found.get(term.sites, term.order))
+        return dict(sorted(found.items()))
 
     @cached_property
     def repulsion_orders(self) -> dict[Shape, int]:
-        return dict(zip(self.repulsion, self.term_orders[1], strict=True))
-
-    @cached_property
-    def bandwidth(self) -> float:
-        """W/t: the width of all bands of the hoppings together, both spins included. Energies and V do not count."""
-        return bands.bandwidth(self.lattice, map(self.amplitudes_of, (0,) if self.spin_symmetric else (0, 1)))
+        return self.scaled.orders()["V"]
 
     @cached_property
     def graph(self) -> Graph:
         """All bonds that carry a hopping."""
-        return Graph(self.hoppings)
+        return Graph(self.orders)
 
     @cached_property
     def links(self) -> Graph:
-        """All bonds that carry a hopping or a repulsion."""
-        return Graph({*self.hoppings, *self.repulsion}) if self.repulsion else self.graph
+        """All bonds that carry any term."""
+        return Graph({*self.orders, *self.interaction_orders}) if self.interaction_orders else self.graph
 
     @cached_property
     def backbone(self) -> Graph:
-        """The bonds that distances are counted along: the shortest, and those a few steps cannot replace.
-
-        For a file in its own cell the strongest take the place of the shortest.
-        """
-        sizes = {bond: size(hopping) for bond, hopping in self.hoppings.items()}
-        by_size = self.source is not None and not self.source.by_shell
+        """The bonds that distances are counted along: the shortest, and those that a few steps cannot replace."""
+        sizes, by_size = self.hopping_sizes, self.recipe.by_size
         lengths = {bond: 1 / sizes[bond] if by_size else self.lattice.distance(*bond) for bond in sizes}
         return backbone(lengths, {bond for bond in sizes if sizes[bond] > 1 - 1e-13})
 
     @cached_property
+    def _stagger(self) -> Stagger | None:
+        return stagger(self.lattice, self.graph)
+
+    @property
+    def bipartite(self) -> bool:
+        """Whether every hopping joins two sublattices."""
+        return self._stagger is not None
+
+    def sublattice_sign(self, site: Site) -> int:
+        """(−1)^i of a bipartite model."""
+        assert self._stagger is not None
+        return self._stagger.sign(site)
+
+    @cached_property
+    def real(self) -> bool:
+        return not any(term.value.imag for term in self.terms)
+
+    @cached_property
+    def conserves_sz(self) -> bool:
+        return self._by_support.commute_with(local.SZ)
+
+    @cached_property
+    def spin_symmetric(self) -> bool:
+        """Whether spin SU(2) holds."""
+        return self._by_support.commute_with(local.SPLUS)
+
+    @cached_property
+    def pseudo_spin(self) -> bool:
+        """Whether the SU(2) of η pairing holds."""
+        return self._allows_particle_hole and self._by_support.commute_with(local.PAIR_PLUS, self._stagger)
+
+    @cached_property
+    def particle_hole(self) -> bool:
+        """Whether c → (−1)^i c† keeps H, up to a constant and a chemical potential."""
+        return self._allows_particle_hole and bool(self._by_support.kept_by(None, [PARTICLE_HOLE]))
+
+    @property
+    def _allows_particle_hole(self) -> bool:
+        return self.bipartite and not self.doping
+
+    @cached_property
+    def _by_support(self) -> TermsBySupport:
+        return TermsBySupport(self.terms)
+
+    @cached_property
     def group(self) -> tuple[Symmetry, ...]:
         """All that keeps H up to a constant and a chemical potential. The identity need not come first."""
-        return symmetry_group(self)
+        allowed = {"particle_hole": self._allows_particle_hole, "spin_turns": not self.conserves_sz}
+        return symmetry_group(self._by_support, self.lattice.symmetries, **allowed)
 
     @cached_property
     def symmetries(self) -> tuple[SpaceOp, ...]:
@@ -233,73 +417,49 @@ class Model:
         return tuple(dict.fromkeys(symmetry.space for symmetry in self.group))
 
     @cached_property
-    def real(self) -> bool:
-        return all(hopping == conjugated(hopping) for hopping in self.hoppings.values())
-
-    @cached_property
-    def conserves_sz(self) -> bool:
-        """Whether no term flips a spin."""
-        return True
-
-    @cached_property
-    def spin_symmetric(self) -> bool:
-        """Whether t↑ = t↓, so that spin SU(2) holds."""
-        return all(up == down for up, down in self.hoppings.values())
-
-    @cached_property
-    def pseudo_spin(self) -> bool:
-        """Whether the SU(2) of η pairing holds."""
-        return allows_pseudo_spin(self) and all(up == down.conjugate() for up, down in self.hoppings.values())
-
-    @cached_property
-    def particle_hole(self) -> bool:
-        """Whether c → (−1)^i c† keeps H: it is bipartite, half filled and real, with equal `potentials`."""
-        level = 2 * (max(self.potentials) - min(self.potentials)) < 1e-11
-        return self.doping == 0 and self.bipartite and self.real and level
-
-    @cached_property
     def hidden(self) -> SymmetriesUpToGauge:
         """The symmetries that hold up to a gauge transformation."""
-        return hidden_symmetries(self)
+        others = [term for term in self.terms if not term.is_hopping]
+        if any(op not in (local.N, local.D) for term in others for _, op in term.factors):
+            # A term with spins or pairs fixes the gauge.
+            reversal = bool(self._by_support.kept_by(None, [TIME_REVERSAL]))
+            return SymmetriesUpToGauge(self.spin_symmetric, reversal, self.pseudo_spin)
+        sites, hoppings = len(self.lattice.sites), self._signed_hoppings
+        reversal = gauge.time_reversal_up_to_gauge(sites, hoppings)
+        pseudo_spin = reversal and self._allows_particle_hole and TermsBySupport(others).commute_with(local.PAIR_PLUS)
+        return SymmetriesUpToGauge(gauge.spin_symmetric_up_to_gauge(sites, hoppings), reversal, pseudo_spin)
 
-    @cached_property
-    def _stagger(self) -> Stagger | None:
-        return stagger(self.lattice, self.graph)
-
-    @property
-    def bipartite(self) -> bool:
-        return self._stagger is not None
-
-    def sublattice_sign(self, site: Site) -> int:
-        """(−1)^i of a bipartite model."""
-        assert self._stagger is not None
-        return self._stagger.sign(site)
+    # As released.
 
     @cached_property
     def novel(self) -> bool:
-        """Whether it is more than real hoppings between equivalent sites in a plane, given as plain numbers.
+        """Whether the first release could not describe this model. Its default truncation is then a target order."""
+        return not first_release.knew(self.lattice, self.scaled, self.recipe, self.symmetries)
 
-        Such a model's default truncation is a target order.
-        """
-        entries, lattice = self.recipe.entries, self.lattice
-        return bool(
-            not (self.real and self.spin_symmetric)
-            or self.repulsion
-            or any(self.energies)
-            or lattice.coordinates == 3
-            or (lattice.name == "kagome" and is_built_in(lattice))
-            or len({op.images[0][-1] for op in self.symmetries}) < len(lattice.sites)
-            or entries.parameters
-            or entries.hopping_orders
-            or (self.source and not self.source.by_shell)
-        )
+    @property
+    def ratios(self) -> tuple[tuple[Shape, Ratio], ...]:
+        """(bond, t_ij / t), with t_ij in the model's own sign convention."""
+        return tuple((bond, ratio) for bond, ratio, _ in self.scaled.hoppings)
+
+    @property
+    def repulsion_ratios(self) -> tuple[tuple[Shape, float], ...]:
+        return tuple(self.repulsion.items())
+
+    @property
+    def term_orders(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        return tuple(self.orders.values()), tuple(self.repulsion_orders.values())
 
     @property
     def extras(self) -> tuple:
         """What a result depends on besides the lattice's numbers, `ratios` and the sign; nothing for a plain model."""
-        further = (self.repulsion_ratios, self.energies) if self.repulsion or any(self.energies) else ()
-        return further + ((self.backbone.bonds,) if self.source and not self.source.by_shell else ())
+        values = first_release.values_for_key(self.scaled, len(self.lattice.sites))
+        return (*values, self.backbone.bonds) if self.recipe.by_size else values
 
-    def describe(self) -> dict[str, Any]:
-        """The model as plain data, in units of t."""
-        return description(self)
+
+def _patch(lattice: Lattice, size: Any, boundary: Any, vacancies: Iterable[Any] | None) -> Patch | None:
+    if size is not None:
+        return Patch(lattice, size, "open" if boundary is None else boundary, () if vacancies is None else vacancies)
+    if boundary is not None or vacancies is not None:
+        given = "vacancies need" if boundary is None else "a boundary needs"
+        raise InputError(f'{given} a finite system: give its size, such as size = "8x8"')
+    return None

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from cutflow.lattice.cycles import connected
 from cutflow.lattice.lattice import Lattice, Shape, is_built_in
 from cutflow.model.entries import Entries, Values
+from cutflow.model.kinds import BOND_KINDS
 
 #: Shells that lie this close may be one that the cell has split: among the first three, and further out.
 _CLOSE = (0.05, 0.01)
@@ -32,18 +33,19 @@ def _split_shell(lattice: Lattice, what: str, count: int, values: dict) -> Itera
             return
 
 
-def doubts(entries: Entries, values: Values) -> Iterator[str]:
+def input_warnings(entries: Entries, values: Values) -> Iterator[str]:
     """Warnings, each with its mend."""
     lattice = entries.lattice
     if not is_built_in(lattice):
         if entries.hopping:
             yield from _split_shell(lattice, "hopping", len(entries.hopping), values.hoppings)
-        if entries.repulsion and entries.repulsion_by_shell:
-            yield from _split_shell(lattice, "repulsion", len(entries.repulsion), values.repulsion)
+        for kind in BOND_KINDS:
+            if entries.listed(kind) and entries.by_shell(kind):
+                yield from _split_shell(lattice, kind.argument, len(entries.listed(kind)), values.on_bonds[kind.symbol])
     bonds = [bond for bond, hopping in values.hoppings.items() if any(hopping)]
     if not connected(len(lattice.sites), lattice.dimension, bonds):
         shown = ", ".join(" to ".join(str(list(lattice.write_site(site))) for site in bond) for bond in bonds[:4])
         yield (
             f"the hoppings do not connect the lattice, which falls into decoupled parts: only the bonds {shown}"
-            f"{', …' * (len(bonds) > 4)} carry one. If that is not meant, add the missing shells or bonds"
+            f"{', …' if len(bonds) > 4 else ''} carry one. If that is not meant, add the missing shells or bonds"
         )

@@ -1,17 +1,21 @@
 """The symmetries of a model: whatever maps its starting terms to themselves."""
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import product
 from operator import mul
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
-from cutflow.lattice.cycles import gauge_equivalent
+import numpy as np
+
+from cutflow.algebra import local, multiplets
 from cutflow.lattice.graph import Graph
 from cutflow.lattice.lattice import Lattice, Shape, Site, SpaceOp, shape_of
-from cutflow.model.entries import Hopping, conjugated
+from cutflow.model.starting_terms import StartingTerm
 
-if TYPE_CHECKING:
-    from cutflow.model.hubbard import Model
+#: Values on one site are sums, and count as equal within this. Those on bonds are rounded, and must be equal.
+_SITE_TOLERANCE = 1e-11
 
 
 class Symmetry(NamedTuple):
@@ -29,15 +33,11 @@ class Symmetry(NamedTuple):
     spin_turn: int = 0
 
 
-class SymmetriesUpToGauge(NamedTuple):
-    """What holds once the phases of c_i↑ and c_i↓ are chosen well, and so holds or fails in every gauge alike."""
-
-    #: t↑ = t↓.
-    spin_symmetric: bool
-    #: t↑ = t↓*.
-    time_reversal: bool
-    #: That, with a bipartite, undoped model that has no repulsion and equal energies.
-    pseudo_spin: bool
+#: The fields of a `Symmetry` after its space operation.
+OnElectrons = tuple[bool, bool, bool, int]
+#: c↑ → c↓ and c↓ → −c↑, with complex conjugation.
+TIME_REVERSAL: OnElectrons = (True, True, False, 2)
+PARTICLE_HOLE: OnElectrons = (False, False, True, 0)
 
 
 class Stagger(NamedTuple):
@@ -68,54 +68,103 @@ def stagger(lattice: Lattice, graph: Graph) -> Stagger | None:
     return None
 
 
-def moved(op: SpaceOp, bond: Shape, hopping: Hopping) -> tuple[Shape, Hopping]:
-    """A bond's image and the hopping that it gets, which is conjugated if the bond is turned round."""
-    first, second = op(bond[0]), op(bond[1])
-    return shape_of((first, second)), hopping if first < second else conjugated(hopping)
+@cache
+def _local_matrix(flip: bool, particle_hole: bool, spin_turn: int) -> np.ndarray:
+    """Entry [a, b] is the share of the local operator b in the image of a."""
+    matrix = np.eye(local.COUNT, dtype=complex)
+    for is_used, (image, sign) in ((particle_hole, local.PARTICLE_HOLE), (flip, local.SPIN_FLIP)):
+        if is_used:
+            matrix = matrix @ (sign[:, None] * np.eye(local.COUNT)[image])
+    return matrix * np.array([1, 1j, -1, -1j])[-spin_turn * local.DN_CHANGE % 4]
 
 
-def _keeps(op: SpaceOp, values: Mapping[Shape, Any]) -> bool:
-    return all(values.get(op.shape(bond)) == value for bond, value in values.items())
+#: The sign that two odd operators gain when their order is turned round.
+_FERMION_SIGN = np.where(np.outer(local.ODD, local.ODD), -1, 1)
 
 
-def _with_space(model: "Model", op: SpaceOp) -> Iterator[Symmetry]:
-    """The symmetries with this space operation.
+def _image(tensor: np.ndarray, operation: OnElectrons, *, reversed_bond: bool) -> np.ndarray:
+    """The image of the terms on one site or one bond, whose values are indexed by their operators."""
+    flip, conjugate, particle_hole, spin_turn = operation
+    matrix = _local_matrix(flip, particle_hole, spin_turn)
+    image = (tensor.conj() if conjugate else tensor) @ matrix
+    if tensor.ndim == 1:
+        return image
+    image = matrix.T @ image
+    if particle_hole:  # A hopping joins the two sublattices, whose signs differ.
+        image = image * _FERMION_SIGN
+    return image.T * _FERMION_SIGN if reversed_bond else image
 
-    On a bipartite lattice c → (−1)^i c† conjugates each hopping, keeps V n̄_i n̄_j and reverses each potential.
+
+class TermsBySupport:
+    """The starting terms gathered by site and by bond, for asking what keeps them.
+
+    Supports with equal terms share one tensor of values, so that a large, uniform system costs little.
     """
-    if not all(_keeps(op, values) for values in (model.orders, model.repulsion, model.repulsion_orders)):
-        return
-    there = [image[-1] for image in op.images]
-    sums = [model.potentials[b] + model.potentials[image] for b, image in enumerate(there)]
-    keeps_energies = {
-        False: tuple(model.energies[image] for image in there) == model.energies,
-        True: model.bipartite and not model.doping and max(sums) - min(sums) < 1e-11,
-    }
-    images = dict(moved(op, bond, hopping) for bond, hopping in model.hoppings.items())
-    for flip, conjugate, particle_hole in product((False, True), repeat=3):
-        turned = {bond: hopping[::-1] if flip else hopping for bond, hopping in images.items()}
-        if conjugate != particle_hole:
-            turned = {bond: conjugated(hopping) for bond, hopping in turned.items()}
-        if keeps_energies[particle_hole] and turned == model.hoppings:
-            yield Symmetry(op, flip, conjugate, particle_hole)
+
+    def __init__(self, terms: Iterable[StartingTerm]) -> None:
+        gathered = defaultdict(list)
+        for term in terms:
+            if term.factors:
+                gathered[term.sites, term.in_u].append((tuple(op for _, op in term.factors), term.value, term.order))
+        numbers: dict[frozenset, int] = {}
+        #: The number of the tensor on each (sites, in_u).
+        self._content = {key: numbers.setdefault(frozenset(found), len(numbers)) for key, found in gathered.items()}
+        self._tensors, self._orders = [], []
+        for content in numbers:
+            tensor = np.zeros((local.COUNT,) * len(next(iter(content))[0]), complex)
+            for ops, value, _ in content:
+                tensor[ops] = value
+            self._tensors.append(tensor)
+            self._orders.append({(*sorted(multiplets.OF[list(ops)].tolist()), order) for ops, _, order in content})
+        self._known: dict[tuple[int, int, OnElectrons, bool], bool] = {}
+
+    def _maps(self, source: int, target: int, operation: OnElectrons, reversed_bond: bool) -> bool:
+        key = source, target, operation, reversed_bond
+        if key not in self._known:
+            image = _image(self._tensors[source], operation, reversed_bond=reversed_bond)
+            tolerance = _SITE_TOLERANCE if image.ndim == 1 else 0.0
+            same_values = np.abs(image - self._tensors[target]).max() <= tolerance
+            self._known[key] = same_values and self._orders[source] == self._orders[target]
+        return self._known[key]
+
+    def kept_by(self, space: SpaceOp | None, operations: Sequence[OnElectrons]) -> list[OnElectrons]:
+        """Those of the operations that keep the terms and their orders, when done together with `space`."""
+        left, checked = list(operations), set()
+        for (sites, in_u), source in self._content.items():
+            images = sites if space is None else tuple(space(site) for site in sites)
+            target = self._content.get((shape_of(images), in_u))
+            if target is None:
+                return []
+            is_reversed = images[0] > images[-1]
+            if (source, target, is_reversed) not in checked:
+                checked.add((source, target, is_reversed))
+                left = [operation for operation in left if self._maps(source, target, operation, is_reversed)]
+            if not left:
+                break
+        return left
+
+    def commute_with(self, generator: int, sublattices: Stagger | None = None) -> bool:
+        """Whether H(0) commutes with the sum over sites of a local operator, with alternating signs if given."""
+        table = local.commutator(generator)
+
+        def relative_sign(sites: Shape) -> int:
+            return sublattices.sign(sites[0]) * sublattices.sign(sites[-1]) if sublattices else 1
+
+        for number, sign in {(number, relative_sign(sites)) for (sites, _), number in self._content.items()}:
+            tensor = self._tensors[number]
+            change = tensor @ table if tensor.ndim == 1 else sign * tensor @ table + table.T @ tensor
+            if np.abs(change).max() > 1e-15 * np.abs(tensor).max():
+                return False
+        return True
 
 
-def symmetry_group(model: "Model") -> tuple[Symmetry, ...]:
-    """All that keeps H, and the orders of its terms, up to a constant and a chemical potential.
+def symmetry_group(
+    terms: TermsBySupport, spaces: Iterable[SpaceOp], *, particle_hole: bool, spin_turns: bool
+) -> tuple[Symmetry, ...]:
+    """All that keeps the terms, among the combinations of `spaces` with the operations that are allowed.
 
     It is a group, being the part of one that leaves something unchanged.
     """
-    return tuple(symmetry for op in model.lattice.symmetries for symmetry in _with_space(model, op))
-
-
-def allows_pseudo_spin(model: "Model") -> bool:
-    """Whether all but the phases of the hoppings allow the SU(2) of η pairing."""
-    return model.bipartite and not model.doping and not model.repulsion and len(set(model.energies)) == 1
-
-
-def hidden_symmetries(model: "Model") -> SymmetriesUpToGauge:
-    sites = len(model.lattice.sites)
-    reversal = gauge_equivalent(sites, {bond: (up, down.conjugate()) for bond, (up, down) in model.hoppings.items()})
-    return SymmetriesUpToGauge(
-        gauge_equivalent(sites, model.hoppings), reversal, reversal and allows_pseudo_spin(model)
-    )
+    either = (False, True)
+    operations = list(product(either, either, either if particle_hole else (False,), range(4 if spin_turns else 1)))
+    return tuple(Symmetry(space, *operation) for space in spaces for operation in terms.kept_by(space, operations))

@@ -1,37 +1,48 @@
 """A model in words, and as plain data."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from cutflow.lattice.file_lattice import FileLattice
-from cutflow.lattice.lattice import Shape, is_built_in
-from cutflow.model.entries import size
+from cutflow.lattice.lattice import Lattice, Shape, is_built_in
+from cutflow.model.hopping import Hopping, flips_spin, hopping_of, size
 from cutflow.model.input_warnings import neighbours
+from cutflow.model.kinds import BOND_KINDS, HOPPING, KINDS, SITE_KINDS, components
 from cutflow.model.orders import orders_of
-from cutflow.model.recipe import hopping_of
-
-if TYPE_CHECKING:
-    from cutflow.model.hubbard import Model
+from cutflow.model.recipe import Recipe
+from cutflow.model.scaled import ScaledValues
 
 
-def convention(model: "Model") -> str:
+def convention(values: ScaledValues, sign: int) -> str:
     """The Hamiltonian with its sign."""
-    hopping = "t c†c" if model.real else "(t c†_i c_j + h.c.)"
-    further = " + Σ V n n" * bool(model.repulsion) + " + Σ e n" * any(model.energies)
-    return f"H = {'+' if model.sign > 0 else '−'}Σ {hopping} + U Σ n↑n↓{further}"
+    hoppings = [hopping_of(ratio) for _, ratio, _ in values.hoppings]
+    if any(map(flips_spin, hoppings)):
+        hopping = "(t_σσ′ c†_iσ c_jσ′ + h.c.)"
+    elif any(value.imag for coefficients in hoppings for value in coefficients):
+        hopping = "(t c†_i c_j + h.c.)"
+    else:
+        hopping = "t c†c"
+    further = dict.fromkeys(kind.formula for kind in KINDS if kind.symbol in values.symbols)
+    same_u = [] if "u" in values.symbols else ["+ U Σ n↑n↓"]
+    return " ".join([f"H = {'+' if sign > 0 else '−'}Σ {hopping}", *same_u, *further])
 
 
-def heading(model: "Model") -> str:
-    """Lattice, doping and convention. On the user's own lattice it says how many neighbours the shells have."""
-    lattice, shells = model.lattice, len(model.recipe.entries.hopping or ())
-    words = f"{lattice.name} lattice"
+def lattice_in_words(recipe: Recipe) -> str:
+    """On the user's own lattice it says how many neighbours the shells have."""
+    lattice, shells = recipe.entries.lattice, len(recipe.entries.hopping or ())
+    count = len(lattice.sites)
     if isinstance(lattice, FileLattice):
-        count = len(lattice.sites)
-        words = f"{lattice.name}, {lattice.dimension}D with {count} site{'s' * (count > 1)} a cell"
+        words = f"{lattice.name}, {lattice.dimension}D with {count} {'sites' if count > 1 else 'site'} a cell"
+    elif not lattice.dimension:
+        words = f"{lattice.name} of {count} sites"
+    else:
+        words = f"{lattice.name} lattice"
     if shells and not is_built_in(lattice):
         counts = ", ".join(f"{neighbours(lattice, shell):g}" for shell in lattice.shells(shells))
         words += f" with {counts} neighbours {'in its first shell' if shells == 1 else 'by shell'}"
-    doping = f", doping {model.doping:g}" if model.doping else ""
-    return f"{words}{doping}; {model.convention} (hopping_sign = {model.hopping_sign})"
+    for patch in recipe.patches:
+        per_cell = " per cell" if patch.dimension else ""
+        words += f", {patch.box.size_text} ({', '.join(patch.boundary)}), {len(patch.sites)} sites{per_cell}"
+    return words
 
 
 def written(value: complex, digits: int = 14) -> float | str:
@@ -39,28 +50,34 @@ def written(value: complex, digits: int = 14) -> float | str:
     return f"{value.real:.{digits}g}{value.imag:+.{digits}g}j" if value.imag else value.real
 
 
-def description(model: "Model") -> dict[str, Any]:
+def _written_hopping(hopping: Hopping) -> list[Any]:
+    up, down, *flips = map(written, hopping)
+    if flips:
+        return [[[up, flips[0]], [flips[1], down]]]
+    return [up] if up == down else [up, down]
+
+
+def description(lattice: Lattice, values: ScaledValues, hopping_sign: str) -> dict[str, Any]:
     """The arguments that build the model, in units of t. Those that are at their default are left out."""
 
     def ends(bond: Shape) -> list[Any]:
-        return [model.lattice.write_site(site) for site in bond]
+        return [lattice.write_site(site) for site in bond]
 
-    bonds = []
-    for bond, ratio in model.ratios:
-        up, down = hopping_of(ratio)
-        bonds.append([*ends(bond), *map(written, (up,) if up == down else (up, down))])
+    hoppings, orders = {bond: hopping_of(ratio) for bond, ratio, _ in values.hoppings}, values.orders()
     found = {
-        "lattice": model.lattice.describe(),
-        "bonds": bonds,
-        "hopping_sign": model.hopping_sign,
-        "doping": model.doping,
+        "lattice": lattice.describe(),
+        "bonds": [[*ends(bond), *_written_hopping(hopping)] for bond, hopping in hoppings.items()],
+        "hopping_sign": hopping_sign,
+        "doping": values.doping,
     }
-    if model.repulsion:
-        found["repulsion"] = [[*ends(bond), value] for bond, value in model.repulsion.items()]
-        found["repulsion_orders"] = list(model.repulsion_orders.values())
-    if any(model.energies):
-        found["energies"] = list(model.energies)
-    sizes = {bond: size(hopping) for bond, hopping in model.hoppings.items()}
-    if model.orders != orders_of(sizes, max(sizes.values()), {}):
-        found["hopping_orders"] = list(model.orders.values())
+    for kind in BOND_KINDS:
+        if kind.symbol in values.symbols:
+            found[kind.argument] = [[*ends(bond), value] for bond, value in values.of_bonds(kind.symbol).items()]
+            found[f"{kind.argument}_orders"] = list(orders[kind.symbol].values())
+    for argument in dict.fromkeys(kind.argument for kind in SITE_KINDS if kind.symbol in values.symbols):
+        columns = [values.of_sites(kind.symbol, len(lattice.sites)) for kind in components(argument)]
+        found[argument] = list(columns[0]) if len(columns) == 1 else list(map(list, zip(*columns, strict=True)))
+    sizes = {bond: size(hopping) for bond, hopping in hoppings.items()}
+    if orders[HOPPING] != orders_of(sizes, max(sizes.values()), {}):
+        found["hopping_orders"] = list(orders[HOPPING].values())
     return found

@@ -6,6 +6,7 @@ from dataclasses import astuple
 from typing import Any
 
 from cutflow.flow.state import Precision
+from cutflow.model.first_release import RELEASED_KINDS
 from cutflow.model.hubbard import Model
 from cutflow.truncation.by_order.observable import ObservableSupports
 from cutflow.truncation.supports import Supports
@@ -18,19 +19,24 @@ def digest(*content: Any) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:20]
 
 
-def _beyond_hoppings(model: Model) -> tuple:
-    """What else decides the equations. It is empty for real hoppings alone, whose keys are those of format 1."""
-    uneven = max(model.potentials) - min(model.potentials) > 1e-12
-    if model.real and model.spin_symmetric and not model.repulsion and not any(model.energies):
+def _starting_terms(model: Model) -> tuple:
+    """What decides the equations besides the hoppings' bonds: the symmetry, and which terms there are."""
+    flags = [bool(flag) for flag in (model.real, model.spin_symmetric, model.pseudo_spin)]
+    if model.hopping_flips_spin or not model.kinds <= RELEASED_KINDS:
+        return model.group, sorted((term.factors, term.order, term.in_u) for term in model.terms), flags
+    # The models of earlier releases keep their keys.
+    if model.real and model.spin_symmetric and not model.kinds:
         return ()
-    flags = (model.real, model.spin_symmetric, model.pseudo_spin, uneven, any(model.energies))
-    return (([symmetry[:4] for symmetry in model.group], sorted(model.repulsion), list(map(bool, flags))),)
+    uneven = max(model.potentials) - min(model.potentials) > 1e-12
+    return (
+        ([symmetry[:4] for symmetry in model.group], sorted(model.repulsion), [*flags, uneven, "e" in model.kinds]),
+    )
 
 
 def system_key(supports: Supports, symmetry: str) -> str:
     """The equations depend on which bonds there are and on their symmetry, but not on the hoppings' values."""
     model, truncation = supports.model, supports.truncation
-    structure = (model.lattice.dimension, model.symmetries, model.graph.bonds, model.doping, *_beyond_hoppings(model))
+    structure = (model.lattice.dimension, model.symmetries, model.graph.bonds, model.doping, *_starting_terms(model))
     return digest(ALGORITHM_VERSION, structure, supports.key(), truncation.keep, truncation.passive, symmetry)
 
 

@@ -32,7 +32,7 @@ def _walk_length(model: Model, order: int) -> int:
     A V may join two groups of sites that have two hops each or more, and the walk then crosses it twice. In a doped
     ensemble it may also reach a site without any hop.
     """
-    return order + (order - 2) // (1 if model.doping else 3) * bool(model.repulsion)
+    return order + (order - 2) // (1 if model.doping else 3) * bool(model.interaction_orders)
 
 
 class ClusterSupports(Supports):
@@ -43,7 +43,7 @@ class ClusterSupports(Supports):
 
     def __init__(self, model: Model, truncation: Truncation) -> None:
         super().__init__(model, truncation)
-        self.orders, self.repulsion_orders = dict.fromkeys(model.hoppings, 1), dict.fromkeys(model.repulsion, 1)
+        self.orders, self.repulsion_orders = dict.fromkeys(model.orders, 1), dict.fromkeys(model.interaction_orders, 1)
         self._clusters: set[Shape] = set()
         self._kept: set[Shape] = {()}
         length, most = _walk_length(model, truncation.order or 0), truncation.max_sites
@@ -133,7 +133,7 @@ class ClusterSupports(Supports):
         for steps, shape in model.links.closed_walks(_walk_length(model, MAX_ORDER) + 1):
             if shape not in self._kept:
                 order = max(n for n in range(MAX_ORDER + 1) if _walk_length(model, n) < steps)
-                only_even_orders = model.bipartite and not model.repulsion
+                only_even_orders = model.bipartite and not model.interaction_orders
                 return order - order % 2 if only_even_orders else order
         return MAX_ORDER
 

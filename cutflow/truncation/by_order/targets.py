@@ -40,7 +40,7 @@ class TargetSupports(Supports):
         # With an order of N/2 at most, every bond has its own exchange.
         cap = truncation.target_order // 2
         self.orders = {bond: min(order, cap) for bond, order in model.orders.items()}
-        self.repulsion_orders = {bond: min(order, cap) for bond, order in model.repulsion_orders.items()}
+        self.repulsion_orders = {bond: min(order, cap) for bond, order in model.interaction_orders.items()}
         self._growths: dict[tuple[int, int], KeptPatterns] = {}
 
     def __getstate__(self) -> dict[str, Any]:
