@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from cutflow.errors import InputError, choice, unknown
+from cutflow.inputs.arrays import array_of, read_array
 from cutflow.inputs.schemes import config_path, scheme_files
 from cutflow.inputs.text import plain, read_text
 from cutflow.inputs.wannier import WannierModel, read_model, read_wannier
@@ -23,7 +24,9 @@ MAX_BYTES = 1 << 20
 KEYS = {
     "model": (
         *("lattice", "hopping", "bonds", "hopping_sign", "doping", "repulsion", "energies"),
-        *("hopping_orders", "repulsion_orders", "parameters", "wannier", "wannier_shells"),
+        *("exchange", "field", "u_factors", "size", "boundary", "vacancies"),
+        *("matrix", "spinors", "positions"),
+        *("hopping_orders", "repulsion_orders", "exchange_orders", "parameters", "wannier", "wannier_shells"),
         *("wannier_cutoff", "wannier_noise", "wannier_sites", "wannier_spins"),
     ),
     "truncation": (
@@ -40,7 +43,7 @@ _NUMERIC = {
     *("hopping", "bonds", "wannier_shells", "doping", "vectors", "sites", "order", "clusters", "max_sites"),
     *("t", "accuracy", "stop", "ell_max", "depth", "threads", "checkpoint_every"),
     *("repulsion", "energies", "hopping_orders", "repulsion_orders", "target_order", "charge_order"),
-    *("wannier_cutoff", "wannier_noise"),
+    *("wannier_cutoff", "wannier_noise", "exchange", "exchange_orders", "vacancies", "positions"),
 }
 
 
@@ -133,7 +136,23 @@ def _from_file(table: dict[str, Any], folder: Path) -> WannierModel:
     return read_model(file, **options, **table)
 
 
+def _from_matrix(table: dict[str, Any], folder: Path) -> Model:
+    """The model of a table with `matrix`, which like `positions` is a list of rows or the name of a file."""
+    if "matrix" not in table:
+        raise InputError('spinors and positions belong to a hopping matrix, as in matrix = "h.npy"')
+    arrays = {}
+    for key in {"matrix", "positions"} & table.keys():
+        given = table.pop(key)
+        arrays[key] = read_array(folder / Path(given).expanduser()) if isinstance(given, str) else array_of(key, given)
+    spinors = _yes_or_no("spinors", table.pop("spinors", False))
+    return Model.from_matrix(arrays["matrix"], positions=arrays.get("positions"), spinors=spinors, **table)
+
+
 def _model(table: dict[str, Any], folder: Path) -> WannierModel:
+    if table.keys() & {"matrix", "spinors", "positions"}:
+        if any(key.startswith("wannier") for key in table):
+            raise InputError("give the hoppings by a Wannier90 file or by a matrix, not both; see wannier_spins")
+        return WannierModel(_from_matrix(table, folder), None)
     if isinstance(table.get("lattice"), dict):
         table["lattice"] = _table("the lattice", table["lattice"], ("vectors", "sites", "name"))
         if "vectors" not in table["lattice"]:
