@@ -35,7 +35,13 @@ class Kind(NamedTuple):
 
 
 # In both directions together: −2 (S_i·S_j + n_i n_j / 4), and the hopping of a pair.
-_DIRECT_EXCHANGE = ((-0.25, ("sz", "sz")), (-1, ("s+", "s-")), (-0.25, ("number", "number")), (1, ("pair+", "pair-")))
+_DIRECT_EXCHANGE = (
+    (-0.25, ("sz", "sz")),
+    (-0.5, ("s+", "s-")),
+    (-0.5, ("s-", "s+")),
+    (-0.25, ("number", "number")),
+    (1, ("pair+", "pair-")),
+)
 
 KINDS = (
     Kind("u", "u_factors", "+ Σ U_i n↑n↓", ((1, ("double",)),), in_u=True),
