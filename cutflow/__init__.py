@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from cutflow._version import __version__
 from cutflow.errors import CutflowError, InputError
+from cutflow.messages import give_each_warning_once as _give_each_warning_once
 
 if TYPE_CHECKING:
     from cutflow.api.fit_result import Fit
@@ -57,6 +58,9 @@ _HOMES = {
     "load_config": "inputs.config",
     "read_model": "inputs.wannier",
 }
+
+
+_give_each_warning_once()
 
 
 def __getattr__(name: str) -> Any:

@@ -11,9 +11,24 @@ from hypothesis import settings
 
 import cutflow
 from cutflow.cli.main import run
+from cutflow.messages import give_each_warning_once
+from tests import usage
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--list-unused", action="store_true", help="List the options and arguments that no test ran.")
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(usage.Usage())
+
+
+@pytest.fixture(autouse=True)
+def _fresh_warnings():
+    give_each_warning_once()
 
 
 @pytest.fixture(autouse=True)
@@ -57,7 +72,9 @@ def cli(capsys):
 
     def call(line, *more):
         capsys.readouterr()
-        status = run([*line.split(), *map(str, more)])
+        arguments = [*line.split(), *map(str, more)]
+        status = run(arguments)
+        usage.record_command(arguments, status)
         return Outcome(status, *capsys.readouterr())
 
     return call
@@ -78,3 +95,4 @@ def spawn():
     for process in started:
         process.kill()
         process.communicate()
+        usage.record_command(process.args[3:], process.returncode)

@@ -3,7 +3,6 @@
 import contextlib
 import gc
 import io
-import logging
 import os
 import signal
 import sys
@@ -14,23 +13,11 @@ import click
 
 from cutflow.cli import waiting
 from cutflow.cli.commands import cli
+from cutflow.cli.standard_error import printing_messages
 from cutflow.errors import CutflowError, InputError
 
 _INTERRUPTED = "interrupted; finished work is kept, and the same command continues from it"
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
-
-
-class _Messages(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno < logging.INFO:
-            if hasattr(record, "activity"):
-                waiting.LINE.activity = record.getMessage() if record.activity else None
-            return
-        text = "warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
-        # Through tqdm, if it is loaded, so that a progress bar is not torn.
-        bars = getattr(sys.modules.get("tqdm"), "tqdm", None)
-        with waiting.LINE.cleared():
-            (bars.write if bars else print)(text, file=sys.stderr)
 
 
 def _fail(message: str, status: int) -> int:
@@ -41,12 +28,9 @@ def _fail(message: str, status: int) -> int:
 
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit status: 0 done, 2 bad input, 1 anything else."""
-    log, handler = logging.getLogger("cutflow"), _Messages()
-    level = log.level
-    log.addHandler(handler)
-    log.setLevel(logging.DEBUG)
     try:
-        status = cli.main(arguments, prog_name="cutflow", standalone_mode=False) or 0
+        with printing_messages():
+            status = cli.main(arguments, prog_name="cutflow", standalone_mode=False) or 0
         sys.stdout.flush()
         return status
     except click.exceptions.NoArgsIsHelpError as error:
@@ -65,9 +49,6 @@ def run(arguments: Sequence[str] | None = None) -> int:
         return 1
     except OSError as error:
         return _fail(str(error), 1)
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
 
 
 def main() -> None:

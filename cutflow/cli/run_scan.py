@@ -53,25 +53,44 @@ def _truncations(request: Request, models: list[Model]) -> list[Truncation]:
     return cached or [request.for_model(general, []).pipeline().truncation]
 
 
-@contextlib.contextmanager
-def _at(setting: Setting) -> Iterator[None]:
-    """Make messages and errors say which model they are about."""
-    where = f"at {scan.describe(setting)}: "
-
-    def prefix(record: logging.LogRecord) -> bool:
-        record.msg, record.args = where + record.getMessage(), ()
-        return True
-
-    log.addFilter(prefix)
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}{error}") from error
-    finally:
-        log.removeFilter(prefix)
+def _some(settings: list[Setting]) -> str:
+    words = list(map(scan.describe, settings))
+    return "; ".join(words if len(words) < 4 else [words[0], f"{len(words) - 2} more", words[-1]])
 
 
-def _solve_ahead(requests: list[tuple[Setting, Request]], command: str) -> None:
+class _ScanMessages:
+    """Makes messages and errors say which model they are about. A warning that several models share comes once."""
+
+    def __init__(self) -> None:
+        self._warnings: dict[str, list[Setting]] = defaultdict(list)
+
+    @contextlib.contextmanager
+    def at(self, setting: Setting) -> Iterator[None]:
+        where = f"at {scan.describe(setting)}: "
+
+        def intercept(record: logging.LogRecord) -> bool:
+            text = record.getMessage()
+            if record.levelno != logging.WARNING:
+                record.msg, record.args = where + text, ()
+                return True
+            if setting not in self._warnings[text]:
+                self._warnings[text].append(setting)
+            return False
+
+        log.filters.insert(0, intercept)  # It must come before the filter that drops repeated warnings.
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{where}{error}") from error
+        finally:
+            log.removeFilter(intercept)
+
+    def give_warnings(self) -> None:
+        for text, settings in self._warnings.items():
+            log.warning("at %s: %s", _some(settings), text)
+
+
+def _solve_ahead(requests: list[tuple[Setting, Request]], command: str, messages: _ScanMessages) -> None:
     """Solve in one batch the points that the command is going to ask for, model by model."""
     listing = {name for name, value in requests[0][1].values.items() if value}
     if command in ("generate", "series") or "definitions" in listing:
@@ -80,7 +99,7 @@ def _solve_ahead(requests: list[tuple[Setting, Request]], command: str) -> None:
         run_observable.wanted(requests[0][1])  # It refuses a bad operator.
     grids: list[tuple[Job, list[float]]] = []
     for setting, request in requests:
-        with _at(setting):
+        with messages.at(setting):
             for pipeline in request.pipelines:
                 grid = request.grid if command == "solve" else request.grid_for(pipeline)
                 pipeline.solved()  # It fails if the truncation does not suit the model.
@@ -97,12 +116,7 @@ def _lines(texts: list[tuple[Setting, str]]) -> str:
     for setting, text in texts:
         for line in text.splitlines():
             where[line].append(setting)
-
-    def some(settings: list[Setting]) -> str:
-        words = list(map(scan.describe, settings))
-        return "; ".join(words if len(words) < 4 else [words[0], f"{len(words) - 2} more", words[-1]])
-
-    return "\n".join(line if len(at) == len(texts) else f"{line} (at {some(at)})" for line, at in where.items())
+    return "\n".join(line if len(at) == len(texts) else f"{line} (at {_some(at)})" for line, at in where.items())
 
 
 def _with_isotropy(rows: list[Row]) -> list[Row]:
@@ -131,21 +145,33 @@ def _joined(tables: list[tuple[Setting, Table]]) -> Table:
     )
 
 
-def over_scan(request: Request, body: Callable[[Request], int]) -> int:
-    """Run a command's body for each model, and print what they show as one table."""
+def _tables_by_model(
+    request: Request, body: Callable[[Request], int], messages: _ScanMessages
+) -> tuple[int, list[list[tuple[Setting, Table]]]]:
+    """The exit status, and the tables that each model shows."""
     settings = _settings(request.model, request.values["scan"])
     models = [scan.model_at(request.model, setting) for setting in settings]
     truncations, requests = _truncations(request, models), []
     for setting, model in zip(settings, models, strict=True):
-        with _at(setting):
+        with messages.at(setting):
             requests.append((setting, request.for_model(model, truncations)))
     if len({model.t for model in models}) > 1 and (not request.absolute or request.unit_name in ("t", "J0")):
         log.warning("the leading hopping t changes along this scan, and U/t and the unit t follow it")
-    _solve_ahead(requests, body.__name__)
+    _solve_ahead(requests, body.__name__, messages)
     status, shown = 0, []
     for setting, each in requests:
-        with _at(setting):
+        with messages.at(setting):
             status = max(status, body(each))
         shown.append([(setting, table) for tables in each.shown or () for table in tables])
+    return status, shown
+
+
+def over_scan(request: Request, body: Callable[[Request], int]) -> int:
+    """Run a command's body for each model, and print what they show as one table."""
+    messages = _ScanMessages()
+    try:
+        status, shown = _tables_by_model(request, body, messages)
+    finally:
+        messages.give_warnings()
     print_tables([_joined(list(filter(None, tables))) for tables in zip_longest(*shown)], request.format)
     return status
