@@ -14,7 +14,6 @@ from cutflow.compiled.parallel import ParallelMap
 from cutflow.errors import InputError
 from cutflow.lattice.lattice import Shape, shape_of
 from cutflow.model.hubbard import Model
-from cutflow.model.start import starting_patterns
 from cutflow.truncation.by_order import pattern_rows
 from cutflow.truncation.supports import Supports, largest_shapes
 from cutflow.truncation.truncation import MAX_ORDER, Truncation
@@ -42,8 +41,7 @@ class ClusterSupports(Supports):
     clusters_caption = ""
 
     def __init__(self, model: Model, truncation: Truncation) -> None:
-        super().__init__(model, truncation)
-        self.orders, self.repulsion_orders = dict.fromkeys(model.orders, 1), dict.fromkeys(model.interaction_orders, 1)
+        super().__init__(model, truncation, order_cap=1)
         self._clusters: set[Shape] = set()
         self._kept: set[Shape] = {()}
         length, most = _walk_length(model, truncation.order or 0), truncation.max_sites
@@ -105,9 +103,8 @@ class ClusterSupports(Supports):
     def generator_patterns(self, spin_order: int, charge_order: int, parallel_map: ParallelMap) -> list[np.ndarray]:
         from cutflow.truncation.by_order.growth import MOST_PRODUCTS, hamiltonian_growth
 
-        start = starting_patterns(self.model, self.orders, self.repulsion_orders)
         sites, targets = len(self.shapes[-1]), (max(spin_order, charge_order), charge_order)
-        growth = hamiltonian_growth(self.model, start, self.orders, targets, sites, parallel_map, MOST_PRODUCTS)
+        growth = hamiltonian_growth(self.start, targets, sites, parallel_map, MOST_PRODUCTS)
         number = pattern_rows.Index(pattern_rows.from_shapes(self.shapes, sites))
         return [layer[number(pattern_rows.supports(layer)) >= 0] for layer in growth.layers]
 

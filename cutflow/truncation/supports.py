@@ -12,6 +12,7 @@ from cutflow.errors import InputError
 from cutflow.lattice.lattice import Shape, built_in_lattice, translate
 from cutflow.model.hubbard import Model
 from cutflow.truncation.by_order.pattern_rows import KeptPatterns, PatternCounts
+from cutflow.truncation.by_order.starting_orders import StartingOrders
 from cutflow.truncation.truncation import Truncation
 
 
@@ -22,22 +23,23 @@ class Supports(ABC):
     supports, and `TargetSupports` those that an order in t/U needs. `kinds.supports_of` makes the right one.
     """
 
-    #: The order in t/U that each hopping, and each interaction on a bond, counts as.
-    orders: dict[Shape, int]
-    repulsion_orders: dict[Shape, int]
     #: Some truncations have no sharp range, but a tail of ever smaller terms. This is the extension at which the
     #: tail is taken to begin; None if the range is sharp.
     tail_extension: int | None
     #: The words that follow the scheme's name above a drawing of its `clusters`.
     clusters_caption: str
 
-    def __init__(self, model: Model, truncation: Truncation) -> None:
+    def __init__(self, model: Model, truncation: Truncation, order_cap: int) -> None:
+        """No term of the model counts as an order above `order_cap`."""
         if truncation.lattice and built_in_lattice(truncation.lattice) != model.lattice:
             raise InputError(
                 f"the scheme '{truncation.name}' is for the {truncation.lattice} lattice; on the "
                 f"{model.lattice.name} lattice give an order, as in the schemes 'target-6' and 'order-4'"
             )
         self.model, self.truncation = model, truncation
+        self.start = StartingOrders(model, order_cap)
+        #: The order in t/U that each hopping, and each interaction on a bond, counts as.
+        self.orders, self.repulsion_orders = self.start.hops, self.start.interactions
 
     # What is kept.
 

@@ -1,174 +1,241 @@
-"""The kernel that commutes patterns, and keeps the results from which a target can still be reached."""
+"""The kernel that commutes patterns, and keeps the results from which a target can still be reached.
+
+`pattern_rows` gives the bits of a row, and `return_costs` explains charge ends and their cost.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cutflow.algebra.multiplets import ANTICOMMUTES, COMMUTES, IN_AB, IN_BA, MASK, PSEUDO_SPIN, RAISE, SPIN
+from cutflow.algebra import multiplets
+from cutflow.algebra.multiplets import ANTICOMMUTES, COMMUTES, IN_AB, IN_BA, MASK, NONE, PSEUDO_SPIN, RAISE, SPIN
 from cutflow.compiled.jit import inner, kernel
-from cutflow.truncation.by_order.pattern_rows import CELL_BITS, EMPTY, FIXED, MOVED, SITE_SHIFT
+from cutflow.truncation.by_order.pattern_rows import CELL_BITS, EMPTY, FIXED, MOVED, PLACE, SITE_SHIFT
+from cutflow.truncation.by_order.return_costs import UNLIMITED, PairCosts
 
-#: As a budget, this keeps every result. As a cost, it says that there is no way.
-UNLIMITED = 1000
-_IN_CELL = (1 << CELL_BITS) - 1
+#: The columns of `CommutatorTables.outcomes`. The last two count the charge ends that a multiplet leaves and needs.
+_KIND, _FLAGS, _MADE, _NEEDED = range(4)
+#: The rows of `Workspace.lists`.
+_UNION, _CHOICE, _END_SITE, _END_KIND, _PAIRED = range(5)
+#: The columns of an array of anchors. See `commute`.
+ROW, LAST_SITE, FIRST_MATCH, END_OF_MATCHES = range(4)
+#: This many ends are more than any budget allows.
+_TOO_MANY = 4 * UNLIMITED
 
 
 class CommutatorTables(NamedTuple):
-    """What decides whether a commutator of two patterns holds a third, and what that costs.
+    """What decides whether the commutator of two patterns holds a third, and what that costs.
 
-    A product of the multiplets a and b on a site has `outcome_count[a, b]` results, the n-th being the multiplet
-    `outcome[a, b, n]` with the `flags` of `multiplets.outcomes`. `ends[kind]` is (made, needed). A pattern of
-    even operators vanishes by symmetry if `empty[spins, pseudo-spins]`. Two charge ends whose sites have the key
-    `pairs[n]` cost `costs[n, 0]` if they are of one kind, and else `costs[n, 1]`.
+    Let a and b be the multiplets of two factors on one site. `outcomes[8 a + b, n]` describes the n-th multiplet in
+    their product: its number, its flags from `multiplets.outcomes`, and its charge ends. Those with few ends come
+    first, and the list closes with one that has too many. A pattern of even operators vanishes by symmetry if
+    `vanishes[spins, pseudo-spins]`, with the numbers of sites that have these multiplets.
     """
 
-    outcome_count: np.ndarray
-    outcome: np.ndarray
-    flags: np.ndarray
-    ends: np.ndarray
-    empty: np.ndarray
-    pairs: np.ndarray
-    costs: np.ndarray
+    outcomes: np.ndarray
+    vanishes: np.ndarray
+    pair_keys: np.ndarray
+    pair_costs: np.ndarray
+
+
+def commutator_tables(doping: float, vanishes: np.ndarray, costs: PairCosts) -> CommutatorTables:
+    flags, count = multiplets.outcomes(doping), len(multiplets.MEMBERS)
+    outcomes = np.full(((MASK + 1) ** 2, count + 1, 4), _TOO_MANY)
+    by_ends = np.argsort(multiplets.MADE + multiplets.NEEDED, kind="stable").tolist()
+    for a, b in np.ndindex(count, count):
+        for n, kind in enumerate(kind for kind in by_ends if flags[a, b, kind]):
+            outcomes[a * (MASK + 1) + b, n] = kind, flags[a, b, kind], multiplets.MADE[kind], multiplets.NEEDED[kind]
+    return CommutatorTables(outcomes, vanishes, *costs)
 
 
 class Workspace(NamedTuple):
-    """Scratch: the union's entries and the result chosen on each; the charge ends, their costs and their pairing."""
+    """Room for one product at a time.
 
-    union: np.ndarray
-    choice: np.ndarray
-    end_site: np.ndarray
-    end_kind: np.ndarray
-    paired: np.ndarray
+    The rows of `lists` hold: the entries of the union of both factors; the outcome chosen on each of its sites; the
+    site and the kind of each charge end of the result; and the ends that are paired so far, two by two.
+    `cost[i, j]` is that of pairing the ends i < j.
+    """
+
+    lists: np.ndarray
     cost: np.ndarray
 
 
 def new_workspace(width: int) -> Workspace:
-    lists = np.zeros((5, 4 * width), np.int64)
-    return Workspace._make([*lists, np.zeros((4 * width, 4 * width), np.int64)])
+    return Workspace(np.zeros((5, 4 * width), np.int64), np.zeros((4 * width, 4 * width), np.int64))
 
 
 @inner
-def _count_ends(rule: CommutatorTables, row: np.ndarray) -> int:
-    count = 0
-    for entry in row:
-        count += rule.ends[entry & MASK, 0] + rule.ends[entry & MASK, 1]
-    return count
-
-
-@inner
-def _can_return(rule: CommutatorTables, workspace: Workspace, ends: int, budget: int) -> bool:
-    """Whether the charge ends can be paired off at a cost within the budget, by a search with backtracking."""
+def _can_return(tables: CommutatorTables, workspace: Workspace, ends: int, budget: int) -> bool:
+    """Whether the listed charge ends can be paired off at a cost within the budget."""
+    lists, cost = workspace
     for i in range(ends):
+        place = lists[_END_SITE, i] & PLACE
         for j in range(i + 1, ends):
-            own = workspace.end_site[i] & _IN_CELL
-            key = ((workspace.end_site[j] - workspace.end_site[i] + own) << CELL_BITS) + own
-            at, end = 0, len(rule.pairs) - 1
-            while at < end:
-                middle = (at + end) >> 1
-                at, end = (middle + 1, end) if rule.pairs[middle] < key else (at, middle)
-            unlike = workspace.end_kind[i] ^ workspace.end_kind[j]
-            workspace.cost[i, j] = rule.costs[at, unlike] if rule.pairs[at] == key else UNLIMITED
-    used = depth = j = 0
+            key = ((lists[_END_SITE, j] - lists[_END_SITE, i] + place) << CELL_BITS) + place
+            low, high = 0, len(tables.pair_keys) - 1
+            while low < high:
+                middle = (low + high) >> 1
+                if tables.pair_keys[middle] < key:
+                    low = middle + 1
+                else:
+                    high = middle
+            unlike = lists[_END_KIND, i] ^ lists[_END_KIND, j]
+            cost[i, j] = tables.pair_costs[low, unlike] if tables.pair_keys[low] == key else UNLIMITED
+    # Give the first free end i the next partner j that the budget allows. If there is none, undo the last pair.
+    used = paired = j = 0  # Bit n of `used` says that end n has a partner.
     slack = budget - ends // 2  # Every pair costs at least 1.
-    while depth < ends:
+    while paired < ends:
         i = 0
         while used >> i & 1:
             i += 1
         j = max(i, j) + 1
-        while j < ends and (used >> j & 1 or workspace.cost[i, j] - 1 > slack):
+        while j < ends and (used >> j & 1 or cost[i, j] - 1 > slack):
             j += 1
         if j < ends:
-            workspace.paired[depth], workspace.paired[depth + 1] = i, j
-            used, slack, depth, j = used | 1 << i | 1 << j, slack - workspace.cost[i, j] + 1, depth + 2, 0
-        elif depth:
-            depth -= 2
-            i, j = workspace.paired[depth], workspace.paired[depth + 1]
-            used, slack = used ^ (1 << i | 1 << j), slack + workspace.cost[i, j] - 1
+            lists[_PAIRED, paired] = i
+            lists[_PAIRED, paired + 1] = j
+            paired += 2
+            used |= 1 << i | 1 << j
+            slack -= cost[i, j] - 1
+            j = 0
+        elif paired:
+            paired -= 2
+            i = lists[_PAIRED, paired]
+            j = lists[_PAIRED, paired + 1]
+            used ^= 1 << i | 1 << j
+            slack += cost[i, j] - 1
         else:
             return False
     return True
 
 
 @inner
-def _survives(rule: CommutatorTables, workspace: Workspace, size: int, budget: int) -> bool:
-    """Enter the chosen results in the union, and say whether that pattern is in the commutator and is kept."""
-    orders, definite, opposite = IN_AB | IN_BA, True, False
-    ends = spins = pseudo_spins = odd = 0
+def _survives(tables: CommutatorTables, workspace: Workspace, size: int, budget: int) -> bool:
+    """Enter the chosen outcomes in the union, and say whether that pattern is in the commutator and is kept."""
+    lists = workspace.lists
+    occurs_in = IN_AB | IN_BA
+    has_definite_sign, anticommutes = True, False
+    ends = spins = pseudo_spins = fermions = 0
     for at in range(size):
-        entry = workspace.union[at]
-        a, b = entry >> FIXED & MASK, entry >> MOVED & MASK
-        kind, flags = rule.outcome[a, b, workspace.choice[at]], rule.flags[a, b, workspace.choice[at]]
-        workspace.union[at] = entry & ~MASK | kind
-        orders &= flags
-        definite &= flags & (COMMUTES | ANTICOMMUTES) != 0
-        opposite ^= flags & ANTICOMMUTES != 0
-        spins, pseudo_spins, odd = spins + (kind == SPIN), pseudo_spins + (kind == PSEUDO_SPIN), odd + (kind >= RAISE)
-        for which in range(2):
-            workspace.end_site[ends], workspace.end_kind[ends] = entry >> SITE_SHIFT, which
-            ends += rule.ends[kind, which]
-    if not orders or (definite and not opposite) or (not odd and rule.empty[spins, pseudo_spins]):
+        entry = lists[_UNION, at]
+        factors, choice = entry >> MOVED & 63, lists[_CHOICE, at]
+        kind, flags = tables.outcomes[factors, choice, _KIND], tables.outcomes[factors, choice, _FLAGS]
+        lists[_UNION, at] = entry & ~MASK | kind
+        occurs_in &= flags
+        has_definite_sign &= flags & (COMMUTES | ANTICOMMUTES) != 0
+        anticommutes ^= flags & ANTICOMMUTES != 0
+        spins += kind == SPIN
+        pseudo_spins += kind == PSEUDO_SPIN
+        fermions += kind >= RAISE
+        for end_kind in range(2):
+            lists[_END_SITE, ends] = entry >> SITE_SHIFT
+            lists[_END_KIND, ends] = end_kind
+            ends += tables.outcomes[factors, choice, _MADE + end_kind]
+    if not occurs_in or (has_definite_sign and not anticommutes):
         return False
-    return budget == UNLIMITED or (ends <= 2 * budget and _can_return(rule, workspace, ends, budget))
+    if not fermions and tables.vanishes[spins, pseudo_spins]:
+        return False
+    return budget == UNLIMITED or _can_return(tables, workspace, ends, budget)
 
 
 @inner
-def _unite(workspace: Workspace, fixed: np.ndarray, moved: np.ndarray, anchor: int, shift: int, charged: int) -> int:
-    """Merge two patterns, the second moved by `shift`, and return the size of their union.
+def _unite(
+    lists: np.ndarray, fixed: np.ndarray, moved: np.ndarray, shift: int, last_site: int, lowest_kind: int
+) -> tuple[int, int]:
+    """Merge two patterns into the union, with `shift` added to the site numbers of the second.
 
-    It is 0 if they share fewer than `charged` sites with charge ends, or if this overlay is met at another anchor.
+    Returns the size of the union, and on how many sites up to `last_site` both have a multiplet from `lowest_kind` on.
     """
-    i = j = size = found = 0
-    lowest = SPIN + (charged > 0)
+    i = j = size = shared = 0
     while fixed[i] != EMPTY or moved[j] != EMPTY:
-        here, there = fixed[i] >> SITE_SHIFT, (moved[j] >> SITE_SHIFT) + shift * (moved[j] != EMPTY)
-        a, b = (fixed[i] & MASK) * (here <= there), (moved[j] & MASK) * (there <= here)
-        if min(a, b) >= lowest:
-            if i < anchor:
-                return 0
-            found += 1
-        workspace.union[size], workspace.choice[size] = min(here, there) << SITE_SHIFT | a << FIXED | b << MOVED, 0
-        i, j, size = i + (a > 0), j + (b > 0), size + 1
-    return size * (found >= charged)
+        here, there = fixed[i] >> SITE_SHIFT, moved[j] >> SITE_SHIFT
+        if moved[j] != EMPTY:
+            there += shift
+        site = min(here, there)
+        a = b = NONE
+        if here == site:
+            a = fixed[i] & MASK
+            i += 1
+        if there == site:
+            b = moved[j] & MASK
+            j += 1
+        shared += min(a, b) >= lowest_kind and site <= last_site
+        lists[_UNION, size] = site << SITE_SHIFT | a << FIXED | b << MOVED
+        lists[_CHOICE, size] = 0
+        size += 1
+    return size, shared
+
+
+@inner
+def _chosen_ends(tables: CommutatorTables, lists: np.ndarray, at: int) -> int:
+    """The charge ends of the outcome that is chosen on one site of the union."""
+    factors, choice = lists[_UNION, at] >> MOVED & 63, lists[_CHOICE, at]
+    return tables.outcomes[factors, choice, _MADE] + tables.outcomes[factors, choice, _NEEDED]
+
+
+@inner
+def _list_results(
+    tables: CommutatorTables, workspace: Workspace, size: int, budget: int, out: np.ndarray, count: int
+) -> int:
+    """Append the union's surviving products to the first `count` rows of `out`, and return the new count.
+
+    The choices of an outcome on each site are run through like an odometer. A wheel goes back to its start as soon
+    as the result would have more ends than the budget can pair off.
+    """
+    lists, ends = workspace.lists, 0
+    for at in range(size):
+        ends += _chosen_ends(tables, lists, at)
+    while ends <= 2 * budget:
+        if _survives(tables, workspace, size, budget):
+            if count < len(out):
+                for column in range(out.shape[1]):
+                    out[count, column] = lists[_UNION, column] if column < size else EMPTY
+            count += 1
+        for at in range(size):
+            ends -= _chosen_ends(tables, lists, at)
+            lists[_CHOICE, at] += 1
+            if ends + _chosen_ends(tables, lists, at) > 2 * budget:
+                lists[_CHOICE, at] = 0
+            ends += _chosen_ends(tables, lists, at)
+            if lists[_CHOICE, at]:
+                break
+        else:
+            break
+    return count
 
 
 @kernel
 def commute(
-    rule: CommutatorTables, fixed: np.ndarray, moved: np.ndarray, budget: int, workspace: Workspace, out: np.ndarray
-) -> int:
-    """List the products of each `fixed` pattern with every overlapping translate of each `moved` one.
+    tables: CommutatorTables,
+    fixed: np.ndarray,
+    fixed_anchors: np.ndarray,
+    moved: np.ndarray,
+    moved_anchors: np.ndarray,
+    anchor_size: int,
+    lowest_kind: int,
+    budget: int,
+    workspace: Workspace,
+    out: np.ndarray,
+) -> tuple[int, int]:
+    """List the products of `fixed` and `moved` patterns whose results cost no more than `budget`.
 
-    A result is kept if its cost is within `budget`. Every row must end in EMPTY. `out` is filled as far as it
-    goes; the number of products is returned.
+    An anchor is a set of `anchor_size` sites of a pattern, all with multiplets from `lowest_kind` on. It is given
+    as the pattern's ROW and the number of its LAST_SITE. A fixed anchor also names the moved anchors that are
+    translates of it, from FIRST_MATCH up to END_OF_MATCHES. Each match lays one pattern on the other. Only the match
+    on the first sites that they share is taken, so that no product is listed twice.
+
+    Every pattern's row must end in EMPTY. Returns the number of fixed anchors that were done before `out` ran full,
+    and the number of their products.
     """
     count = 0
-    for first in range(len(fixed)):
-        a = fixed[first]
-        own_ends = _count_ends(rule, a)
-        for second in range(len(moved)):
-            b = moved[second]
-            other_ends = _count_ends(rule, b)
-            if abs(own_ends - other_ends) > 2 * budget:
-                continue
-            # A shared site takes two ends away at most, and only if both factors have one there.
-            charged = (own_ends + other_ends) // 2 - budget
-            lowest = SPIN + (charged > 0)
-            for i in range(len(a)):
-                for j in range(len(b) if a[i] & MASK >= lowest else 0):
-                    shift = (a[i] >> SITE_SHIFT) - (b[j] >> SITE_SHIFT)
-                    if b[j] & MASK < lowest or shift & _IN_CELL:
-                        continue
-                    size = _unite(workspace, a, b, i, shift, charged)
-                    at = 0
-                    while at < size:
-                        if _survives(rule, workspace, size, budget):
-                            for column in range(out.shape[1] if count < len(out) else 0):
-                                out[count, column] = workspace.union[column] if column < size else EMPTY
-                            count += 1
-                        at = 0
-                        while at < size:  # The next choice of results, counted like an odometer.
-                            entry = workspace.union[at]
-                            workspace.choice[at] += 1
-                            if workspace.choice[at] < rule.outcome_count[entry >> FIXED & MASK, entry >> MOVED & MASK]:
-                                break
-                            workspace.choice[at], at = 0, at + 1
-    return count
+    for anchor in range(len(fixed_anchors)):
+        count_before = count
+        first, last_site = fixed[fixed_anchors[anchor, ROW]], fixed_anchors[anchor, LAST_SITE]
+        for match in range(fixed_anchors[anchor, FIRST_MATCH], fixed_anchors[anchor, END_OF_MATCHES]):
+            second, shift = moved[moved_anchors[match, ROW]], last_site - moved_anchors[match, LAST_SITE]
+            size, shared = _unite(workspace.lists, first, second, shift, last_site, lowest_kind)
+            if shared == anchor_size:
+                count = _list_results(tables, workspace, size, budget, out, count)
+        if count > len(out):
+            return anchor, count_before
+    return len(fixed_anchors), count

@@ -23,4 +23,4 @@ def string_count(patterns: np.ndarray, conserves_sz: bool = True) -> int:
 
 def counts_of(kept: KeptPatterns, conserves_sz: bool) -> PatternCounts:
     patterns = np.concatenate(kept.layers)
-    return PatternCounts(len(patterns) + 1, len(kept.products) + 1, string_count(patterns, conserves_sz) + 1)
+    return PatternCounts(len(patterns) + 1, sum(map(len, kept.products)) + 1, string_count(patterns, conserves_sz) + 1)

@@ -16,6 +16,7 @@ from cutflow.model.isolated import isolated_clusters, small_cluster
 from cutflow.model.local_operator import Observable
 from cutflow.model.moves import Move, moved_strings
 from cutflow.truncation.by_order.pattern_rows import KeptPatterns
+from cutflow.truncation.by_order.return_costs import Distances
 from cutflow.truncation.supports import Supports
 from cutflow.truncation.truncation import DEFAULT_CHARGE_ORDER, MAX_ORDER
 
@@ -54,14 +55,13 @@ class ObservableSupports:
     @cached_property
     def _transport(self) -> int:
         """The orders that it takes to move the charge back that the operator itself moves."""
-        from cutflow.truncation.by_order.growth import distances, graphs_by_order
-
-        worst, reach, graphs = 0, MAX_ORDER, graphs_by_order(self.supports.orders)
+        worst, distances = 0, Distances(self.supports.orders, self._spin_exact)
         for factors, _ in self.observable.terms if self.has_spin_part else ():
             gains, losses = ([site for site, op in factors for _ in range(sign * _ELECTRONS[op])] for sign in (1, -1))
-            ways = {site: distances(graphs, site, self._spin_exact) for site in set(gains)}
             pairings = (zip(gains, order, strict=True) for order in set(permutations(losses)))
-            worst = max(worst, min(sum(ways[i].get(j, reach) for i, j in pairs) for pairs in pairings))
+            worst = max(
+                worst, min(sum(min(distances.between(i, j), MAX_ORDER) for i, j in pairs) for pairs in pairings)
+            )
         return worst
 
     def _allowed_by_hamiltonian(self, sector: str) -> int:
@@ -139,16 +139,22 @@ class ObservableSupports:
         return self.supports.generator_patterns(spin_order, self.charge_order + 1, parallel_map)
 
     def growth(self, parallel_map: ParallelMap = map) -> KeptPatterns:
-        from cutflow.truncation.by_order.growth import MOST_PRODUCTS, TooLargeError, observable_growth
+        from cutflow.truncation.by_order.growth import TooLargeError, observable_growth
 
         if self._growth is None:
             own = [[(site, int(multiplets.OF[op])) for site, op in factors] for factors, _ in self.observable.terms]
-            symmetry = self.ops, any(move.adjoint for move in self.moves)
+            with_adjoints = any(move.adjoint for move in self.moves)
             targets = self.spin_order, self.charge_order
             try:
                 generator = self._generator(parallel_map)
                 self._growth = observable_growth(
-                    self.model, own, symmetry, generator, self.supports.orders, targets, parallel_map, MOST_PRODUCTS
+                    self.supports.start,
+                    generator,
+                    own,
+                    self.ops,
+                    targets,
+                    with_adjoints=with_adjoints,
+                    parallel_map=parallel_map,
                 )
             except TooLargeError as error:
                 raise InputError(

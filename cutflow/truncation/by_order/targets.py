@@ -13,7 +13,6 @@ from cutflow.errors import InputError
 from cutflow.lattice.lattice import Shape
 from cutflow.model.hubbard import Model
 from cutflow.model.isolated import isolated_clusters
-from cutflow.model.start import starting_patterns
 from cutflow.truncation.by_order import pattern_rows
 from cutflow.truncation.by_order.counting import counts_of
 from cutflow.truncation.by_order.pattern_rows import KeptPatterns, PatternCounts
@@ -35,12 +34,9 @@ class TargetSupports(Supports):
 
     def __init__(self, model: Model, truncation: Truncation) -> None:
         assert truncation.target_order is not None and truncation.charge_order is not None
-        super().__init__(model, truncation)
-        self.targets = truncation.target_order, truncation.charge_order
         # With an order of N/2 at most, every bond has its own exchange.
-        cap = truncation.target_order // 2
-        self.orders = {bond: min(order, cap) for bond, order in model.orders.items()}
-        self.repulsion_orders = {bond: min(order, cap) for bond, order in model.interaction_orders.items()}
+        super().__init__(model, truncation, order_cap=truncation.target_order // 2)
+        self.targets = truncation.target_order, truncation.charge_order
         self._growths: dict[tuple[int, int], KeptPatterns] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -52,13 +48,10 @@ class TargetSupports(Supports):
 
         targets, most = targets or self.targets, self.truncation.max_sites
         if targets not in self._growths:
-            start = starting_patterns(self.model, self.orders, self.repulsion_orders)
-            found = hamiltonian_growth(
-                self.model, start, self.orders, targets, min(most or 99, codes.MAX_SITES), parallel_map
-            )
-            if found.largest > codes.MAX_SITES and (most or 99) > codes.MAX_SITES:
+            found = hamiltonian_growth(self.start, targets, min(most or 99, codes.MAX_SITES), parallel_map)
+            if found.most_sites > codes.MAX_SITES and (most or 99) > codes.MAX_SITES:
                 raise InputError(
-                    f"'{self.truncation.name}' has terms on {found.largest} sites; the limit is {codes.MAX_SITES}, "
+                    f"'{self.truncation.name}' has terms on {found.most_sites} sites; the limit is {codes.MAX_SITES}, "
                     "so lower the orders or set max_sites"
                 )
             self._growths[targets] = found
