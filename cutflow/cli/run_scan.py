@@ -49,7 +49,7 @@ def _truncations(request: Request, models: list[Model]) -> list[Truncation]:
     first, last = (request.for_model(model, []).pipeline("nn") for model in (models[0], models[-1]))
     at_the_end = cached_truncations(job_of(last))
     cached = [truncation for truncation in cached_truncations(job_of(first)) if truncation in at_the_end]
-    general = max(models, key=lambda model: (model.novel, len(model.hoppings) + len(model.repulsion), not model.real))
+    general = max(models, key=lambda model: (model.novel, len(model.terms), not model.real))
     return cached or [request.for_model(general, []).pipeline().truncation]
 
 

@@ -12,7 +12,7 @@ _WEAK = 0.1
 @lru_cache(maxsize=16)
 def strong_bonds(model: Model) -> Graph:
     """The backbone, less the weak bonds that join planes or chains in space or in a file's own cell."""
-    strengths = {bond: max(map(abs, model.hoppings[bond])) for bond in model.backbone.bonds}
+    strengths = {bond: model.hopping_sizes[bond] for bond in model.backbone.bonds}
     layered = model.lattice.coordinates == 3 or (model.source is not None and not model.source.by_shell)
     least = _WEAK * max(strengths.values()) * layered
     return Graph(bond for bond, strength in strengths.items() if strength >= least)

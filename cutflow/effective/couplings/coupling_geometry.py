@@ -12,9 +12,10 @@ import numpy as np
 from cutflow.algebra import local
 from cutflow.algebra.terms import Terms
 from cutflow.effective.couplings.coupling import Figure
+from cutflow.effective.couplings.definitions import has_field
 from cutflow.effective.strong_bonds import strong_bonds
 from cutflow.lattice.graph import Graph
-from cutflow.lattice.lattice import TOLERANCE, Shape, built_in_lattice, shape_of
+from cutflow.lattice.lattice import TOLERANCE, Shape, SpaceOp, built_in_lattice, shape_of
 from cutflow.model.hubbard import Model
 from cutflow.truncation.supports import Supports
 
@@ -22,6 +23,17 @@ from cutflow.truncation.supports import Supports
 _BRIEF_RINGS, _BRIEF_SHELLS = 6, 12
 #: Loops are sought among the leading bonds that give a site about this many neighbours.
 _NEIGHBOURS = 20
+
+
+def _name_keeping_operations(model: Model) -> list[SpaceOp]:
+    """The symmetries under which two figures share their names.
+
+    Particle-hole conjugation never counts, since it exchanges the couplings of holes and doublons. With spin flips or
+    a field no operation that acts on the spins counts, since it would turn the exchange tensor or the field.
+    """
+    if has_field(model) or not model.conserves_sz:
+        return list(model.symmetries)
+    return list(dict.fromkeys(each.space for each in model.group if not each.particle_hole))
 
 
 class Figures:
@@ -33,10 +45,9 @@ class Figures:
 
     def __init__(self, model: Model, terms: Terms, supports: Supports) -> None:
         self._model, self._terms, self._lattice = model, terms, model.lattice
-        # Particle-hole conjugation is left out, since it exchanges the couplings of holes and doublons.
-        self._operations = list(dict.fromkeys(each.space for each in model.group if not each.particle_hole))
+        self._operations = _name_keeping_operations(model)
         self.sites = [site for (site,) in self.distinct((model.lattice.origin(b),) for b in range(len(model.energies)))]
-        simple_terms = model.real and model.spin_symmetric and not model.repulsion
+        simple_terms = model.real and model.spin_symmetric and not model.interaction_orders
         self.plain = simple_terms and len(self.sites) == 1 and model.lattice.coordinates == 2
         self.brief = supports.tail_extension is not None or not self.plain
 
@@ -99,11 +110,11 @@ class Figures:
         return self.distinct((i, j, k) for i, j in bonds for k in sorted(set(near(i)) & set(near(j)), reverse=True))
 
     def _strength(self, bond: Shape) -> float:
-        return max(map(abs, self._model.hoppings[bond]))
+        return self._model.hopping_sizes[bond]
 
     def _ranking(self) -> Callable[[Figure], tuple[float, ...]]:
         """Puts closed paths, and single bonds, in order: the shortest first, or the strongest if not `plain`."""
-        lengths = {bond: self._lattice.distance(*bond) for bond in self._model.hoppings}
+        lengths = {bond: self._lattice.distance(*bond) for bond in self._model.hopping_sizes}
 
         def rank(ring: Figure) -> tuple[float, ...]:
             sides = [shape_of((ring[n - 1], ring[n])) for n in range(len(ring))]
@@ -114,7 +125,7 @@ class Figures:
 
     def _leading_bonds(self) -> Graph:
         rank, chosen = self._ranking(), list[Shape]()
-        for _, alike in groupby(sorted(self._model.hoppings, key=rank), rank):
+        for _, alike in groupby(sorted(self._model.hopping_sizes, key=rank), rank):
             if 2 * len(chosen) < _NEIGHBOURS * len(self._lattice.sites):
                 chosen += alike
         return Graph(chosen)
@@ -127,7 +138,7 @@ class Figures:
         for i, *others in (shape for shape in self._terms.shapes if len(shape) == 4):
             for j, m in combinations((site for site in others if site in place.get(i, ())), 2):
                 (k,) = set(others) - {j, m}
-                if shape_of((j, k)) in self._model.hoppings and shape_of((k, m)) in self._model.hoppings:
+                if shape_of((j, k)) in self._model.hopping_sizes and shape_of((k, m)) in self._model.hopping_sizes:
                     found.append(((i, place[i][j], place[i][m], k), (i, j, k, m)))
         return [loop for _, loop in sorted(found)]
 

@@ -40,7 +40,7 @@ def _term(weight: complex, sites: Figure, *operators: int) -> Parts:
 
 
 def has_field(model: Model) -> bool:
-    return False
+    return not model.kinds.isdisjoint(("hx", "hy", "hz"))
 
 
 def constant(model: Model) -> Definition:

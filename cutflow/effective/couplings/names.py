@@ -55,11 +55,11 @@ def _pairing_class(model: Model, sites: Figure, pairs: Sequence[Sequence[int]]) 
 
 def _on_bond(model: Model, figures: Figures, shell: int, bond: Figure) -> Iterator[Definition]:
     yield from define.exchange(model, bond)
-    if shell <= 3 or bond in model.hoppings or (not figures.plain and figures.triples([bond])):
+    if shell <= 3 or bond in model.orders or (not figures.plain and figures.triples([bond])):
         yield from define.hoppings(model, bond)
-    if shell <= 2 or bond in model.repulsion:
+    if shell <= 2 or bond in model.interaction_orders:
         yield define.repulsion(bond)
-    if shell == 1:
+    if shell == 1 or bond in model.exchange:
         yield from define.pair_hopping(model, bond)
 
 
@@ -106,11 +106,45 @@ def _oriented_images(coupling: Coupling, figures: Figures, terms: Terms) -> tupl
     return (coupling.sites, *(image if has_same_sign(image) else image[::-1] for image in images))
 
 
+def _in_finite_system(model: Model, terms: Terms) -> Iterator[Definition]:
+    """Every site, every pair with an exchange or a hopping, and the triangles and loops of the shortest bonds."""
+    yield define.constant(model)
+    for b in range(len(model.lattice.sites)):
+        yield from define.on_site(model, model.lattice.origin(b), compared_with=())
+    own = set(model.links.bonds)
+    for bond in sorted(own.union(shape for shape in terms.shapes if len(shape) == 2)):
+        listed = [*define.exchange(model, bond), *define.hoppings(model, bond)]
+        if bond in own:
+            yield from (*listed, define.repulsion(bond))
+        else:
+            yield from (definition._replace(optional=True) for definition in listed)
+    graph = model.backbone
+    if not model.real:
+        for i, j in graph.bonds:
+            for k in sorted(set(graph.neighbours(i)).intersection(graph.neighbours(j))):
+                if k > j:
+                    yield define.chirality((i, j, k))
+    for loop in graph.loops():
+        yield from (definition._replace(optional=True) for definition in define.on_loop(model, loop, skew=True))
+
+
+def _finite_couplings(model: Model, terms: Terms) -> list[Coupling]:
+    """Each is named by the numbers of its sites, as in J_3_4."""
+    found = []
+    for definition in _in_finite_system(model, terms):
+        name = "_".join([_NOWHERE.name(definition), *(str(site[-1]) for site in definition.sites)])
+        if (coupling := _looked_up(name, definition, terms)) is not None:
+            found.append(coupling._replace(bonds=(coupling.sites,)) if coupling.symbol == "J" else coupling)
+    return found
+
+
 def named_couplings(model: Model, terms: Terms, supports: Supports) -> list[Coupling]:
     """Every named coupling. Those of the paper are there even if the truncation drops them, and are then 0.
 
     A truncation with a tail of ever smaller terms reaches far, so only its leading shells and loops get names.
     """
+    if not model.lattice.dimension:
+        return _finite_couplings(model, terms)
     figures, found = Figures(model, terms, supports), []
     for place, definitions in _by_place(model, figures):
         for definition in definitions:
