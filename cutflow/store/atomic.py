@@ -28,7 +28,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once the block has ended well. It needs no locks."""
     temporary = path.parent / f".{uuid.uuid4().hex}{TEMPORARY}"
     try:
-        with open(temporary, "xb") as file:
+        with open(temporary, "x+b") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())

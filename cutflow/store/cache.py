@@ -78,12 +78,12 @@ class Folder:
         depth = pattern.count("/") + 1
         return sorted({"/".join(path.parts[-depth:]) for path in self.cache.glob(f"{self.kind}/{self.key}/{pattern}")})
 
-    def read(self, name: str, *, arrays: bool = True) -> Artifact | None:
+    def read(self, name: str, *, arrays: bool = True, skip: tuple[str, ...] = ()) -> Artifact | None:
         """The artifact, or None if there is no sound one. A damaged one is reported and set aside."""
         for root in (self.cache.root, *self.cache.others):
             path = root / self.kind / self.key / name
             try:
-                artifact = container.read(path, arrays=arrays)
+                artifact = container.read(path, arrays=arrays, skip=skip)
                 if (artifact.attributes.get("key"), artifact.attributes.get("name")) != (self.key, name):
                     raise DamagedError("it is another artifact under this one's name")
                 return artifact
@@ -110,8 +110,9 @@ class Folder:
             tempfile.TemporaryFile(dir=self.path, suffix=TEMPORARY).close()
         except OSError as error:
             failure = write_error(self.cache.root, error)
-            hint = "; choose another --data-dir, and read this one with --read-from"
-            raise type(failure)(f"{failure}{hint * isinstance(failure, InputError)}") from error
+            if isinstance(failure, InputError):
+                failure = InputError(f"{failure}; choose another --data-dir, and read this one with --read-from")
+            raise failure from error
         for path in self.path.glob(f".*{TEMPORARY}"):
             with contextlib.suppress(OSError):
                 if time.time() - path.stat().st_mtime > _ABANDONED:

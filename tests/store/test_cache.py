@@ -74,7 +74,7 @@ def test_h5py_alone_reads_a_result_as_the_manual_shows():
         assert point.coefficient(text) == value
     for path in files():
         with h5py.File(path) as file:
-            assert file.attrs["format_version"] == 2 and file.attrs["package_version"] and file.attrs["conventions"]
+            assert file.attrs["format_version"] == 3 and file.attrs["package_version"] and file.attrs["conventions"]
             assert json.loads(file.attrs["inputs"])["model"]["hopping_sign"] == "plus"
 
 
