@@ -88,3 +88,13 @@ def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
         return builder.call(function, arguments)
 
     return a(a, b, c), build
+
+
+@intrinsic
+def multiply(typing: Any, a: Any, b: Any) -> Any:
+    """multiply(a, b): a·b in each lane."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fmul(*arguments)
+
+    return a(a, b), build

@@ -13,6 +13,7 @@ from cutflow.flow.rhs import RightHandSide
 from cutflow.model.hubbard import Model
 from cutflow.pipeline import generate_stage
 from cutflow.pipeline.job import Job
+from cutflow.pipeline.loading import load
 
 
 class Equations:
@@ -34,7 +35,7 @@ class Equations:
         return self.plan.reduction.coefficients(state)
 
     def load(self, parallel_map: ParallelMap) -> RightHandSide:
-        return generate_stage.load(self._job, self.plan, self._shards, parallel_map)
+        return load(self._job, self.plan, self._shards, parallel_map)
 
     def expand(self, order: int, parallel_map: ParallelMap) -> Iterator[np.ndarray]:
         """The `coefficients` of each order from 0 on."""
@@ -66,17 +67,10 @@ class ObservableEquations(Equations):
 
     def _load_own(self, parallel_map: ParallelMap) -> RightHandSide:
         expansion = observed.joint_expansion(self._own_plan, self.plan)
-        return generate_stage.load(self._own_job, self._own_plan, self._own_shards, parallel_map, expansion)
+        return load(self._own_job, self._own_plan, self._own_shards, parallel_map, expansion)
 
     def load(self, parallel_map: ParallelMap) -> RightHandSide:
-        of_hamiltonian, own, count = super().load(parallel_map), self._load_own(parallel_map), self.terms.count
-
-        def both(states: np.ndarray) -> np.ndarray:
-            slopes = own(states)
-            slopes[:, count:] = of_hamiltonian(states[:, count:])
-            return slopes
-
-        return both
+        return self._load_own(parallel_map).followed_by(super().load(parallel_map), self.terms.count)
 
     def expand(self, order: int, parallel_map: ParallelMap) -> Iterator[np.ndarray]:
         sides = super().load(parallel_map), self._load_own(parallel_map)

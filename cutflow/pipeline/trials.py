@@ -19,6 +19,7 @@ from cutflow.flow.state import FlowState
 from cutflow.model.hubbard import Model
 from cutflow.pipeline import generate_stage, workers
 from cutflow.pipeline.job import Job
+from cutflow.pipeline.loading import load
 
 
 class Trial(NamedTuple):
@@ -39,7 +40,7 @@ class Trials:
         job = self._job if model == self._job.model else replace(self._job, model=model)
         if job.system.key not in self._loaded:
             plan, shards = generate_stage.generate(job)
-            self._loaded[job.system.key] = plan, generate_stage.load(job, plan, shards, self._each)
+            self._loaded[job.system.key] = plan, load(job, plan, shards, self._each)
         return job.system.key
 
     def solve(self, points: Sequence[tuple[Model, float]]) -> list[Trial]:

@@ -97,8 +97,8 @@ def test_product_counts():
         assert product_counts(tables.factorings, where, targets, 4) == [expected]
 
 
-@given(st.integers(0, 2**32), st.sampled_from([7, 9000, 500_000]), st.integers(1, 11), st.booleans())
-def test_right_hand_side(seed, variables, lanes, few_factors):
+@given(st.integers(0, 2**32), st.sampled_from([7, 9000, 500_000]), st.integers(1, 11), st.booleans(), st.booleans())
+def test_right_hand_side(seed, variables, lanes, few_factors, short_rows):
     rng = np.random.default_rng(seed)
     lengths = rng.integers(0, 60, 700 if variables > 10_000 else 6)
     j, k = rng.integers(0, variables, (2, lengths.sum()))
@@ -109,8 +109,8 @@ def test_right_hand_side(seed, variables, lanes, few_factors):
     )
     cut = lengths[:2].sum()
     halves = [
-        shards.lay_out([(lengths[:2], j[:cut], k[:cut], factor[:cut])], 0, variables),
-        shards.lay_out([(lengths[2:], j[cut:], k[cut:], factor[cut:])], 2, variables),
+        shards.lay_out([(lengths[:2], j[:cut], k[:cut], factor[:cut])], 0, variables, short_rows=short_rows),
+        shards.lay_out([(lengths[2:], j[cut:], k[cut:], factor[cut:])], 2, variables, short_rows=short_rows),
     ]
     states, rows = rng.normal(size=(lanes, len(lengths))), np.repeat(np.arange(len(lengths)), lengths)
     expected = [np.bincount(rows, factor * v[j] * v[k], len(lengths)) for v in (expansion @ states.T).T]

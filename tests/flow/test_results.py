@@ -11,6 +11,7 @@ from cutflow.effective.couplings.names import PAPER_NAMES
 from cutflow.flow.integrate import Flow, advance, starts
 from cutflow.flow.state import Precision
 from cutflow.pipeline import generate_stage
+from cutflow.pipeline.loading import load
 from tests.helpers import Fock, read_csv
 
 full = pytest.mark.full
@@ -96,7 +97,7 @@ def test_accuracy_is_met_when_tightened(derive):
 def test_every_coefficient_against_scipys_integrator(pipeline):
     each = pipeline(Model("triangular"))
     plan, shards = generate_stage.generate(each._job)
-    rhs, start = generate_stage.load(each._job, plan, shards, map), plan.hubbard[0] + plan.hubbard[1] / 9
+    rhs, start = load(each._job, plan, shards, map), plan.hubbard[0] + plan.hubbard[1] / 9
     end = solve_ivp(lambda _, y: rhs(y[None])[0], (0, 30), start, rtol=1e-11, atol=1e-13).y[:, -1]
     error = (each.solve(ut=9)[0]._end.state - plan.reduction.coefficients(end))[~plan.terms.off_diagonal]
     assert np.abs(error).max() < 1e-6 * 4 / 81
@@ -105,13 +106,11 @@ def test_every_coefficient_against_scipys_integrator(pipeline):
 def test_a_diverging_point_leaves_its_neighbours_alone(pipeline):
     job = pipeline()._job
     plan, shards = generate_stage.generate(job)
-    rhs, hopping = generate_stage.load(job, plan, shards, map), np.flatnonzero(plan.hubbard[1])
-
-    def poisoned(states):
-        return np.where(np.abs(states[:, hopping]).max(axis=1, keepdims=True) > 0.3, np.nan, rhs(states))
-
-    *flows, alone = (Flow(plan, starts(plan, plan.model)(t), Precision()) for t in (0.1, 0.5, 0.05, 0.1))
-    list(advance(flows, poisoned))
+    rhs, start_at = load(job, plan, shards, map), starts(plan, plan.model)
+    overflowing = start_at(0.5)._replace(state=1e300 * start_at(0.5).state)
+    begins = start_at(0.1), overflowing, start_at(0.05), start_at(0.1)
+    *flows, alone = (Flow(plan, start, Precision()) for start in begins)
+    list(advance(flows, rhs))
     list(advance([alone], rhs))
     assert [flow.now.status for flow in flows] == ["converged", "diverged", "converged"]
     assert np.array_equal(flows[0].now.state, alone.now.state)
