@@ -1,7 +1,7 @@
 """A truncation by clusters, on a model."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -12,7 +12,8 @@ from cutflow.algebra import local
 from cutflow.algebra.ordering import Factors
 from cutflow.compiled.parallel import ParallelMap
 from cutflow.errors import InputError
-from cutflow.lattice.lattice import Shape, shape_of
+from cutflow.lattice.lattice import Lattice, Shape, shape_of
+from cutflow.lattice.patch import Patch
 from cutflow.model.hubbard import Model
 from cutflow.truncation.by_order import pattern_rows
 from cutflow.truncation.supports import Supports, largest_shapes
@@ -28,10 +29,34 @@ _CHEAP_SERIES_ORDER = 6
 def _walk_length(model: Model, order: int) -> int:
     """The longest closed walk that a process of this order in the spin sector needs to visit its sites.
 
-    A V may join two groups of sites that have two hops each or more, and the walk then crosses it twice. In a doped
-    ensemble it may also reach a site without any hop.
+    Its hops form closed loops, and an interaction on a bond adds a detour there and back. A V acts only between two
+    charged sites, so it joins two loops, each of at least two hops. An interaction that acts on spins, or a V in a
+    doped ensemble, can also lead to a site that no hop reaches.
     """
-    return order + (order - 2) // (1 if model.doping else 3) * bool(model.interaction_orders)
+    interactions = [term for term in model.terms if len(term.factors) > 1 and not term.is_hopping]
+    if not interactions:
+        return order
+    acts_on_spins = any(local.SPIN[operator] for term in interactions for _, operator in term.factors)
+    if acts_on_spins or model.doping:
+        return order + (order - 2)
+    return order + (order - 2) // 3
+
+
+def _placements(lattice: Lattice, cluster: Sequence[Any]) -> set[Shape]:
+    """The images of a cluster that a user wrote. On a patch, what is left of each image in each position."""
+    if not isinstance(lattice, Patch):
+        sites = [lattice.read_site(site) for site in cluster]
+        if len(set(sites)) < len(sites):
+            raise InputError(f"a cluster lists a site twice: {[list(lattice.write_site(site)) for site in sites]}")
+        return {op.shape(sites) for op in lattice.symmetries}
+    homes = np.array([lattice.parent_site(b) for b in range(len(lattice.sites))])
+    found = set()
+    for image in map(np.array, _placements(lattice.parent, cluster)):
+        # Any site of the cluster may be the only one that lies on the patch.
+        shifts = np.unique(np.concatenate([homes[homes[:, -1] == site[-1]] - site for site in image]), axis=0)
+        for sites, exists in zip(*lattice.located(shifts[:, None] + image), strict=True):
+            found.add(shape_of(set(map(tuple, sites[exists].tolist()))))
+    return found
 
 
 class ClusterSupports(Supports):
@@ -61,15 +86,11 @@ class ClusterSupports(Supports):
         return tuple(sorted(self._kept, key=lambda shape: (len(shape), shape)))
 
     def _given(self) -> Iterable[Shape]:
-        lattice = self.model.lattice
         if self.truncation.order:
             length = _walk_length(self.model, self.truncation.order)
             yield from (shape for _, shape in self.model.links.closed_walks(length))
         for cluster in self.truncation.clusters or ():
-            sites = [lattice.read_site(site) for site in cluster]
-            if len(set(sites)) < len(sites):
-                raise InputError(f"a cluster lists a site twice: {[list(lattice.write_site(s)) for s in sites]}")
-            yield from (op.shape(sites) for op in lattice.symmetries)
+            yield from sorted(_placements(self.model.lattice, cluster))
 
     def _add(self, cluster: Shape) -> None:
         size = min(len(cluster), self.truncation.max_sites or len(cluster))
@@ -127,9 +148,10 @@ class ClusterSupports(Supports):
     def _order_of_kept_walks(self) -> int:
         """The highest order whose closed walks all lie on the clusters."""
         model = self.model
-        for steps, shape in model.links.closed_walks(_walk_length(model, MAX_ORDER) + 1):
+        lengths = [_walk_length(model, order) for order in range(MAX_ORDER + 1)]
+        for steps, shape in model.links.closed_walks(lengths[-1] + 1):
             if shape not in self._kept:
-                order = max(n for n in range(MAX_ORDER + 1) if _walk_length(model, n) < steps)
+                order = max(n for n, length in enumerate(lengths) if length < steps)
                 only_even_orders = model.bipartite and not model.interaction_orders
                 return order - order % 2 if only_even_orders else order
         return MAX_ORDER

@@ -1,6 +1,7 @@
 """The one interface through which the rest of the package sees a truncation on a model."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,6 +11,7 @@ from cutflow.algebra.ordering import Factors
 from cutflow.compiled.parallel import ParallelMap
 from cutflow.errors import InputError
 from cutflow.lattice.lattice import Shape, built_in_lattice, translate
+from cutflow.lattice.patch import Patch
 from cutflow.model.hubbard import Model
 from cutflow.truncation.by_order.pattern_rows import KeptPatterns, PatternCounts
 from cutflow.truncation.by_order.starting_orders import StartingOrders
@@ -31,10 +33,13 @@ class Supports(ABC):
 
     def __init__(self, model: Model, truncation: Truncation, order_cap: int) -> None:
         """No term of the model counts as an order above `order_cap`."""
-        if truncation.lattice and built_in_lattice(truncation.lattice) != model.lattice:
+        lattice = model.lattice
+        while isinstance(lattice, Patch):
+            lattice = lattice.parent
+        if truncation.lattice and built_in_lattice(truncation.lattice) != lattice:
             raise InputError(
                 f"the scheme '{truncation.name}' is for the {truncation.lattice} lattice; on the "
-                f"{model.lattice.name} lattice give an order, as in the schemes 'target-6' and 'order-4'"
+                f"{lattice.name} lattice give an order, as in the schemes 'target-6' and 'order-4'"
             )
         self.model, self.truncation = model, truncation
         self.start = StartingOrders(model, order_cap)
@@ -130,16 +135,18 @@ class Supports(ABC):
 def largest_shapes(model: Model, shapes: Iterable[Shape]) -> list[Shape]:
     """The shapes that fit in no other, one of each set that the model's symmetries relate."""
     shapes = sorted(shapes, key=lambda shape: (-len(shape), shape))
+    by_first_site: dict[int, list[Shape]] = defaultdict(list)
+    for shape in filter(None, shapes):
+        by_first_site[shape[0][-1]].append(shape)
     largest: list[Shape] = []
     inside: set[Shape] = set()
     for shape in shapes:
         if shape not in inside:
             largest.append(shape)
-            images = {op.shape(shape) for op in model.point_group}
-            inside |= {other for other in shapes if other not in inside and any(_fits(other, each) for each in images)}
+            inside.add(())
+            for image in {op.shape(shape) for op in model.point_group}:
+                sites = set(image)
+                for start in image:
+                    others = (other for other in by_first_site[start[-1]] if other not in inside)
+                    inside.update([other for other in others if sites.issuperset(translate(other, start[:-1]))])
     return largest
-
-
-def _fits(small: Shape, large: Shape) -> bool:
-    sites = set(large)
-    return any(sites.issuperset(translate(small, site[:-1])) for site in large)
