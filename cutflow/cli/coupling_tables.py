@@ -13,13 +13,15 @@ from cutflow.effective.couplings.coupling import DOUBLONS, HOLES, SPINS, Couplin
 from cutflow.effective.couplings.importance import NEGLIGIBLE, main_names, notable_names
 from cutflow.effective.verdict import UNCHECKED
 from cutflow.model.hubbard import Model
-from cutflow.report.rows.bonds import bond_legend, bond_rows
+from cutflow.report.rows.bonds import SITE_LEGEND, bond_legend, bond_rows, site_rows
+from cutflow.report.rows.finite_summary import summary_rows
 from cutflow.report.rows.results import point_row
 from cutflow.tables import Row
 
 log = logging.getLogger("cutflow")
 
 _KEYS = ("scheme", "wu", "converged")
+BOND_KEYS = ("from", "to")
 _GROUP_TITLES = {
     SPINS: "Spins: the model at half filling",
     HOLES: "Holes: with the spins, the t-J model",
@@ -128,12 +130,17 @@ def _error_tables(comparison: Comparison, hidden: set[str]) -> list[Table]:
     return tables
 
 
+def _is_shown(bond: Row, hidden: set[str]) -> bool:
+    has_hopping = any(value for column, value in bond.items() if column.startswith("hopping"))
+    return has_hopping or bond["name"] not in hidden
+
+
 def _bonds_of_a_file(request: Request, point: EffectiveHamiltonian, hidden: set[str]) -> list[Table]:
     """For a model from a file, the bonds that the names stand for."""
     if request.model.source is None or request.in_scan:
         return []
-    rows = [row for row in bond_rows(point, request.units(point)) if row["hopping"] or row["name"] not in hidden]
-    return [Table(rows, f"Bonds, for {point.scheme} at W/U = {point.wu:.7g}; {bond_legend(request.model)}")]
+    rows = [row for row in bond_rows(point, request.units(point)) if _is_shown(row, hidden)]
+    return [Table(rows, f"Bonds, for {point.scheme} at W/U = {point.wu:.7g}; {bond_legend(request.model)}", BOND_KEYS)]
 
 
 def _short_tables(request: Request, comparison: Comparison, verdicts: Verdicts) -> list[Table]:
@@ -161,6 +168,34 @@ def _full_tables(request: Request, comparison: Comparison, verdicts: Verdicts) -
     return [*_by_group(request, comparison, verdicts, hidden), *_error_tables(comparison, hidden), *bonds]
 
 
+def _finite_tables(request: Request, comparison: Comparison, verdicts: Verdicts, *, brief: bool) -> list[Table]:
+    """The range of each kind of coupling. A single point has its sites and bonds listed before that."""
+    model, rows = request.model, []
+    for point, values in comparison.values.items():
+        changes = comparison.changes[point].values if point in comparison.changes else None
+        summary = summary_rows(model, comparison.couplings, values, changes)
+        if brief:
+            summary = [row for row in summary if row["coupling"] in ("J", "J_iso") and row["on"] == "bonds"]
+        rows += [point_row(point) | row | verdicts[point] for row in summary]
+    legend = [f"{row['coupling']}: {row.pop('multiplies')}" for row in rows]
+    legend += [
+        f"change: the largest from {lower}, which is not an error bound" for lower, _ in comparison.changes.values()
+    ]
+    legend += ["" if brief else _on_v(model), *_what_to_do(comparison.points)]
+    title = "The range of each coupling. `couplings --bonds` and `--sites` list every pair and site."
+    if brief or len(comparison.points) > 1 or request.in_scan:
+        return [Table(rows, f"{request.heading()}\n{title}", note=_lines(legend))]
+    (point,) = comparison.points
+    units = request.units(point)
+    sites = [{"scheme": point.scheme} | row for row in site_rows(point, units)]
+    bonds = bond_rows(point, units)[: None if request.values["all"] else len(model.links.bonds)]
+    return [
+        Table(sites, f"{request.heading()}\nSites; {SITE_LEGEND}", ("site",), hide=("scheme",)),
+        Table(bonds, f"Bonds; {bond_legend(model)}", BOND_KEYS),
+        Table(rows, title, note=_lines(legend)),
+    ]
+
+
 def show_couplings(request: Request, solved: PointsByPipeline, *, brief: bool) -> int:
     """With `brief`, a reader gets only the main couplings, and nothing further is solved."""
     points = [point for each in solved.values() for point in each]
@@ -177,6 +212,8 @@ def show_couplings(request: Request, solved: PointsByPipeline, *, brief: bool) -
             for point, values in comparison.values.items()
         ]
         request.show(Table(rows, ""))
+    elif not request.model.lattice.dimension:
+        request.show(*_finite_tables(request, comparison, verdicts, brief=brief))
     elif brief:
         request.show(*_short_tables(request, comparison, verdicts))
     else:

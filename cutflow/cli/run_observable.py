@@ -20,7 +20,7 @@ from cutflow.tables import Row
 _COUNT = 10
 #: The options that only an observable uses, and those that it cannot.
 _OWN, _OWN_IN_SERIES = ("observable_order", "sector"), ("largest", "term")
-_OF_H = ("weights", "flow", "definitions", "bonds", "all", "pade", "order")
+_OF_H = ("weights", "flow", "definitions", "bonds", "sites", "all", "pade", "order")
 _HIDDEN = ("observable", "sector")
 
 Expansion = EffectiveObservable | ObservableSeries

@@ -17,7 +17,8 @@ from cutflow.model.hubbard import Model
 from cutflow.pipeline import lower_order, scan
 from cutflow.pipeline.cache_contents import cached_truncations
 from cutflow.pipeline.job import Job
-from cutflow.tables import Row, columns_of
+from cutflow.report.rows.anisotropy import with_all_components
+from cutflow.tables import columns_of
 from cutflow.truncation.truncation import Truncation
 
 log = logging.getLogger("cutflow")
@@ -105,7 +106,7 @@ def _solve_ahead(requests: list[tuple[Setting, Request]], command: str, messages
                 pipeline.solved()  # It fails if the truncation does not suit the model.
                 grids.append((job_of(pipeline), points(request.model, grid, None)))
     scan.solve_together(grids)
-    if command == "couplings" and not listing & {"largest", "term", "weights", "flow", "bonds", "observable"}:
+    if command == "couplings" and not listing & {"largest", "term", "weights", "flow", "bonds", "sites", "observable"}:
         with contextlib.suppress(InputError):  # The command says why, model by model.
             scan.solve_together((lower, grid) for job, grid in grids if (lower := lower_order.job_below(job)))
 
@@ -119,25 +120,13 @@ def _lines(texts: list[tuple[Setting, str]]) -> str:
     return "\n".join(line if len(at) == len(texts) else f"{line} (at {_some(at)})" for line, at in where.items())
 
 
-def _with_isotropy(rows: list[Row]) -> list[Row]:
-    """Where some models have an anisotropic exchange, the others state theirs too: J_xy is J, and J_dm is 0."""
-    names = columns_of(rows)
-    split = [name.removesuffix("_xy") for name in names if name.startswith("J") and name.endswith("_xy")]
-    completed = []
-    for row in rows:
-        isotropic = [name for name in split if name in row and f"{name}_xy" not in row]
-        full = row | {f"{name}_xy": row[name] for name in isotropic} | {f"{name}_dm": 0.0 for name in isotropic}
-        completed.append({name: full[name] for name in names if name in full})
-    return completed
-
-
 def _joined(tables: list[tuple[Setting, Table]]) -> Table:
     """One table, led by a column for each parameter. A column that any model shows is shown for all."""
     lead = [{f"scan_{name}": value for name, value in setting.items()} for setting, _ in tables]
     rows = [columns | row for columns, (_, table) in zip(lead, tables, strict=True) for row in table.rows]
     shown = {*lead[0], *(name for _, table in tables for name in columns_of(table.rows) if name not in table.hide)}
     return Table(
-        _with_isotropy(rows),
+        with_all_components(rows),
         _lines([(setting, table.heading) for setting, table in tables]),
         keys=(*lead[0], *keys) if (keys := tables[0][1].keys) else (),
         hide=[name for name in columns_of(rows) if name not in shown],

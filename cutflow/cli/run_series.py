@@ -8,6 +8,7 @@ from cutflow.api.pipeline import Pipeline
 from cutflow.cli import run_observable
 from cutflow.cli.output import Table
 from cutflow.cli.request import Request
+from cutflow.errors import InputError
 from cutflow.inputs.grid import points
 from cutflow.report.rows.results import series_rows
 from cutflow.tables import Row
@@ -18,6 +19,8 @@ log = logging.getLogger("cutflow")
 def _approximants(request: Request, pipeline: Pipeline) -> list[Row]:
     from cutflow.effective.couplings.pade import approximants
 
+    if not request.model.lattice.dimension:
+        raise InputError("--pade is for J1, which a finite system does not have; leave it out for each bond's series")
     grid = request.grid or points(request.model, None, None)
     coefficients = pipeline.series(request.values.get("order"))["J1"].coefficients
     curves = approximants(coefficients, np.array(grid) / request.model.bandwidth)
@@ -43,7 +46,7 @@ def series(request: Request) -> int:
             rows += series_rows(name, pipeline.series(request.values.get("order")))
         log.info("%s: the spin model is exact through order %d in t/U", name, pipeline.exact_order)
     if request.values["pade"]:
-        heading += "; J1 in 4t²/U"
+        heading += "; J1 in 4t²/U" if request.model.spin_symmetric else "; J1, the exchange along z, in 4t²/U"
     else:
         heading += "; coefficients of tⁿ/Uⁿ⁻¹, zeros left out; 'exact' is NO where the truncation may alter one"
         rows = [row for row in rows if row["coefficient"] or request.format != "table"]

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from cutflow.api.hamiltonian import EffectiveHamiltonian
 from cutflow.api.pipeline import solved_of
 from cutflow.cli import run_observable
-from cutflow.cli.coupling_tables import show_couplings
+from cutflow.cli.coupling_tables import BOND_KEYS, show_couplings
 from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, warn
 from cutflow.errors import InputError
 from cutflow.inputs.operator_text import read_term
-from cutflow.report.rows.bonds import bond_legend, bond_rows
+from cutflow.report.rows.bonds import SITE_LEGEND, bond_legend, bond_rows, site_rows
 from cutflow.report.rows.results import point_row, weight_rows
 from cutflow.tables import Row
 
@@ -35,6 +35,7 @@ def _listings(request: Request) -> dict[str, Callable[[EffectiveHamiltonian], li
             for term in given["term"]
         ],
         "bonds": lambda point: [point_row(point) | row for row in bond_rows(point, units(point))],
+        "sites": lambda point: [point_row(point) | row for row in site_rows(point, units(point))],
         "weights": lambda point: weight_rows(point, units(point)),
         "flow": lambda point: [
             point_row(point) | {"ell_U": ell, "off_diagonality": point.scale(units(point)) ** 2 * value}
@@ -68,6 +69,12 @@ def couplings(request: Request) -> int:
     points = [point for each in solved.values() for point in each]
     warn(points)
     rows = [row | request.labels for point in points for row in listings[chosen[0]](point)]
-    heading = f"{request.heading()}; {bond_legend(request.model)}" if chosen == ["bonds"] else request.heading()
-    request.show(Table(rows, heading))
+    if chosen == ["bonds"]:
+        # The exchange tensor has too many columns for one line.
+        keys = () if request.model.conserves_sz else ("scheme", "wu", *BOND_KEYS)
+        request.show(Table(rows, f"{request.heading()}; {bond_legend(request.model)}", keys))
+    elif chosen == ["sites"]:
+        request.show(Table(rows, f"{request.heading()}; {SITE_LEGEND}"))
+    else:
+        request.show(Table(rows, request.heading()))
     return exit_status(points)

@@ -68,7 +68,7 @@ class Figures:
     def _shells_holding(self, wanted: set[Shape], count: int) -> list[list[Shape]]:
         """At least `count` neighbour shells, and as many as hold the `wanted` bonds."""
         lattice = self._lattice
-        bonds = [*wanted, lattice.shells(count)[-1][0]]
+        bonds = [*wanted, *(shell[0] for shell in lattice.shells(count) if shell)]
         if lattice == built_in_lattice("square"):
             # Here the shells go by steps first, so that J5 is the (3, 0) of sixth order and not (2, 2).
             def rank(bond: Shape) -> tuple[int, int]:

@@ -5,6 +5,7 @@
 Γ is symmetric and has no trace. D changes sign when i and j are exchanged.
 """
 
+from functools import reduce
 from itertools import product
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ import numpy as np
 
 from cutflow.algebra import local
 from cutflow.effective.couplings.coupling import Figure, Parts
+from cutflow.effective.hamiltonian import Hamiltonian
+from cutflow.lattice.lattice import Site
 
 AXES = "xyz"
 #: The local spin operators in terms of Sˣ, Sʸ and Sᶻ. The operator `sz` is 2Sᶻ.
@@ -42,9 +45,13 @@ class Exchange(NamedTuple):
 
 def split_tensor(tensor: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
     """J, D and Γ of an exchange tensor T."""
-    heisenberg, antisymmetric = float(np.trace(tensor)) / 3, (tensor - tensor.T) / 2
+    antisymmetric = (tensor - tensor.T) / 2
     vector = np.array([antisymmetric[1, 2], antisymmetric[2, 0], antisymmetric[0, 1]])
-    return heisenberg, vector + 0.0, (tensor + tensor.T) / 2 - heisenberg * _UNIT
+    symmetric = (tensor + tensor.T) / 2
+    # Taking one diagonal element out first leaves exact zeros where the exchange is isotropic.
+    anisotropy = symmetric - symmetric[2, 2] * _UNIT
+    mean = np.trace(anisotropy) / 3
+    return float(symmetric[2, 2] + mean), vector + 0.0, anisotropy - mean * _UNIT
 
 
 def spin_parts(sites: Figure, projector: np.ndarray) -> Parts:
@@ -81,10 +88,27 @@ def _projectors() -> dict[tuple[str, str], np.ndarray]:
 COMPONENTS = _projectors()
 
 
-def cartesian(coefficients: np.ndarray) -> np.ndarray:
-    """The real tensor T, or vector, from the coefficients of products of `SPIN_OPERATORS`, with one axis per site."""
-    change = np.array(list(_CARTESIAN.values()))
-    return (coefficients @ change if coefficients.ndim == 1 else change.T @ coefficients @ change).real + 0.0
+def components_of(tensor: np.ndarray) -> dict[tuple[str, str], float]:
+    """The value of each of the `COMPONENTS`."""
+    return {key: float((projector * tensor).sum()) + 0.0 for key, projector in COMPONENTS.items()}
 
 
-SPIN_OPERATORS = tuple(_CARTESIAN)
+def _cartesian_coefficients(hamiltonian: Hamiltonian, sites: Figure) -> np.ndarray:
+    """The coefficients of Sᵃ on one site, or of Sᵃ Sᵇ on two, in U."""
+    total = np.zeros((3,) * len(sites), complex)
+    for operators in product(_CARTESIAN, repeat=len(sites)):
+        if coefficient := hamiltonian.coefficient(zip(sites, operators, strict=True)):
+            total += coefficient * reduce(np.outer, (np.array(_CARTESIAN[operator]) for operator in operators))
+    return total.real
+
+
+def tensor_on(hamiltonian: Hamiltonian, bond: Figure) -> np.ndarray:
+    """The tensor T of a bond, from its first site to its second, in U."""
+    if hamiltonian.model.spin_symmetric:
+        return 4 * hamiltonian.coefficient((site, local.SZ) for site in bond).real * _UNIT
+    return _cartesian_coefficients(hamiltonian, bond)
+
+
+def field_on(hamiltonian: Hamiltonian, site: Site) -> np.ndarray:
+    """The vector h of the term −h·S on a site, in U."""
+    return 0.0 - _cartesian_coefficients(hamiltonian, (site,))
