@@ -1,65 +1,118 @@
 """The terms of a Hamiltonian, and which coefficient each of them carries."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutflow.algebra import codes, local
+from cutflow.algebra import actions, codes, local
 from cutflow.algebra.ordering import Factors, by_site
 from cutflow.lattice.lattice import Shape, Site, shape_of
+
+#: Images are made this many at a time, so that the arrays stay in the processor's cache.
+_IMAGES_AT_ONCE = 1 << 15
+_WITHOUT_I = codes.IMAGINARY - 1
+
+
+class Strings(NamedTuple):
+    """Operator strings, shape by shape: those from `start[s]` to `start[s + 1]` lie on shape s, by rising code.
+
+    String i has the coefficient `sign[i]` × that of `orbit[i]`.
+    """
+
+    start: np.ndarray
+    code: np.ndarray
+    orbit: np.ndarray
+    sign: np.ndarray
+
+    @classmethod
+    def of_representatives(cls, start: np.ndarray, code: np.ndarray) -> "Strings":
+        """Strings of which each is an orbit of its own."""
+        return cls(start, code, np.arange(len(code), dtype=np.int32), np.ones(len(code), np.int8))
+
+
+class Images(NamedTuple):
+    """Shape s holds the images of the stored strings of shape `source[s]` under `action[start[s]:start[s + 1]]`."""
+
+    source: np.ndarray
+    start: np.ndarray
+    action: np.ndarray
+
+
+def ranges(first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The integers from each `first[i]` up to `last[i]`, one range after the other, and the i of each."""
+    lengths = last - first
+    which = np.repeat(np.arange(len(first)), lengths)
+    return np.arange(len(which)) + (last - np.cumsum(lengths))[which], which
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """H = Σ_cells Σ_i weight[i] · h[orbit[i]] · (operator string code[i] on its shape, moved to the cell).
+    """H = Σ_cells Σ_i sign[i] · h[orbit[i]] · (operator string code[i] on its shape, moved to the cell).
 
-    The terms of `shapes[s]` are those from `start[s]` to `start[s + 1]`, in the order of their codes. An orbit
-    is a set of terms that symmetry gives one coefficient h. Its first term has the sign +1 and represents it.
+    An *orbit* is a set of terms that symmetry gives one coefficient h. Its first term has the sign +1 and represents
+    it, and `multiplicity` counts its terms per cell. Only the representatives need be `stored`; all other terms are
+    their `images`, and are made when they are asked for.
+
     Every h is real: a string with a complex coefficient comes twice, once with `codes.IMAGINARY` in its code.
     A quarter turn of the spins can put real and imaginary parts into one orbit.
     The terms of an observable are `pinned`: they lie where their shapes say, and are not summed over cells.
     """
 
     shapes: tuple[Shape, ...]
-    start: np.ndarray
-    code: np.ndarray
-    orbit: np.ndarray
-    sign: np.ndarray
+    stored: Strings
+    images: Images
+    multiplicity: np.ndarray
     pinned: bool = False
 
-    @cached_property
-    def multiplicity(self) -> np.ndarray:
-        """The terms a cell in each orbit."""
-        return np.bincount(self.orbit)
+    @classmethod
+    def from_list(cls, shapes: tuple[Shape, ...], strings: Strings, *, pinned: bool = False) -> "Terms":
+        """The terms of a list that holds every one of them."""
+        numbers = np.arange(len(shapes) + 1)
+        themselves = Images(numbers[:-1], numbers, np.full(len(shapes), actions.IDENTITY))
+        strings = strings._replace(code=strings.code.astype(np.int64, copy=False))
+        return cls(shapes, strings, themselves, np.bincount(strings.orbit), pinned)
+
+    # The orbits.
 
     @property
     def count(self) -> int:
         """The number of orbits."""
         return len(self.multiplicity)
 
+    @property
+    def total(self) -> int:
+        """The number of terms per cell."""
+        return int(self.multiplicity.sum())
+
     @cached_property
-    def representative(self) -> np.ndarray:
-        """The first term of each orbit. Orbits are numbered in the order of these."""
-        return np.searchsorted(np.maximum.accumulate(self.orbit), np.arange(self.count))
+    def _representative(self) -> np.ndarray | slice:
+        """Where the representatives are stored. Orbits are numbered in the order of these."""
+        if len(self.stored.code) == self.count:
+            return slice(None)
+        return np.searchsorted(np.maximum.accumulate(self.stored.orbit), np.arange(self.count))
 
     @cached_property
     def orbit_shape(self) -> np.ndarray:
         """The shape of each orbit's representative."""
-        return np.searchsorted(self.start, self.representative, side="right") - 1
-
-    @cached_property
-    def classes(self) -> np.ndarray:
-        """For each shape, the first shape of its symmetry class; −1 if it has no terms."""
-        first = np.minimum(self.start[:-1], len(self.orbit) - 1)
-        return np.where(np.diff(self.start) > 0, self.orbit_shape[self.orbit[first]], -1)
+        return np.repeat(np.arange(len(self.shapes)), np.diff(self.stored.start))[self._representative]
 
     @cached_property
     def orbit_code(self) -> np.ndarray:
         """The representatives' codes."""
-        return self.code[self.representative].astype(np.int64)
+        return self.stored.code[self._representative]
+
+    @cached_property
+    def orbit_ops(self) -> np.ndarray:
+        """The representatives' operators, one string per row, padded with identities."""
+        return codes.unpack(self.orbit_code, codes.MAX_SITES)
+
+    @cached_property
+    def off_diagonal(self) -> np.ndarray:
+        """Which orbits change the number of empty and doubly occupied sites."""
+        return local.D_CHANGE.astype(np.int8)[self.orbit_ops].sum(axis=1, dtype=np.int8) != 0
 
     @cached_property
     def imaginary(self) -> np.ndarray:
@@ -68,111 +121,187 @@ class Terms:
 
     @cached_property
     def is_complex(self) -> bool:
-        """Whether any term is multiplied by i."""
-        return int(self.code.max(initial=0)) >= codes.IMAGINARY
-
-    def weight(self, which: slice | np.ndarray) -> np.ndarray:
-        """What multiplies the coefficient of its orbit in each of these terms: ±1, or ±i in an imaginary part."""
-        if self.is_complex:
-            return self.sign[which] * np.where(self.code[which] >= codes.IMAGINARY, 1j, 1)
-        return self.sign[which]
+        """Whether terms may be multiplied by i."""
+        quarter_turns = self.images.action >> actions.KIND_SHIFT & actions.TURN
+        return bool(self.stored.code.max(initial=0) >= codes.IMAGINARY or quarter_turns.any())
 
     @cached_property
     def phase(self) -> np.ndarray:
-        """1 or i for each orbit's representative. The array is real if no term is imaginary."""
+        """1 or i for each orbit's representative. The array is real unless the terms are complex."""
         return np.where(self.imaginary, 1j, 1) if self.is_complex else np.ones(self.count)
-
-    @cached_property
-    def orbit_ops(self) -> np.ndarray:
-        """The representatives' operators, one string a row, padded with identities."""
-        return codes.unpack(self.orbit_code, codes.MAX_SITES)
-
-    @cached_property
-    def off_diagonal(self) -> np.ndarray:
-        """Which orbits change the number of empty and doubly occupied sites."""
-        return local.D_CHANGE[self.orbit_ops].sum(axis=1) != 0
-
-    @cached_property
-    def shape_index(self) -> dict[Shape, int]:
-        return {shape: index for index, shape in enumerate(self.shapes)}
-
-    def span(self, shape: int) -> slice:
-        return slice(int(self.start[shape]), int(self.start[shape + 1]))
-
-    def blocks(self) -> Iterator[tuple[Shape, np.ndarray, np.ndarray, np.ndarray]]:
-        """For each shape that has terms: its sites, their operators (one term a row), orbits and signs.
-
-        A term's coefficient is sign × (phase × h)[orbit]. If there are imaginary terms, a sign can also be ±i.
-        """
-        for index, shape in enumerate(self.shapes):
-            span = self.span(index)
-            if span.stop > span.start:
-                sign = self.weight(span) / self.phase[self.orbit[span]] if self.is_complex else self.sign[span]
-                yield shape, codes.unpack(self.code[span], len(shape)), self.orbit[span], sign
 
     def factors(self, orbit: int) -> Factors:
         """The representative of an orbit."""
         return tuple(zip(self.shapes[self.orbit_shape[orbit]], self.orbit_ops[orbit].tolist(), strict=False))
 
-    def term(self, index: int) -> Factors:
-        shape = self.shapes[int(np.searchsorted(self.start, index, side="right")) - 1]
-        return tuple(zip(shape, codes.unpack(self.code[index : index + 1], len(shape))[0].tolist(), strict=True))
+    def subset(self, orbits: np.ndarray) -> "Terms":
+        """The terms of the orbits in a mask, renumbered."""
+        start, code, orbit, sign = self.stored
+        kept = np.flatnonzero(orbits[orbit])
+        number = np.cumsum(orbits, dtype=np.int32) - 1
+        stored = Strings(np.searchsorted(kept, start), code[kept], number[orbit[kept]], sign[kept])
+        return replace(self, stored=stored, multiplicity=self.multiplicity[orbits])
+
+    def largest(self, coefficients: np.ndarray, count: int | None) -> np.ndarray:
+        """The orbits of the `count` largest non-zero terms. A real and an imaginary part count as one term."""
+        sizes = coefficients**2
+        if self.is_complex:
+            # The orbits of a string's two parts have the same lowest string, though not the same representative.
+            lowest = self.orbit_code & _WITHOUT_I
+            for _, strings in self._made(np.unique(self.orbit_shape)):
+                np.minimum.at(lowest, strings.orbit, strings.code & _WITHOUT_I)
+            keys = self.orbit_shape * codes.IMAGINARY + lowest
+            _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+            sizes = np.zeros(self.count)
+            sizes[first] = np.bincount(which, coefficients**2)
+        order = np.argsort(-sizes, kind="stable")
+        return order[sizes[order] != 0][:count]
+
+    # The shapes.
+
+    @cached_property
+    def shape_index(self) -> dict[Shape, int]:
+        return {shape: index for index, shape in enumerate(self.shapes)}
+
+    @cached_property
+    def classes(self) -> np.ndarray:
+        """For each shape, the first shape of its symmetry class; −1 if it has no terms."""
+        start, source = self.stored.start, self.images.source
+        filled = np.flatnonzero(start[source + 1] > start[source])
+        found = np.full(len(self.shapes), -1)
+        found[filled] = self.orbit_shape[self.stored.orbit[start[source[filled]]]]
+        return found
+
+    # Single terms.
 
     def find(self, factors: Iterable[tuple[Site, int]], imaginary: bool = False) -> tuple[int, int]:
         """Orbit and sign of a product on distinct sites, in the order written; sign 0 if it is not a term."""
         ordered, sign = by_site(factors)
         sites = tuple(site for site, _ in ordered)
-        index = self.shape_index.get(sites if self.pinned else shape_of(sites))
-        code = sum(op << (codes.BITS * i) for i, (_, op) in enumerate(ordered)) + codes.IMAGINARY * imaginary
-        if index is not None and code <= np.iinfo(self.code.dtype).max:
-            span = self.span(index)
-            term = span.start + int(np.searchsorted(self.code[span], self.code.dtype.type(code)))
-            if term < span.stop and self.code[term] == code:
-                return int(self.orbit[term]), sign * int(self.sign[term])
-        return 0, 0
+        shape = self.shape_index.get(sites if self.pinned else shape_of(sites))
+        if shape is None or any(op == local.ONE for _, op in ordered):
+            return 0, 0
+        code = sum(int(op) << (codes.BITS * i) for i, (_, op) in enumerate(ordered))
+        if imaginary:
+            code |= codes.IMAGINARY
+        images, stored = self.images, self.stored
+        lowest, action, _ = actions.lowest_preimage(images.action, images.start[shape], images.start[shape + 1], code)
+        first, last = stored.start[images.source[shape] : images.source[shape] + 2]
+        at = first + np.searchsorted(stored.code[first:last], lowest)
+        if at == last or stored.code[at] != lowest:
+            return 0, 0
+        _, sign_of_image = actions.moved(action, lowest, len(sites))
+        return int(stored.orbit[at]), int(sign * sign_of_image * stored.sign[at])
 
     def value(self, coefficients: np.ndarray, factors: Iterable[tuple[Site, int]]) -> Any:
-        """The coefficient of a product on distinct sites: a float, or complex if any orbit is imaginary."""
+        """The coefficient of a product on distinct sites: a float, or complex if the terms are."""
         factors = tuple(factors)
-        found = [self.find(factors, imaginary) for imaginary in (False, True)]
-        real, imaginary = (sign * float(coefficients[orbit]) if sign else 0.0 for orbit, sign in found)
-        return complex(real, imaginary) if np.iscomplexobj(self.phase) else real
+
+        def part(imaginary: bool) -> float:
+            orbit, sign = self.find(factors, imaginary)
+            return sign * float(coefficients[orbit]) if sign else 0.0
+
+        return complex(part(False), part(True)) if self.is_complex else part(False)
 
     def orbit_value(self, coefficients: np.ndarray, orbit: int) -> Any:
         """The `value` of an orbit's representative."""
-        if np.iscomplexobj(self.phase):
+        if self.is_complex:
             return self.value(coefficients, self.factors(orbit))
         return float(coefficients[orbit])
 
-    def largest(self, coefficients: np.ndarray, count: int | None) -> np.ndarray:
-        """The orbits of the `count` largest non-zero terms. A real and an imaginary part count as one term."""
-        lowest = self.orbit_code & (codes.IMAGINARY - 1)
-        if self.is_complex:  # The two parts of a string may lie in orbits with different representatives.
-            shape = np.repeat(np.arange(len(self.shapes)), np.diff(self.start))
-            on_first = shape == self.orbit_shape[self.orbit]
-            np.minimum.at(lowest, self.orbit[on_first], self.code[on_first] & (codes.IMAGINARY - 1))
-        strings = self.orbit_shape << (codes.BITS * codes.MAX_SITES) | lowest
-        _, first, which = np.unique(strings, return_index=True, return_inverse=True)
-        sizes = np.zeros(self.count)
-        sizes[first] = np.bincount(which, coefficients**2)
-        order = np.argsort(-sizes, kind="stable")
-        return order[sizes[order] != 0][:count]
+    # All terms, a few shapes at a time.
+
+    def _images_on(self, shapes: np.ndarray) -> Strings:
+        """All strings on some shapes."""
+        images, stored = self.images, self.stored
+        action, which = ranges(images.start[shapes], images.start[shapes + 1])
+        source = images.source[shapes[which]]
+        string, pair = ranges(stored.start[source], stored.start[source + 1])
+        sites = max(len(self.shapes[shape]) for shape in shapes.tolist())
+        code, sign = actions.moved(images.action[action][pair], stored.code[string], sites)
+        # A symmetric string is its own image several times.
+        keys, first = np.unique(which[pair] * (2 * codes.IMAGINARY) + code, return_index=True)
+        start = np.searchsorted(keys, np.arange(len(shapes) + 1) * (2 * codes.IMAGINARY))
+        sign = (sign[first] * stored.sign[string[first]]).astype(np.int8)
+        return Strings(start, code[first], stored.orbit[string[first]], sign)
+
+    def _made(self, shapes: np.ndarray) -> Iterator[tuple[np.ndarray, Strings]]:
+        """The shapes in runs, each with all its strings."""
+        if self.is_listed and len(shapes) == len(self.shapes):
+            yield shapes, self.stored
+            return
+        sizes = np.diff(self.images.start)[shapes] * np.diff(self.stored.start)[self.images.source[shapes]]
+        cuts = np.flatnonzero(np.diff(np.cumsum(sizes) // _IMAGES_AT_ONCE)) + 1
+        for run in np.split(shapes, cuts):
+            yield run, self._images_on(run)
+
+    def by_shape(self) -> Iterator[tuple[Shape, np.ndarray, np.ndarray, np.ndarray]]:
+        """For each shape that has terms: its sites, and their codes, orbits and signs."""
+        for shapes, (start, code, orbit, sign) in self._made(np.arange(len(self.shapes))):
+            for index in np.flatnonzero(np.diff(start)).tolist():
+                span = slice(start[index], start[index + 1])
+                yield self.shapes[shapes[index]], code[span], orbit[span], sign[span]
+
+    def blocks(self) -> Iterator[tuple[Shape, np.ndarray, np.ndarray, np.ndarray]]:
+        """For each shape that has terms: its sites, their operators (one term per row), orbits and signs.
+
+        A term's coefficient is sign × (phase × h)[orbit]. If the terms are complex, a sign can also be ±i.
+        """
+        for shape, code, orbit, sign in self.by_shape():
+            relative = _with_i(sign, code) / self.phase[orbit] if self.is_complex else sign
+            yield shape, codes.unpack(code, len(shape)), orbit, relative
 
     def weighted(self, coefficients: np.ndarray) -> Iterator[tuple[Shape, np.ndarray, np.ndarray]]:
         """For each shape: its sites, and the operators and coefficients of its non-zero terms, each string once."""
-        for index, shape in enumerate(self.shapes):
-            span = self.span(index)
-            values = self.weight(span) * coefficients[self.orbit[span]]
-            code, values = self.code[span][values != 0], values[values != 0]
-            if len(code) and int(code[-1]) >= codes.IMAGINARY:
-                code, which = np.unique(code & (codes.IMAGINARY - 1), return_inverse=True)
+        nonzero = coefficients[coefficients != 0]
+        for shape, code, orbit, sign in self.subset(coefficients != 0).by_shape():
+            values, distinct = sign * nonzero[orbit], code
+            if self.is_complex:
+                values = _with_i(values, code)
+                distinct, which = np.unique(code & _WITHOUT_I, return_inverse=True)
                 values = np.bincount(which, values.real) + 1j * np.bincount(which, values.imag)
-            if len(code):
-                yield shape, codes.unpack(code, len(shape)), values
+            yield shape, codes.unpack(distinct, len(shape)), values
 
-    def subset(self, orbits: np.ndarray) -> "Terms":
-        """The terms of the orbits in a mask, renumbered."""
-        kept = orbits[self.orbit]
-        start = np.cumsum([0, *(np.count_nonzero(kept[self.span(s)]) for s in range(len(self.shapes)))])
-        number = (np.cumsum(orbits) - 1).astype(np.int32)
-        return Terms(self.shapes, start, self.code[kept], number[self.orbit[kept]], self.sign[kept], self.pinned)
+    # All terms at once. At high orders these take gigabytes, so take a `subset` first.
+
+    @cached_property
+    def is_listed(self) -> bool:
+        """Whether every term is stored."""
+        return len(self.stored.code) == self.total
+
+    @cached_property
+    def listed(self) -> Strings:
+        """Every term."""
+        runs = [strings for _, strings in self._made(np.arange(len(self.shapes)))]
+        if len(runs) == 1:
+            return runs[0]
+        starts, *arrays = zip(*runs, strict=True)
+        return Strings(np.cumsum(np.concatenate([[0], *map(np.diff, starts)])), *map(np.concatenate, arrays))
+
+    @property
+    def start(self) -> np.ndarray:
+        return self.listed.start
+
+    @property
+    def code(self) -> np.ndarray:
+        return self.listed.code
+
+    @property
+    def orbit(self) -> np.ndarray:
+        return self.listed.orbit
+
+    @property
+    def sign(self) -> np.ndarray:
+        return self.listed.sign
+
+    def weight(self, which: slice | np.ndarray) -> np.ndarray:
+        """What multiplies the coefficient of its orbit in each of these terms: ±1, or ±i in an imaginary part."""
+        return _with_i(self.sign[which], self.code[which]) if self.is_complex else self.sign[which]
+
+    def term(self, index: int) -> Factors:
+        shape = self.shapes[int(np.searchsorted(self.start, index, side="right")) - 1]
+        return tuple(zip(shape, codes.unpack(self.code[index : index + 1], len(shape))[0].tolist(), strict=True))
+
+
+def _with_i(values: np.ndarray, code: np.ndarray) -> np.ndarray:
+    return values * np.where(code >= codes.IMAGINARY, 1j, 1)

@@ -26,12 +26,12 @@ class Selection(NamedTuple):
         No symmetry may lead out of that mask.
         """
         wanted = ~terms.off_diagonal & (counted[terms.orbit_ops].sum(axis=1) <= 2)
-        chosen = np.flatnonzero(wanted[terms.orbit])
+        start, code, orbit, sign = terms.subset(wanted).listed
         return cls(
-            codes.unpack(terms.code[chosen].astype(np.int64), codes.MAX_SITES),
-            terms.orbit[chosen],
-            terms.sign[chosen],
-            np.searchsorted(terms.start, chosen, side="right") - 1,
+            codes.unpack(code, codes.MAX_SITES),
+            np.flatnonzero(wanted)[orbit],
+            sign,
+            np.repeat(np.arange(len(terms.shapes)), np.diff(start)),
             np.array([site for shape in terms.shapes for site in shape]),
             np.cumsum([0, *map(len, terms.shapes)]),
         )

@@ -1,26 +1,28 @@
-"""The linear relations that spin SU(2) and pseudo-spin SU(2) impose on the coefficients.
+"""Reducing the orbits to those that are independent under spin SU(2) and pseudo-spin SU(2).
 
-[S⁺, H] = 0 holds support by support if both spins hop alike, and with `Model.pseudo_spin` so does [η⁺, H] = 0,
-η⁺ = Σ (−1)^i c†↑c†↓. These equations fall into small blocks, which are solved one by one.
+Both groups keep the multiplet on each site, so their relations hold pattern by pattern. Once its sites are sorted by
+multiplet, a pattern has the same strings and relations as thousands of others. These differ only in which strings
+the discrete symmetries tie together, and each way of doing that is solved once.
 """
 
 import hashlib
-from collections.abc import Iterator
-from functools import partial
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from cutflow.algebra import codes, local
-from cutflow.algebra.terms import Terms
+from cutflow.algebra import actions, codes, local, multiplets
+from cutflow.algebra.terms import Terms, ranges
+from cutflow.compiled.jit import kernel
 from cutflow.compiled.parallel import ParallelMap
+from cutflow.equations.lookup import SearchTable, moved, search, search_table
+from cutflow.equations.singlets import Solution, casimir, solve_block
 from cutflow.model.hubbard import Model
 
-#: The relations have small rational coefficients; all their denominators divide this.
-_DENOMINATOR = 720720
-_ORBITS_A_TASK = 4096
+_PLACES = codes.BITS * np.arange(codes.MAX_SITES)
 
 
 class Reduction(NamedTuple):
@@ -43,135 +45,197 @@ def no_reduction(count: int) -> Reduction:
     return Reduction(np.arange(count), sparse.eye_array(count, format="csr"), np.arange(count), np.ones(count))
 
 
-class _Solution(NamedTuple):
-    """A block's part of a `Reduction`, with the expansion as the lengths, columns and values of its rows."""
+class _Family(NamedTuple):
+    """Patterns that agree once their sites are sorted: they then have these multiplets, and these signs (−1)^i.
 
-    rows: np.ndarray
-    column: np.ndarray
-    scale: np.ndarray
-    lengths: np.ndarray
-    indices: np.ndarray
-    values: np.ndarray
+    Pattern p lies on `shapes[p]`, and the action `unsorting[p]` brings its sorted sites back to their places.
+    """
+
+    kinds: tuple[int, ...]
+    stagger: list[int]
+    shapes: np.ndarray
+    unsorting: np.ndarray
 
 
-def _constraints(model: Model, terms: Terms, shapes: np.ndarray, orbits: range) -> Iterator[sparse.csr_array]:
-    """For each raising operator, its commutator with the terms on some shapes, as strings × their orbits."""
-    lengths = terms.start[shapes + 1] - terms.start[shapes]
-    term = np.concatenate([np.arange(terms.start[shape], terms.start[shape + 1]) for shape in shapes])
-    which = np.repeat(np.arange(len(shapes)), lengths)
-    code = terms.code[term] + which * (2 * codes.IMAGINARY)
-    orbit, sign = terms.orbit[term] - orbits.start, terms.sign[term]
-    width = max(len(terms.shapes[shape]) for shape in shapes)
-    ops = codes.unpack(code, width)
-    generators = [(local.SPLUS, np.ones((len(shapes), width)))] * model.spin_symmetric
+class _Blocks(NamedTuple):
+    """Sets of orbits, one per row, whose coefficients times `signs` all obey the relations of one `solution`."""
+
+    orbits: np.ndarray
+    signs: np.ndarray
+    solution: Solution
+
+
+def _pattern_word(code: np.ndarray) -> np.ndarray:
+    """The multiplets of strings, packed like their operators."""
+    return codes.pack(multiplets.OF.astype(np.uint8)[codes.unpack(code, codes.MAX_SITES)])
+
+
+def _distinct_patterns(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
+    """The shape and the multiplets of one of each set of patterns that symmetry relates."""
+    examples = np.unique(terms.orbit_shape * codes.IMAGINARY + _pattern_word(terms.orbit_code), return_index=True)[1]
+    shape, start = terms.orbit_shape[examples], terms.images.start
+    action, which = ranges(start[shape], start[shape + 1])
+    images, _ = actions.moved(terms.images.action[action], terms.orbit_code[examples][which], codes.MAX_SITES)
+    lowest = np.minimum.reduceat(_pattern_word(images), np.searchsorted(which, np.arange(len(shape))))
+    shape, word = np.divmod(np.unique(shape * codes.IMAGINARY + lowest), codes.IMAGINARY)
+    return shape, codes.unpack(word, codes.MAX_SITES)
+
+
+def _equal_rows(matrix: np.ndarray) -> Iterable[list[int]]:
+    """The numbers of the rows, in groups of equal ones."""
+    groups = defaultdict(list)
+    for number, row in enumerate(matrix):
+        groups[row.tobytes()].append(number)
+    return groups.values()
+
+
+def _families(model: Model, terms: Terms) -> Iterator[_Family]:
+    shapes, kinds = _distinct_patterns(terms)
+    on_odd_site = np.zeros((len(terms.shapes), codes.MAX_SITES), bool)
     if model.pseudo_spin:
-        signs = [[*map(model.sublattice_sign, terms.shapes[shape]), *[0] * width][:width] for shape in shapes]
-        generators.append((local.PAIR_PLUS, np.array(signs)))
-    for generator, stagger in generators if width else ():
-        table, parts = local.commutator(generator, model.doping), []
-        for site in range(width):
-            for old, new in np.argwhere(table):
-                hit = np.flatnonzero(ops[:, site] == old)
-                image = code[hit] + ((new - old) << (codes.BITS * site))
-                parts.append((image, orbit[hit], stagger[which[hit], site] * table[old, new] * sign[hit]))
-        images, columns, values = map(np.concatenate, zip(*parts, strict=True))
-        distinct, rows = np.unique(images, return_inverse=True)
-        yield sparse.csr_array((values, (rows, columns)), shape=(len(distinct), len(orbits)))
+        for shape in np.unique(shapes).tolist():
+            sites = terms.shapes[shape]
+            on_odd_site[shape, : len(sites)] = [model.sublattice_sign(site) < 0 for site in sites]
+    feels_stagger = np.isin(kinds, (multiplets.PSEUDO_SPIN, multiplets.RAISE, multiplets.LOWER))
+    labels = 2 * kinds.astype(np.int8) + (on_odd_site[shapes] & feels_stagger)
+    order = np.argsort(-labels, axis=1, kind="stable")
+    labels, unsorting = np.take_along_axis(labels, order, axis=1), (order << _PLACES).sum(axis=1)
+    for members in _equal_rows(labels):
+        own = [label for label in labels[members[0]].tolist() if label]
+        stagger = [-1 if label % 2 else 1 for label in own]
+        yield _Family(tuple(label // 2 for label in own), stagger, shapes[members], unsorting[members])
 
 
-def _null_space(gram: np.ndarray) -> np.ndarray:
-    """An orthonormal basis of it as columns, by Cholesky's method with pivoting."""
-    from scipy.linalg import lapack  # Solving a stored system does not pay for this import.
-
-    if not gram.any():
-        return np.eye(len(gram))
-    factor, pivots, rank, _ = lapack.dpstrf(gram, tol=1e-8 * gram.max())
-    null = np.zeros((len(gram), len(gram) - rank))
-    if rank < len(gram):
-        null[pivots[rank:] - 1] = np.eye(len(gram) - rank)
-        null[pivots[:rank] - 1] = -lapack.dtrtrs(factor[:rank, :rank], factor[:rank, rank:])[0]
-    return np.linalg.qr(null)[0]
+@kernel
+def _find_orbits(
+    table: SearchTable, shapes: np.ndarray, unsorting: np.ndarray, code: np.ndarray, sites: int, entries: np.ndarray
+) -> None:
+    """Write to `entries[p, i]` sign × (orbit + 1) of the sorted string `code[i]` in pattern p, or 0."""
+    for pattern in range(len(shapes)):
+        for i in range(len(code)):
+            image, sign = moved(unsorting[pattern], code[i], sites)
+            entries[pattern, i] = sign * search(table, shapes[pattern], image)
 
 
-def _earliest_independent(null: np.ndarray) -> np.ndarray:
-    chosen: list[int] = []
-    basis, left = np.zeros((null.shape[1],) * 2), np.einsum("ij,ij->i", null, null)
-    for count in range(null.shape[1]):
-        chosen.append(int(np.argmax(left > 1e-8)))
-        basis[count] = null[chosen[-1]]
-        for _ in range(2):  # Once leaves too much rounding error.
-            basis[count] -= basis[:count] @ basis[count] @ basis[:count]
-        basis[count] /= np.linalg.norm(basis[count])
-        left -= (null @ basis[count]) ** 2
-    return np.array(chosen, np.int64)
+class _Solver:
+    """Solves the relations family by family. Several threads may do so at once."""
+
+    def __init__(self, model: Model, terms: Terms, cost: np.ndarray) -> None:
+        self._model, self._cost = model, cost
+        self._table, self._is_complex = search_table(terms), terms.is_complex
+        self._solved: dict[bytes, Solution] = {}
+
+    def _casimir(self, family: _Family, code: np.ndarray) -> sparse.csr_array:
+        total = sparse.csr_array((len(code), len(code)))
+        if self._model.spin_symmetric:
+            total += casimir(code, local.SPLUS, [1] * len(family.kinds), self._model.doping)
+        if self._model.pseudo_spin:
+            total += casimir(code, local.PAIR_PLUS, family.stagger, self._model.doping)
+        return total
+
+    def _uncoupled_blocks(self, gram: sparse.csr_array) -> Iterator[tuple[np.ndarray, Solution]]:
+        """The sets of coefficients that a matrix couples, in their order, each with its null space."""
+        from scipy.sparse.csgraph import connected_components
+
+        _, label = connected_components(gram, directed=False)
+        order = np.argsort(label, kind="stable")
+        place = np.argsort(order)
+        entries = gram[order].tocoo()
+        rows, columns = entries.row, place[entries.col]
+        for first, last in pairwise([0, *np.cumsum(np.bincount(label)).tolist()]):
+            inside = slice(*np.searchsorted(rows, (first, last)))
+            flat, values = (
+                (rows[inside] - first) * np.int64(last - first) + columns[inside] - first,
+                entries.data[inside],
+            )
+            by_place = np.argsort(flat)
+            key = hashlib.sha256(flat[by_place].tobytes() + values[by_place].tobytes()).digest()
+            if key not in self._solved:
+                dense = np.zeros((last - first, last - first))
+                dense.flat[flat] = values
+                self._solved[key] = solve_block(dense)
+            yield order[first:last], self._solved[key]
+
+    def blocks(self, family: _Family) -> list[_Blocks]:
+        code = multiplets.strings(family.kinds, 0, self._model.conserves_sz)
+        if self._is_complex:
+            code = np.concatenate([code, code | codes.IMAGINARY])
+        entries = np.empty((len(family.shapes), len(code)), np.int32)
+        _find_orbits(self._table, family.shapes, family.unsorting, code, len(family.kinds), entries)
+        among_strings, ties, found = self._casimir(family, code), _ties(entries), []
+        for members in _equal_rows(ties):
+            tie = ties[members[0]]
+            leading = np.flatnonzero(tie == np.arange(1, len(code) + 1))
+            leaders = entries[members][:, leading]
+            orbits, signs = np.abs(leaders) - 1, np.sign(leaders).astype(np.int8)
+            cheapest_first = np.argsort(self._cost[orbits], axis=1, kind="stable")
+            for alike in _equal_rows(cheapest_first):
+                order = cheapest_first[alike[0]]
+                spread = _spreading(tie, leading[order])
+                for block, solution in self._uncoupled_blocks(sparse.csr_array(spread.T @ among_strings @ spread)):
+                    chosen = np.ix_(alike, order[block])
+                    found.append(_Blocks(orbits[chosen], signs[chosen], solution))
+        return found
 
 
-def _solve_block(gram: np.ndarray) -> _Solution:
-    """The earliest independent coefficients of a block, and all its coefficients in terms of them."""
-    null = _null_space(gram)
-    chosen = _earliest_independent(null)
-    forms = null @ np.linalg.inv(null[chosen])
-    exact = np.rint(forms * _DENOMINATOR) / _DENOMINATOR
-    forms = np.where(np.abs(exact - forms) < 1e-9, exact, forms)
-    column, scale = np.zeros(len(gram), np.int64), np.zeros(len(gram))
-    used = np.flatnonzero(forms.any(axis=1))
-    leaders: list[int] = []
-    known: dict[bytes, int] = {}
-    if len(used):
-        lead = forms[used, np.argmax(forms[used] != 0, axis=1)]
-        for at, direction in enumerate(np.round(forms[used] / lead[:, None], 9) + 0.0):
-            column[used[at]] = number = known.setdefault(direction.tobytes(), len(leaders))
-            leaders += [at] * (number == len(leaders))
-        scale[used] = lead / lead[leaders][column[used]]
-    variables = forms[used[leaders]]
-    rows, indices = np.nonzero(variables)
-    return _Solution(chosen, column, scale, np.count_nonzero(variables, axis=1), indices, variables[rows, indices])
+def _ties(entries: np.ndarray) -> np.ndarray:
+    """For each string of each pattern ±(1 + the first string of the same orbit), by their relative sign; or 0."""
+    orbits = np.abs(entries)
+    first = np.full(orbits.max() + 1, entries.shape[1], np.int32)
+    np.minimum.at(first, orbits.ravel(), np.tile(np.arange(entries.shape[1], dtype=np.int32), len(entries)))
+    leader, signs = first[orbits], np.sign(entries)
+    return (leader + 1) * signs * np.take_along_axis(signs, leader, axis=1)
 
 
-def _solved_blocks(
-    model: Model, terms: Terms, cost: np.ndarray, known: dict[bytes, _Solution], orbits: range
-) -> list[tuple[np.ndarray, _Solution]]:
-    """The blocks among the orbits of some whole shapes: their orbits, cheapest first, and their solution."""
-    from scipy.sparse.csgraph import connected_components
+def _spreading(tie: np.ndarray, leading: np.ndarray) -> sparse.csr_array:
+    """The matrix that gives the coefficients of all strings of a pattern from those of the `leading` ones."""
+    number = np.zeros(len(tie), np.int64)
+    number[leading] = np.arange(len(leading))
+    present = tie[tie != 0]
+    parts = np.sign(present).astype(float), number[np.abs(present) - 1], np.append(0, np.cumsum(tie != 0))
+    return sparse.csr_array(parts, shape=(len(tie), len(leading)))
 
-    gram = sparse.csr_array((len(orbits), len(orbits)))
-    for matrix in _constraints(model, terms, np.unique(terms.orbit_shape[orbits.start : orbits.stop]), orbits):
-        gram += matrix.T @ matrix
-    _, label = connected_components(gram, directed=False)
-    order = np.lexsort((cost[orbits.start : orbits.stop], label))
-    gram = gram[order][:, order]
-    gram.sort_indices()
-    found = []
-    for first, last in pairwise([0, *np.cumsum(np.bincount(label)).tolist()]):
-        lengths, entries = np.diff(gram.indptr[first : last + 1]), slice(gram.indptr[first], gram.indptr[last])
-        columns, values = gram.indices[entries] - first, gram.data[entries]
-        key = hashlib.sha256(lengths.tobytes() + columns.tobytes() + values.tobytes()).digest()
-        if key not in known:  # Patterns with the same multiplets have the same relations.
-            dense = np.zeros((len(lengths), len(lengths)))
-            dense[np.repeat(np.arange(len(lengths)), lengths), columns] = values
-            known[key] = _solve_block(dense)
-        found.append((orbits.start + order[first:last], known[key]))
-    return found
+
+def _starts(lengths: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """Where each part begins, if parts of these lengths follow each other in the given order."""
+    starts = np.empty_like(lengths)
+    starts[order] = np.cumsum(lengths[order]) - lengths[order]
+    return starts
+
+
+def _assembled(found: list[_Blocks], count: int) -> Reduction:
+    """One reduction from all blocks. The variables follow the order of the orbits, which keeps related ones close."""
+    order = np.argsort(np.concatenate([each.orbits.min(axis=1) for each in found]))
+    copies = [len(each.orbits) for each in found]
+    variables = np.repeat([len(each.solution.lengths) for each in found], copies)
+    entries = np.repeat([len(each.solution.values) for each in found], copies)
+    first_variable, first_entry = _starts(variables, order), _starts(entries, order)
+    index_type = np.int32 if entries.sum() < 1 << 31 else np.int64
+
+    independent = np.sort(np.concatenate([each.orbits[:, each.solution.rows].ravel() for each in found]))
+    number = np.zeros(count, index_type)
+    number[independent] = np.arange(len(independent))
+    column, scale = np.zeros(count, np.int64), np.zeros(count)
+    pointers = np.zeros(variables.sum() + 1, index_type)
+    indices, values = np.empty(entries.sum(), index_type), np.empty(entries.sum())
+    for (orbits, signs, solution), (first, last) in zip(found, pairwise(np.cumsum([0, *copies])), strict=True):
+        if not len(solution.rows):
+            continue
+        variable, entry = first_variable[first:last, None], first_entry[first:last, None]
+        column[orbits] = np.where(solution.scale != 0, variable + solution.column, 0)
+        scale[orbits] = signs * solution.scale
+        pointers[variable + np.arange(1, len(solution.lengths) + 1)] = entry + np.cumsum(solution.lengths)
+        places, rows = entry + np.arange(len(solution.values)), solution.rows[solution.indices]
+        indices[places] = number[orbits][:, rows]
+        values[places] = signs[:, rows] * solution.values
+    expansion = sparse.csr_array((values, indices, pointers), shape=(variables.sum(), len(independent)))
+    return Reduction(independent.astype(np.int64), expansion, column, scale)
 
 
 def reduction(model: Model, terms: Terms, cost: np.ndarray, parallel_map: ParallelMap = map) -> Reduction:
-    """Solve the relations, choosing as independent the rows of least `cost`."""
+    """Solve the relations, choosing as independent the orbits of least `cost`."""
     if not (model.spin_symmetric or model.pseudo_spin):
         return no_reduction(terms.count)
-    shape_starts = np.searchsorted(terms.orbit_shape, terms.orbit_shape[::_ORBITS_A_TASK])
-    tasks = [range(*ends) for ends in pairwise([*np.unique(shape_starts).tolist(), terms.count])]
-    solve = partial(_solved_blocks, model, terms, cost, {})
-    blocks = [block for found in parallel_map(solve, tasks) for block in found]
-    column, scale, variables = np.zeros(terms.count, np.int64), np.zeros(terms.count), 0
-    for orbits, solution in blocks:
-        column[orbits], scale[orbits] = (variables + solution.column) * (solution.scale != 0), solution.scale
-        variables += len(solution.lengths)
-    independent = np.sort(np.concatenate([orbits[solution.rows] for orbits, solution in blocks]))
-    number = np.zeros(terms.count, np.int32)
-    number[independent] = np.arange(len(independent))
-    indices = np.concatenate([number[orbits[solution.rows]][solution.indices] for orbits, solution in blocks])
-    values = np.concatenate([solution.values for _, solution in blocks])
-    pointers = np.cumsum(np.concatenate([[0], *(solution.lengths for _, solution in blocks)]))
-    narrow = pointers.astype(np.int32) if pointers[-1] < 1 << 31 else pointers
-    expansion = sparse.csr_array((values, indices, narrow), shape=(variables, len(independent)))
-    return Reduction(independent, expansion, column, scale)
+    largest_first = sorted(_families(model, terms), key=lambda family: -len(family.kinds))
+    solved = parallel_map(_Solver(model, terms, cost).blocks, largest_first)
+    return _assembled([blocks for some in solved for blocks in some], terms.count)

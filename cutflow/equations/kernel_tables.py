@@ -9,6 +9,7 @@ import numpy as np
 
 from cutflow.algebra import codes, local, multiplets
 from cutflow.algebra.terms import Terms
+from cutflow.equations.lookup import Lookup, make_lookup
 from cutflow.equations.placements import Placements, Placer
 from cutflow.model.hubbard import Model
 
@@ -34,26 +35,6 @@ class Factorings(NamedTuple):
     weight: np.ndarray
     charge: np.ndarray
     odd: np.ndarray
-
-
-class Lookup(NamedTuple):
-    """From a string on a shape to ±(orbit + 1), or 0: `entry[base[shape] + rank]`.
-
-    The rank is that of `codes.Ranking` if `code` is empty, and else the string's place among the shape's codes.
-    A factor of that orbit then stands for `scale[orbit]` × the variable `column[orbit]`. `parts` is 2 if there
-    are imaginary terms, and else 1.
-    """
-
-    entry: np.ndarray
-    base: np.ndarray
-    code: np.ndarray
-    halves: np.ndarray
-    high_start: np.ndarray
-    low_start: np.ndarray
-    low_bits: np.ndarray
-    parts: int
-    column: np.ndarray
-    scale: np.ndarray
 
 
 class Targets(NamedTuple):
@@ -84,31 +65,6 @@ def factorings(doping: float, kinds: Sequence[Sequence[int]] = ANY, conserves_sz
     down_unit = _BASE if conserves_sz else 1
     charge = local.UP_CHANGE + down_unit * local.DN_CHANGE + D_UNIT * local.D_CHANGE
     return Factorings(np.cumsum([0, *map(len, lists)]), left, right, weight, charge, local.ODD.astype(np.int64))
-
-
-def searched_lookup(terms: Terms) -> Lookup:
-    """The look-up for terms that are few among all strings of their supports."""
-    entry, unused = terms.sign * (terms.orbit + np.int32(1)), np.zeros(0, np.int64)
-    tables = np.zeros(0, np.int32), unused, unused, unused
-    own = np.arange(terms.count), np.ones(terms.count)
-    parts = 1 + int(terms.is_complex)
-    return Lookup(entry, terms.start, terms.code.astype(np.int64, copy=False), *tables, parts, *own)
-
-
-def ranked_lookup(terms: Terms, conserves_sz: bool) -> Lookup:
-    """The look-up for real terms that fill their supports."""
-    sites = np.array([len(shape) for shape in terms.shapes])
-    rankings = [codes.ranking(n, conserves_sz) for n in range(sites.max() + 1)]
-    base = np.cumsum([0, *(len(rankings[n].codes) for n in sites)])
-    entry = np.zeros(base[-1], np.int32)
-    for shape, n in enumerate(sites):
-        span = terms.span(shape)
-        entry[base[shape] + rankings[n].rank(terms.code[span])] = terms.sign[span] * (terms.orbit[span] + 1)
-    halves = [half for ranking in rankings for half in (ranking.high, ranking.low)]
-    start = np.cumsum([0, *map(len, halves)])
-    low_bits = np.array([ranking.low_bits for ranking in rankings])[sites]
-    tables = np.concatenate(halves).astype(np.int32), start[2 * sites], start[2 * sites + 1], low_bits
-    return Lookup(entry, base, np.zeros(0, np.int64), *tables, 1, np.arange(terms.count), np.ones(terms.count))
 
 
 class KeptProducts(NamedTuple):
@@ -155,5 +111,4 @@ class Tables:
     @cached_property
     def lookup(self) -> Lookup:
         """The look-up in which every orbit is its own variable."""
-        filled = self.listing is None and not self.terms.is_complex
-        return ranked_lookup(self.terms, self._conserves_sz) if filled else searched_lookup(self.terms)
+        return make_lookup(self.terms, filled=self.listing is None, conserves_sz=self._conserves_sz)

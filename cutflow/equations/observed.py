@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from cutflow.algebra import codes
-from cutflow.algebra.terms import Terms
+from cutflow.algebra.terms import Images, Strings, Terms
 from cutflow.compiled.parallel import ParallelMap
 from cutflow.equations.invariants import no_reduction
 from cutflow.equations.kept_products import kept_products_of
@@ -19,19 +19,29 @@ from cutflow.truncation.by_order.observable import ObservableSupports
 
 
 def _followed_by(first: Terms, second: Terms) -> Terms:
-    start = np.concatenate([first.start, second.start[1:] + first.start[-1]])
-    code = np.concatenate([first.code, second.code], dtype=np.int64)
-    orbit = np.concatenate([first.orbit, second.orbit + np.int32(first.count)])
-    return Terms(first.shapes + second.shapes, start, code, orbit, np.concatenate([first.sign, second.sign]))
+    """One set of terms, in which the shapes and orbits of the second are numbered after those of the first."""
+    stored = second.stored._replace(
+        start=second.stored.start[1:] + len(first.stored.code), orbit=second.stored.orbit + np.int32(first.count)
+    )
+    images = second.images._replace(
+        source=second.images.source + len(first.shapes), start=second.images.start[1:] + len(first.images.action)
+    )
+    return Terms(
+        first.shapes + second.shapes,
+        Strings(*map(np.concatenate, zip(first.stored, stored, strict=True))),
+        Images(*map(np.concatenate, zip(first.images, images, strict=True))),
+        np.concatenate([first.multiplicity, second.multiplicity]),
+    )
 
 
 def own_terms(plan: EquationSystem) -> Terms:
     """The observable's terms, without those of the generator."""
-    terms = plan.terms
-    end = int(terms.representative[len(plan.reduction.rows)])
-    shapes = int(np.searchsorted(terms.start, end))
-    arrays = terms.code[:end], terms.orbit[:end], terms.sign[:end]
-    return Terms(terms.shapes[:shapes], terms.start[: shapes + 1], *arrays, pinned=True)
+    terms = plan.terms.subset(np.arange(plan.terms.count) < len(plan.reduction.rows))
+    shapes = terms.shapes.index((), 1)  # The generator's shapes begin with the empty one, as all shapes do.
+    source, start, action = terms.images
+    stored = terms.stored._replace(start=terms.stored.start[: shapes + 1])
+    images = Images(source[:shapes], start[: shapes + 1], action[: start[shapes]])
+    return Terms(terms.shapes[:shapes], stored, images, terms.multiplicity, pinned=True)
 
 
 def observable_plan(
@@ -39,9 +49,9 @@ def observable_plan(
 ) -> EquationSystem:
     model, observable, growth = supports.model, supports.observable, supports.growth(parallel_map)
     real, charges = model.real and observable.real, observable.changes(codes.conserved_charge(model.conserves_sz))
-    own = pattern_terms(
-        model, growth.layers, supports.moves, real=real, charges=charges, pinned=True, parallel_map=parallel_map
-    )
+    # Quarter turns and flips multiply to a phase of all electrons, so with a charge they do not form a group.
+    moves = [move for move in supports.moves if charges == [0] or move.spin_turn % 2 == 0]
+    own = pattern_terms(model, growth.layers, moves, real=real, charges=charges, pinned=True, parallel_map=parallel_map)
     generator = hamiltonian.subset(hamiltonian.off_diagonal)
     listing = kept_products_of(own, growth.products, supports.ops, generator, parallel_map)
     terms = _followed_by(own, generator)

@@ -2,71 +2,93 @@
 
 These are translations, Hermitian conjugation and the model's `group`: the combinations of a space operation, spin
 flip, turn of the spins, complex conjugation and particle-hole conjugation that keep the starting terms.
+
+Shapes that symmetry relates form a *class*. Only the first shape of a class is filled with strings, and of those
+only the lowest code of each orbit is kept.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from cutflow.algebra import codes, local
-from cutflow.algebra.terms import Terms
+from cutflow.algebra import actions, codes, local
+from cutflow.algebra.terms import Images, Strings, Terms
+from cutflow.compiled.jit import kernel
 from cutflow.compiled.parallel import ParallelMap
+from cutflow.equations.lookup import moved
 from cutflow.lattice.lattice import Shape, SpaceOp
 from cutflow.model.hubbard import Model
-from cutflow.model.moves import Move, moved_strings, moves_of
+from cutflow.model.moves import Move, moves_of, sublattice_bits
 from cutflow.truncation.supports import Supports
 
-#: What a move does on a shape that it keeps: the order of the sites, its flags and sign as bits, and its turn.
-_Action = tuple[tuple[int, ...], int, int]
+_MOST_TASKS = 256
 
 
-def _product(second: _Action, first: _Action) -> _Action:
-    """Flip, complex conjugation and particle-hole conjugation each reverse the sense of a turn that they follow."""
-    order, flags, turn = second
-    reverses = (flags & 0b111).bit_count() % 2
-    return tuple(order[i] for i in first[0]), flags ^ first[1], (turn + (-first[2] if reverses else first[2])) % 4
+class ShapeClass(NamedTuple):
+    """Shapes that symmetry relates, sorted, and for each the actions that lead to it from the first."""
+
+    shapes: list[Shape]
+    actions: list[list[int]]
 
 
-def _generators(shape: Shape, moves: Iterable[Move]) -> list[Move]:
-    """A few of the moves that keep a shape, of which the others are products."""
-    chosen, orders = [], {}
-    reached = {(tuple(range(len(shape))), 0, 0)}
-    steps = []
+def _shape_classes(model: Model, shapes: Iterable[Shape], moves: Sequence[Move], pinned: bool) -> Iterator[ShapeClass]:
+    """The classes, small shapes first."""
+    kinds_of: dict[SpaceOp, list[tuple[int, bool]]] = defaultdict(list)
     for move in moves:
-        if move.space not in orders:
-            orders[move.space] = move.space.order(shape)
-        flags = sum(flag << n for n, flag in enumerate((*move[1:5], move.sign < 0)))
-        if (orders[move.space], flags, move.spin_turn) not in reached:
-            chosen.append(move)
-            steps.append((orders[move.space], flags, move.spin_turn))
-            front = set(reached)
-            while front:
-                front = {_product(step, known) for step in steps for known in front} - reached
-                reached |= front
-    return chosen
+        kinds_of[move.space].append((move.kind_bits, move.particle_hole))
+    staggered = any(move.particle_hole for move in moves)
+    seen: set[Shape] = set()
+    for first in sorted(shapes, key=lambda shape: (len(shape), shape)):
+        if first in seen:
+            continue
+        gauge = sublattice_bits(model, first) if staggered else 0
+        leading_to: dict[Shape, set[int]] = defaultdict(set)
+        for op, kinds in kinds_of.items():
+            image = tuple(sorted(map(op, first))) if pinned else op.shape(first)
+            order = actions.reordering(op.order(first))
+            leading_to[image].update(order | kind | (gauge if particle_hole else 0) for kind, particle_hole in kinds)
+        seen.update(leading_to)
+        images = sorted(leading_to)
+        yield ShapeClass(images, [sorted(leading_to[image]) for image in images])
 
 
-def _orbits(
-    model: Model, shape: Shape, code: np.ndarray, moves: Iterable[Move]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Codes, orbit numbers and signs of those sorted strings on a shape that its `moves` do not forbid."""
-    images = [moved_strings(model, move, shape, code) for move in _generators(shape, moves)]
-    steps = [(np.searchsorted(code, image), flip) for image, flip in images]
-    root, sign = np.arange(len(code)), np.ones(len(code), np.int8)
-    settled = False
-    while not settled:
-        settled = True
-        for image, flip in steps:
-            lower = np.flatnonzero(root[image] < root)
-            root[lower], sign[lower] = root[image[lower]], sign[image[lower]] * flip[lower]
-            settled &= len(lower) == 0
-    allowed = np.ones(len(code), bool)
-    for image, flip in steps:
-        allowed[root[sign[image] * flip != sign]] = False
-    kept = allowed[root]
-    number = np.cumsum(kept & (root == np.arange(len(code)))) - 1
-    return code[kept], number[root[kept]].astype(np.int32), sign[kept]
+@kernel
+def _count_fixing(group: np.ndarray, code: np.ndarray, sites: int, fixing: np.ndarray) -> None:
+    """Write to `fixing[i]` how many actions of the group map string `code[i]` to itself.
+
+    The count is 0 if the string has an image of lower code, and negative if an action turns its sign.
+    """
+    for i in range(len(code)):
+        count, allowed = 0, 1
+        for index in range(len(group)):
+            image, sign = moved(group[index], code[i], sites)
+            if image < code[i]:
+                count = 0
+                break
+            if image == code[i]:
+                count += 1
+                allowed = min(allowed, sign)
+        fixing[i] = allowed * count
+
+
+def _representatives(
+    strings: Callable[[Shape], np.ndarray], real: bool, classes: Sequence[ShapeClass]
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each class the sorted codes of the orbits that symmetry does not forbid, and their multiplicities."""
+    found = []
+    for shapes, (group, *_) in classes:
+        code = strings(shapes[0])
+        if not real:
+            code = np.concatenate([code, code | codes.IMAGINARY])
+        fixing = np.empty(len(code), np.int32)
+        _count_fixing(np.array(group), code, len(shapes[0]), fixing)
+        kept = np.flatnonzero(fixing > 0)
+        kept = kept[np.argsort(code[kept])]
+        found.append((code[kept], len(shapes) * len(group) // fixing[kept]))
+    return found
 
 
 def sorted_terms(
@@ -79,43 +101,25 @@ def sorted_terms(
     pinned: bool = False,
     parallel_map: ParallelMap = map,
 ) -> Terms:
-    """The orbits of the `strings` on each of the shapes. The moves must keep the set of all of them."""
-    by_space: dict[SpaceOp, list[Move]] = {}
-    for move in moves:
-        by_space.setdefault(move.space, []).append(move)
-    classes, seen = [], set()
-    for shape in sorted(shapes, key=lambda shape: (len(shape), shape)):
-        if shape not in seen:
-            images = {op: tuple(sorted(op(site) for site in shape)) if pinned else op.shape(shape) for op in by_space}
-            classes.append((shape, images))
-            seen |= set(images.values())
-    wide = not real or len(classes[-1][0]) * codes.BITS > 32
+    """The orbits of the `strings` on each of the shapes. The moves must form a group that keeps the set of all."""
+    classes = list(_shape_classes(model, shapes, moves, pinned))
+    step = 1 + len(classes) // _MOST_TASKS
+    tasks = [classes[first : first + step] for first in range(0, len(classes), step)]
+    found = [each for some in parallel_map(partial(_representatives, strings, real), tasks) for each in some]
+    code, multiplicity = map(np.concatenate, zip(*found, strict=True))
 
-    def blocks(task: tuple[Shape, dict[SpaceOp, Shape]]) -> list[tuple[Shape, np.ndarray, np.ndarray, np.ndarray]]:
-        first, images = task
-        code = np.sort(strings(first))
-        keeping = [move for op, image in images.items() if image == first for move in by_space[op]]
-        code, orbit, sign = _orbits(model, first, code if real else np.append(code, code | codes.IMAGINARY), keeping)
-        found = []
-        for shape, op in sorted({image: op for op, image in images.items()}.items()):
-            moved, flips = (code, 1) if shape == first else moved_strings(model, by_space[op][0], first, code)
-            order = np.argsort(moved)
-            found.append(
-                (shape, moved[order].astype(np.int64 if wide else np.uint32), orbit[order], (sign * flips)[order])
-            )
-        return found
-
-    parts, count = [], 0
-    for found in parallel_map(blocks, classes):
-        size = int(found[0][2].max(initial=-1)) + 1
-        for _, _, orbit, _ in found:
-            orbit += count
-        parts += found
-        count += size
-    listed, *arrays = zip(*parts, strict=True)
-    start = np.cumsum([0, *map(len, arrays[0])])
-    code, orbit, sign = map(np.concatenate, arrays)
-    return Terms(listed, start, code, orbit, sign, pinned)
+    class_sizes = np.array([len(each.shapes) for each in classes])
+    first_shapes = np.cumsum(class_sizes) - class_sizes
+    orbits_on_shape = np.zeros(class_sizes.sum() + 1, np.int64)
+    orbits_on_shape[first_shapes + 1] = [len(some) for some, _ in found]
+    stored = Strings.of_representatives(np.cumsum(orbits_on_shape), code)
+    by_shape = [some for each in classes for some in each.actions]
+    images = Images(
+        np.repeat(first_shapes, class_sizes),
+        np.cumsum([0, *map(len, by_shape)]),
+        np.array([action for some in by_shape for action in some]),
+    )
+    return Terms(tuple(shape for each in classes for shape in each.shapes), stored, images, multiplicity, pinned)
 
 
 @cache
@@ -123,13 +127,6 @@ def _cluster_strings(sites: int, conserves_sz: bool) -> np.ndarray:
     """All strings that keep the conserved charges. The flow creates no term that changes D by more than 2."""
     code = codes.ranking(sites, conserves_sz).codes
     return code[np.abs(local.D_CHANGE.astype(np.int8)[codes.unpack(code, sites)].sum(axis=1)) <= 2]
-
-
-def orbits_on(model: Model, shape: Shape, *, particle_hole: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Strings, orbit numbers and signs of the real terms on one support that symmetry does not forbid."""
-    moves = [m for m in moves_of(model) if m.space.shape(shape) == shape and (particle_hole or not m.particle_hole)]
-    code, orbit, sign = _orbits(model, shape, _cluster_strings(len(shape), model.conserves_sz), moves)
-    return codes.unpack(code, len(shape)), orbit, sign
 
 
 def admitted_terms(supports: Supports, parallel_map: ParallelMap = map) -> Terms:

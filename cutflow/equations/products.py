@@ -15,7 +15,8 @@ import numpy as np
 from cutflow.algebra import multiplets
 from cutflow.algebra.codes import BITS, IMAGINARY, MAX_SITES
 from cutflow.compiled.jit import inner, kernel
-from cutflow.equations.kernel_tables import CHARGE_RANGE, D_UNIT, Factorings, Lookup, Targets
+from cutflow.equations.kernel_tables import CHARGE_RANGE, D_UNIT, Factorings, Targets
+from cutflow.equations.lookup import Lookup, variable
 from cutflow.equations.placements import BOTH, LEFT, RIGHT, Placements
 
 _ABOVE_CODE = BITS * MAX_SITES
@@ -115,26 +116,6 @@ def _fermion_sign(left_odd: int, right_odd: int) -> int:
 
 
 @inner
-def _variable(lookup: Lookup, shape: int, code: int) -> tuple[int, float]:
-    """The variable that a string's coefficient is a multiple of, and that multiple."""
-    at = lookup.base[shape]
-    if len(lookup.code):
-        end = stop = lookup.base[shape + 1]
-        while at < end:
-            middle = (at + end) >> 1
-            at, end = (middle + 1, end) if lookup.code[middle] < code else (at, middle)
-        if at == stop or lookup.code[at] != code:
-            return 0, 0.0
-    else:
-        bits = lookup.low_bits[shape]
-        at += lookup.halves[lookup.high_start[shape] + (code >> bits)]
-        at += lookup.halves[lookup.low_start[shape] + (code & ((1 << bits) - 1))]
-    entry = lookup.entry[at]
-    orbit = max(abs(entry) - 1, 0)
-    return lookup.column[orbit], np.sign(entry) * lookup.scale[orbit]
-
-
-@inner
 def _charge(ways: Factorings, code: int) -> int:
     total = 0
     for site in range(MAX_SITES):
@@ -182,8 +163,8 @@ def list_products(
                             join.first.left[a] + join.second.left[b],
                             join.first.right[a] + join.second.right[b],
                         )
-                        j, left_scale = _variable(lookup, left_shape, (left & _CODE) | left_i)
-                        k, right_scale = _variable(lookup, right_shape, (right & _CODE) | right_i)
+                        j, left_scale = variable(lookup, left_shape, (left & _CODE) | left_i)
+                        k, right_scale = variable(lookup, right_shape, (right & _CODE) | right_i)
                         odd = left >> _ABOVE_CODE
                         factor = weight * _fermion_sign(odd, odd ^ target_odd) * left_scale * right_scale
                         if found < len(out.pair):

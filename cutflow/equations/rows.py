@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.compiled.jit import inner, kernel
-from cutflow.equations.kernel_tables import Factorings, Lookup, Tables, Targets
+from cutflow.equations.kernel_tables import Factorings, Tables, Targets
+from cutflow.equations.lookup import Lookup
 from cutflow.equations.placements import Placements
 from cutflow.equations.products import Join, Products, list_products, new_join
 

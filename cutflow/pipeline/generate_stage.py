@@ -132,7 +132,7 @@ def load(
 ) -> RightHandSide:
     """The right-hand side, with as many shards in memory as the job may hold. `expansion` replaces the plan's."""
     in_use = 2 * job.resources.thread_count * max(shard.attributes["bytes"] for shard in shards)
-    fixed = INTERPRETER_BYTES + _PLAN_BYTES * len(plan.terms.code) + _STAGE_BYTES * plan.terms.count + in_use
+    fixed = INTERPRETER_BYTES + _PLAN_BYTES * len(plan.terms.stored.code) + _STAGE_BYTES * plan.terms.count + in_use
     stored = system_format.StoredShards(shards, job.resources.memory_limit - fixed, parallel_map)
     if stored.streamed:
         log.info("%s: streaming %d of %d shards from disk", job.label, stored.streamed, len(stored))

@@ -14,24 +14,9 @@ from cutflow.lattice.brillouin import Momentum, momentum
 from cutflow.store.cache import Folder
 from cutflow.store.container import Artifact
 from cutflow.store.keys import digest
+from cutflow.store.terms_format import pack_terms, unpack_terms
 
 TERMS = "terms.h5"
-
-
-def pack_terms(terms: Terms) -> dict[str, np.ndarray]:
-    return {
-        "sites": np.array([site for shape in terms.shapes for site in shape], np.int32),
-        "shape_start": np.cumsum([0, *map(len, terms.shapes)]),
-        "term_start": terms.start,
-        "code": terms.code,
-        "orbit": terms.orbit,
-        "sign": terms.sign,
-    }
-
-
-def unpack_terms(arrays: Mapping[str, np.ndarray], *, pinned: bool = False) -> Terms:
-    shapes = tuple(tuple(map(tuple, part.tolist())) for part in np.split(arrays["sites"], arrays["shape_start"][1:-1]))
-    return Terms(shapes, arrays["term_start"], arrays["code"], arrays["orbit"], arrays["sign"], pinned)
 
 
 def write_terms(folder: Folder, terms: Terms, doping: float) -> None:

@@ -16,7 +16,7 @@ from cutflow.model.hubbard import Model
 from cutflow.store import container
 from cutflow.store.cache import Folder
 from cutflow.store.container import Artifact
-from cutflow.store.results import pack_terms, unpack_terms
+from cutflow.store.terms_format import pack_terms, unpack_terms
 
 PLAN = "plan.h5"
 
@@ -35,7 +35,7 @@ def write_plan(folder: Folder, plan: EquationSystem) -> None:
         arrays |= {f"placement_{name}": array for name, array in plan.listing.where._asdict().items()}
         arrays |= {"first_group": plan.listing.first, "last_group": plan.listing.last}
     attributes = {"operators": plan.terms.count, "shards": plan.shard_count, "fingerprint": plan.fingerprint}
-    folder.write(PLAN, attributes, pack_terms(plan.terms) | arrays, compress=True)
+    folder.write(PLAN, attributes, pack_terms(plan.terms, most_listed=0) | arrays)
 
 
 def read_plan(folder: Folder, model: Model) -> EquationSystem | None:

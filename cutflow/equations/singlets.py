@@ -1,0 +1,94 @@
+"""The linear relations that SU(2) imposes on the strings of one pattern, and their solution.
+
+A sum of strings of weight zero is a singlet if its commutator with the raising operator vanishes: S⁺ for the spin,
+and η⁺ = Σ (−1)^i c†↑c†↓ for the pseudo-spin. With K the matrix of those commutators, the singlets are the null space
+of KᵀK, which is the Casimir operator.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cutflow.algebra import codes, local
+
+#: The relations have small rational coefficients; all their denominators divide this.
+_DENOMINATOR = 720720
+
+
+class Solution(NamedTuple):
+    """All coefficients of a block from those numbered `rows`: h = scale × (expansion @ h[rows])[column].
+
+    The expansion is given by the `lengths` of its rows, and the `indices` and `values` of their entries.
+    """
+
+    rows: np.ndarray
+    column: np.ndarray
+    scale: np.ndarray
+    lengths: np.ndarray
+    indices: np.ndarray
+    values: np.ndarray
+
+
+def casimir(code: np.ndarray, raising: int, signs: list[int], doping: float) -> sparse.csr_array:
+    """KᵀK among the strings `code`, for the raising operator Σ_i signs[i] × (local operator `raising` on site i)."""
+    ops, table = codes.unpack(code, len(signs)), local.commutator(raising, doping)
+    string, site, new = np.nonzero((table != 0)[ops])
+    old = ops[string, site]
+    raised, row = np.unique(code[string] + ((new - old) << (codes.BITS * site)), return_inverse=True)
+    values = np.array(signs)[site] * table[old, new]
+    commutators = sparse.csr_array((values, (row, string)), shape=(len(raised), len(code)))
+    return sparse.csr_array(commutators.T @ commutators)
+
+
+def _null_space(gram: np.ndarray) -> np.ndarray:
+    """An orthonormal basis of it as columns, by Cholesky's method with pivoting."""
+    from scipy.linalg import lapack  # Solving a stored system does not pay for this import.
+
+    if not gram.any():
+        return np.eye(len(gram))
+    factor, pivots, rank, _ = lapack.dpstrf(gram, tol=1e-8 * gram.max())
+    null = np.zeros((len(gram), len(gram) - rank))
+    if rank < len(gram):
+        null[pivots[rank:] - 1] = np.eye(len(gram) - rank)
+        null[pivots[:rank] - 1] = -lapack.dtrtrs(factor[:rank, :rank], factor[:rank, rank:])[0]
+    return np.linalg.qr(null)[0]
+
+
+def _earliest_independent(null: np.ndarray) -> np.ndarray:
+    """The first rows that span all the others, by Gram-Schmidt."""
+    chosen: list[int] = []
+    basis = np.zeros((null.shape[1],) * 2)
+    outside_span = np.einsum("ij,ij->i", null, null)
+    for count in range(null.shape[1]):
+        chosen.append(int(np.argmax(outside_span > 1e-8)))
+        basis[count] = null[chosen[-1]]
+        for _ in range(2):  # Once leaves too much rounding error.
+            basis[count] -= basis[:count] @ basis[count] @ basis[:count]
+        basis[count] /= np.linalg.norm(basis[count])
+        outside_span -= (null @ basis[count]) ** 2
+    return np.array(chosen, np.int64)
+
+
+def solve_block(gram: np.ndarray) -> Solution:
+    """The null space of a matrix: its earliest independent coefficients, and all others in terms of them."""
+    null = _null_space(gram)
+    chosen = _earliest_independent(null)
+    forms = null @ np.linalg.inv(null[chosen])
+    exact = np.rint(forms * _DENOMINATOR) / _DENOMINATOR
+    forms = np.where(np.abs(exact - forms) < 1e-9, exact, forms)
+
+    # Coefficients that are proportional share a variable, which is the first of them.
+    column, scale = np.zeros(len(gram), np.int64), np.zeros(len(gram))
+    used = np.flatnonzero(forms.any(axis=1))
+    variables = forms[used]
+    if len(used):
+        lead = variables[np.arange(len(used)), np.argmax(variables != 0, axis=1)]
+        directions = np.round(variables / lead[:, None], 9) + 0.0  # The sum turns −0.0 into 0.0.
+        numbers: dict[bytes, int] = {}
+        column[used] = [numbers.setdefault(direction.tobytes(), len(numbers)) for direction in directions]
+        first = np.unique(column[used], return_index=True)[1]
+        scale[used] = lead / lead[first][column[used]]
+        variables = variables[first]
+    rows, indices = np.nonzero(variables)
+    return Solution(chosen, column, scale, np.count_nonzero(variables, axis=1), indices, variables[rows, indices])
