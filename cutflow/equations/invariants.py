@@ -120,8 +120,8 @@ def _find_orbits(
 class _Solver:
     """Solves the relations family by family. Several threads may do so at once."""
 
-    def __init__(self, model: Model, terms: Terms, cost: np.ndarray) -> None:
-        self._model, self._cost = model, cost
+    def __init__(self, model: Model, terms: Terms) -> None:
+        self._model = model
         self._table, self._is_complex = search_table(terms), terms.is_complex
         self._solved: dict[bytes, Solution] = {}
 
@@ -157,24 +157,23 @@ class _Solver:
             yield order[first:last], self._solved[key]
 
     def blocks(self, family: _Family) -> list[_Blocks]:
-        code = multiplets.strings(family.kinds, 0, self._model.conserves_sz)
+        code = multiplets.strings(family.kinds, 0, self._model.conserves_sz)[::-1].copy()
         if self._is_complex:
             code = np.concatenate([code, code | codes.IMAGINARY])
         entries = np.empty((len(family.shapes), len(code)), np.int32)
         _find_orbits(self._table, family.shapes, family.unsorting, code, len(family.kinds), entries)
         among_strings, ties, found = self._casimir(family, code), _ties(entries), []
+        z_components = np.isin(codes.unpack(code, len(family.kinds)), (local.SZ, local.N)).sum(axis=1)
         for members in _equal_rows(ties):
             tie = ties[members[0]]
-            leading = np.flatnonzero(tie == np.arange(1, len(code) + 1))
-            leaders = entries[members][:, leading]
-            orbits, signs = np.abs(leaders) - 1, np.sign(leaders).astype(np.int8)
-            cheapest_first = np.argsort(self._cost[orbits], axis=1, kind="stable")
-            for alike in _equal_rows(cheapest_first):
-                order = cheapest_first[alike[0]]
-                spread = _spreading(tie, leading[order])
-                for block, solution in self._uncoupled_blocks(sparse.csr_array(spread.T @ among_strings @ spread)):
-                    chosen = np.ix_(alike, order[block])
-                    found.append(_Blocks(orbits[chosen], signs[chosen], solution))
+            leading, sizes = np.unique(np.abs(tie[tie != 0]) - 1, return_counts=True)
+            # The earliest become the equations. A z component is the product of more pairs of operators than the
+            # others are, and the more symmetric a string is, the more of its products merge.
+            leading = leading[np.lexsort((sizes, z_components[leading]))]
+            spread = _spreading(tie, leading)
+            for block, solution in self._uncoupled_blocks(sparse.csr_array(spread.T @ among_strings @ spread)):
+                leaders = entries[np.ix_(members, leading[block])]
+                found.append(_Blocks(np.abs(leaders) - 1, np.sign(leaders).astype(np.int8), solution))
         return found
 
 
@@ -232,10 +231,10 @@ def _assembled(found: list[_Blocks], count: int) -> Reduction:
     return Reduction(independent.astype(np.int64), expansion, column, scale)
 
 
-def reduction(model: Model, terms: Terms, cost: np.ndarray, parallel_map: ParallelMap = map) -> Reduction:
-    """Solve the relations, choosing as independent the orbits of least `cost`."""
+def reduction(model: Model, terms: Terms, parallel_map: ParallelMap = map) -> Reduction:
+    """Solve the relations, choosing as independent those orbits whose equations are short."""
     if not (model.spin_symmetric or model.pseudo_spin):
         return no_reduction(terms.count)
     largest_first = sorted(_families(model, terms), key=lambda family: -len(family.kinds))
-    solved = parallel_map(_Solver(model, terms, cost).blocks, largest_first)
+    solved = parallel_map(_Solver(model, terms).blocks, largest_first)
     return _assembled([blocks for some in solved for blocks in some], terms.count)

@@ -55,8 +55,8 @@ def observable_plan(
     generator = hamiltonian.subset(hamiltonian.off_diagonal)
     listing = kept_products_of(own, growth.products, supports.ops, generator, parallel_map)
     terms = _followed_by(own, generator)
-    bounds = shard_bounds(row_products(Tables(terms, model, listing), parallel_map))
     variables = no_reduction(terms.count)._replace(rows=np.arange(own.count))
+    bounds = shard_bounds(row_products(Tables(terms, model, listing), variables.rows, parallel_map))
     return EquationSystem(model, terms, variables, bounds, np.zeros(terms.count, bool), listing)
 
 

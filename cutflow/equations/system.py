@@ -78,18 +78,17 @@ class EquationSystem:
         return lay_out(parts, first, expansion.shape[0])
 
 
-def row_products(tables: Tables, parallel_map: ParallelMap) -> np.ndarray:
-    """About how many products each row has before they are merged."""
+def row_products(tables: Tables, rows: np.ndarray, parallel_map: ParallelMap) -> np.ndarray:
+    """About how many products the rows of these orbits have before they are merged."""
     if tables.listing is not None:  # Here a placement gives a few products, and counting them is not worth its time.
         where, first, last = tables.listing
-        return _PRODUCTS_A_PLACEMENT * (where.group[last] - where.group[first])
+        return _PRODUCTS_A_PLACEMENT * (where.group[last[rows]] - where.group[first[rows]])
 
     def count(orbits: np.ndarray) -> np.ndarray:
         batches = tables.batches(orbits)
         return np.concatenate([product_counts(tables.factorings, *batch[:2], tables.most_sites) for batch in batches])
 
-    rows = tables.terms.count
-    tasks = np.array_split(np.arange(rows), min(1 + rows // _ROWS_A_TASK, _MOST_TASKS))
+    tasks = np.array_split(rows, min(1 + len(rows) // _ROWS_A_TASK, _MOST_TASKS))
     return np.concatenate(list(parallel_map(count, tasks)))
 
 
@@ -119,9 +118,8 @@ def make_plan(
     parallel_map: ParallelMap = map,
 ) -> EquationSystem:
     """Plan the system of a closed set of terms; with `reduce`, of only the rows independent under SU(2) or SO(4)."""
-    terms, products = tables.terms, row_products(tables, parallel_map)
-    # The more symmetric a term, the fewer images it has and the more of its products merge.
-    cost = products * terms.multiplicity
-    reduced = reduction(model, terms, cost, parallel_map) if reduce else no_reduction(terms.count)
+    terms = tables.terms
+    reduced = reduction(model, terms, parallel_map) if reduce else no_reduction(terms.count)
     passive = of_kinds(model, terms, truncation.passive)
-    return EquationSystem(model, terms, reduced, shard_bounds(products[reduced.rows]), passive, tables.listing)
+    bounds = shard_bounds(row_products(tables, reduced.rows, parallel_map))
+    return EquationSystem(model, terms, reduced, bounds, passive, tables.listing)
