@@ -18,7 +18,7 @@ from cutflow import Model, Pipeline
 from cutflow.effective.couplings.names import named_couplings
 from cutflow.flow.rhs import right_hand_side
 from cutflow.pipeline import generate_stage, workers
-from cutflow.store.system_format import StoredShards
+from cutflow.store.shard_format import StoredShards
 
 EIGHT = [0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0]
 ACCURACY = 1e-6

@@ -14,6 +14,8 @@ class Selection(NamedTuple):
     ops: np.ndarray
     orbit: np.ndarray
     sign: np.ndarray
+    #: Which terms are multiplied by i.
+    imaginary: np.ndarray
     shape: np.ndarray
     #: The sites of all shapes in a row, and where in it each shape begins.
     all_sites: np.ndarray
@@ -31,10 +33,15 @@ class Selection(NamedTuple):
             codes.unpack(code, codes.MAX_SITES),
             np.flatnonzero(wanted)[orbit],
             sign,
+            code >= codes.IMAGINARY,
             np.repeat(np.arange(len(terms.shapes)), np.diff(start)),
             np.array([site for shape in terms.shapes for site in shape]),
             np.cumsum([0, *map(len, terms.shapes)]),
         )
+
+    def values(self, coefficients: np.ndarray) -> np.ndarray:
+        """The coefficient of each term, from those of the orbits."""
+        return self.sign * np.where(self.imaginary, 1j, 1) * coefficients[self.orbit]
 
     def sites(self, term: np.ndarray, place: np.ndarray) -> np.ndarray:
         """The sites at these places of these terms."""

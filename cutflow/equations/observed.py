@@ -46,7 +46,7 @@ def own_terms(plan: EquationSystem) -> Terms:
 
 def observable_plan(
     supports: ObservableSupports, hamiltonian: Terms, parallel_map: ParallelMap = map
-) -> EquationSystem:
+) -> tuple[EquationSystem, Tables]:
     model, observable, growth = supports.model, supports.observable, supports.growth(parallel_map)
     real, charges = model.real and observable.real, observable.changes(codes.conserved_charge(model.conserves_sz))
     # Quarter turns and flips multiply to a phase of all electrons, so with a charge they do not form a group.
@@ -56,8 +56,9 @@ def observable_plan(
     listing = kept_products_of(own, growth.products, supports.ops, generator, parallel_map)
     terms = _followed_by(own, generator)
     variables = no_reduction(terms.count)._replace(rows=np.arange(own.count))
-    bounds = shard_bounds(row_products(Tables(terms, model, listing), variables.rows, parallel_map))
-    return EquationSystem(model, terms, variables, bounds, np.zeros(terms.count, bool), listing)
+    tables = Tables(terms, model, listing)
+    bounds = shard_bounds(row_products(tables, variables.rows, parallel_map))
+    return EquationSystem(model, terms, variables, bounds, np.zeros(terms.count, bool)), tables
 
 
 def joint_expansion(plan: EquationSystem, hamiltonian: EquationSystem) -> sparse.csr_array:

@@ -11,7 +11,7 @@ from cutflow.compiled.parallel import ParallelMap
 from cutflow.equations.closure import of_kinds, reached_terms
 from cutflow.equations.invariants import Reduction, no_reduction, reduction
 from cutflow.equations.kept_products import kept_products_of
-from cutflow.equations.kernel_tables import KeptProducts, Tables
+from cutflow.equations.kernel_tables import Tables
 from cutflow.equations.orbits import admitted_terms
 from cutflow.equations.pattern_terms import pattern_terms
 from cutflow.equations.products import PAIR_SHIFT, product_counts
@@ -34,20 +34,13 @@ def shard_products(total: int) -> int:
 
 @dataclass(frozen=True, eq=False)
 class EquationSystem:
-    """Shard s holds the rows `reduction.rows[bounds[s]:bounds[s + 1]]`. `passive` orbits are never factors.
-
-    A truncation by order has a `listing` of the products that it keeps.
-    """
+    """Shard s holds the rows `reduction.rows[bounds[s]:bounds[s + 1]]`. `passive` orbits are never factors."""
 
     model: Model
     terms: Terms
     reduction: Reduction
     bounds: np.ndarray
     passive: np.ndarray
-    listing: KeptProducts | None = None
-
-    def tables(self) -> Tables:
-        return Tables(self.terms, self.model, self.listing)
 
     @property
     def shard_count(self) -> int:
@@ -75,7 +68,7 @@ class EquationSystem:
             for where, targets, _ in tables.batches(rows[first:last])
             for part in maker.rows(where, targets)
         )
-        return lay_out(parts, first, expansion.shape[0])
+        return lay_out(parts, first, expansion.shape[0], short_rows=tables.listing is not None)
 
 
 def row_products(tables: Tables, rows: np.ndarray, parallel_map: ParallelMap) -> np.ndarray:
@@ -122,4 +115,4 @@ def make_plan(
     reduced = reduction(model, terms, parallel_map) if reduce else no_reduction(terms.count)
     passive = of_kinds(model, terms, truncation.passive)
     bounds = shard_bounds(row_products(tables, reduced.rows, parallel_map))
-    return EquationSystem(model, terms, reduced, bounds, passive, tables.listing)
+    return EquationSystem(model, terms, reduced, bounds, passive)

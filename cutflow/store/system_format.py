@@ -1,45 +1,48 @@
-"""The formats of a bilinear system: its plan and its shards. See docs/formats.md."""
-
-from collections.abc import Sequence
-from typing import Any
+"""The file `plan.h5`, which holds all of a system of equations but its bilinear terms. See docs/formats.md."""
 
 import numpy as np
 from scipy import sparse
 
-from cutflow.compiled.parallel import ParallelMap
 from cutflow.equations.invariants import Reduction
 from cutflow.equations.kernel_tables import KeptProducts
 from cutflow.equations.placements import Placements
-from cutflow.equations.shards import Shard
 from cutflow.equations.system import EquationSystem
+from cutflow.errors import CutflowError
 from cutflow.model.hubbard import Model
-from cutflow.store import container
 from cutflow.store.cache import Folder
-from cutflow.store.container import Artifact
 from cutflow.store.terms_format import pack_terms, unpack_terms
 
 PLAN = "plan.h5"
+#: The datasets that serve only to make shards.
+_KEPT_PRODUCTS = ("placement_", "first_group", "last_group")
 
 
-def write_plan(folder: Folder, plan: EquationSystem) -> None:
+def _narrowed(integers: np.ndarray) -> np.ndarray:
+    """Integers that are not negative, in the smallest type that holds them."""
+    return integers.astype(np.min_scalar_type(integers.max(initial=0)))
+
+
+def write_plan(folder: Folder, plan: EquationSystem, kept: KeptProducts | None) -> None:
     rows, expansion, column, scale = plan.reduction
-    arrays = {
-        **{"rows": rows, "column": column, "scale": scale, "bounds": plan.bounds, "passive": plan.passive},
-        **{
-            "expansion_data": expansion.data,
-            "expansion_indices": expansion.indices,
-            "expansion_indptr": expansion.indptr,
-        },
+    arrays = pack_terms(plan.terms, most_listed=0) | {
+        "rows": rows,
+        "expansion_data": expansion.data,
+        "expansion_indices": expansion.indices,
+        "expansion_indptr": expansion.indptr,
+        "column": column,
+        "scale": scale,
+        "bounds": plan.bounds,
+        "passive": plan.passive,
     }
-    if plan.listing is not None:
-        arrays |= {f"placement_{name}": array for name, array in plan.listing.where._asdict().items()}
-        arrays |= {"first_group": plan.listing.first, "last_group": plan.listing.last}
+    if kept is not None:
+        arrays |= {f"placement_{name}": _narrowed(array) for name, array in kept.where._asdict().items()}
+        arrays |= {"first_group": _narrowed(kept.first), "last_group": _narrowed(kept.last)}
     attributes = {"operators": plan.terms.count, "shards": plan.shard_count, "fingerprint": plan.fingerprint}
-    folder.write(PLAN, attributes, pack_terms(plan.terms, most_listed=0) | arrays)
+    folder.write(PLAN, attributes, arrays)
 
 
 def read_plan(folder: Folder, model: Model) -> EquationSystem | None:
-    if (artifact := folder.read(PLAN)) is None:
+    if (artifact := folder.read(PLAN, skip=_KEPT_PRODUCTS)) is None:
         return None
     arrays = artifact.arrays
     parts = arrays["expansion_data"], arrays["expansion_indices"], arrays["expansion_indptr"]
@@ -47,50 +50,19 @@ def read_plan(folder: Folder, model: Model) -> EquationSystem | None:
     columns = max(len(arrays["rows"]), int(parts[1].max()) + 1)
     expansion = sparse.csr_array(parts, shape=(len(parts[2]) - 1, columns))
     reduction = Reduction(arrays["rows"], expansion, arrays["column"], arrays["scale"])
-    listing = None
-    if "first_group" in arrays:
-        where = Placements._make(arrays[f"placement_{name}"] for name in Placements._fields)
-        listing = KeptProducts(where, arrays["first_group"], arrays["last_group"])
-    return EquationSystem(model, unpack_terms(arrays), reduction, arrays["bounds"], arrays["passive"], listing)
+    return EquationSystem(model, unpack_terms(arrays), reduction, arrays["bounds"], arrays["passive"])
 
 
-def _shard_name(plan: EquationSystem, index: int) -> str:
-    return f"shard-{plan.fingerprint}-{index:05}.h5"
+def read_kept_products(folder: Folder, plan: EquationSystem) -> KeptProducts | None:
+    """The products that the plan's truncation keeps; None if it keeps all."""
+    artifact = folder.read(PLAN, skip=("expansion_", "orbit", "code", "sign", "column", "scale", "multiplicity"))
+    if artifact is None or artifact.attributes["fingerprint"] != plan.fingerprint:
+        raise CutflowError(f"{folder.path / PLAN} changed while in use; run the command again")
+    if "first_group" not in artifact.arrays:
+        return None
 
+    def widened(name: str) -> np.ndarray:
+        return artifact.arrays.pop(name).astype(np.int64, copy=False)
 
-def write_shard(folder: Folder, plan: EquationSystem, index: int, shard: Shard) -> None:
-    folder.write(
-        _shard_name(plan, index),
-        {"bilinear_terms": len(shard.offsets), "bytes": shard.nbytes},
-        shard._asdict(),
-    )
-
-
-def check_shard(folder: Folder, plan: EquationSystem, index: int) -> Artifact | None:
-    """The attributes of a shard, if it is there and sound."""
-    return folder.read(_shard_name(plan, index), arrays=False)
-
-
-def _copied(shard: container.Mapped) -> Shard:
-    return Shard(**{name: array.copy() for name, array in shard.arrays().items()})
-
-
-class StoredShards(Sequence[Shard]):
-    """The shards of a system: in memory as far as `budget` bytes go, the rest streamed from disk."""
-
-    def __init__(self, shards: Sequence[Artifact], budget: int, parallel_map: ParallelMap = map) -> None:
-        sizes = np.cumsum([shard.attributes["bytes"] for shard in shards])
-        mapped, fitting = list(map(container.Mapped, shards)), np.count_nonzero(sizes <= budget)
-        self._resident = list(parallel_map(_copied, mapped[:fitting]))
-        self._streamed = mapped[fitting:]
-
-    @property
-    def streamed(self) -> int:
-        return len(self._streamed)
-
-    def __len__(self) -> int:
-        return len(self._resident) + len(self._streamed)
-
-    def __getitem__(self, index: Any) -> Any:
-        beyond = index - len(self._resident)
-        return self._resident[index] if beyond < 0 else Shard(**self._streamed[beyond].arrays())
+    where = Placements._make(widened(f"placement_{name}") for name in Placements._fields)
+    return KeptProducts(where, widened("first_group"), widened("last_group"))

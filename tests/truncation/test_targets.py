@@ -286,4 +286,4 @@ def test_a_stored_plan_suffices_to_make_its_shards_again(cli, observable):
         for path in list(Path("data").rglob(pattern)):
             path.unlink()
     again = cli(command)
-    assert again.json() == first and "generating" in again.err and "planning" not in again.err
+    assert again.json() == first and "generating" in again.err and "finding the operators" not in again.err
