@@ -81,16 +81,7 @@ def write_quspin(file: BinaryIO, operator: Operator, filling: Filling, about: di
 
 
 def write_netket(file: BinaryIO, operator: Operator, filling: Filling, about: dict[str, Any]) -> None:
-    name, arguments = to_netket.hilbert_arguments(operator, filling)
-    content = {"about": about, "hilbert": name, "hilbert_arguments": arguments}
-    if operator.sector != "spin":
-        return _write_json(file, content | to_netket.fermion_terms(operator))
-    matrices = [
-        {"rows": matrix.row.tolist(), "columns": matrix.col.tolist(), "values": matrix.data.tolist()}
-        for matrix in to_netket.spin_matrices(operator)
-    ]
-    acting_on = [block.sites for block in operator.blocks]
-    return _write_json(file, content | {"constant": operator.constant, "acting_on": acting_on, "matrices": matrices})
+    _write_json(file, {"about": about} | to_netket.description(operator, filling))
 
 
 def write_tenpy(file: BinaryIO, content: dict[str, Any], about: dict[str, Any]) -> None:

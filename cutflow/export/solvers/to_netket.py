@@ -3,9 +3,12 @@
 A spin has the local states ↑, ↓ in this order. The fermion modes are ↓ of all sites, and then ↑ of all sites.
 """
 
+import json
 import math
+import os
 from collections.abc import Iterator
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -83,22 +86,54 @@ def fermion_terms(operator: Operator) -> dict[str, Any]:
     return {"terms": terms, "weights": [value for value, _ in strings], "constant": constant}
 
 
-def sampler(operator: Operator, filling: Filling, options: dict[str, Any]) -> Any:
-    raise NotImplementedError
+def description(operator: Operator, filling: Filling) -> dict[str, Any]:
+    """The Hilbert space and the operator in plain lists, as the file holds them."""
+    name, arguments = hilbert_arguments(operator, filling)
+    content = {"hilbert": name, "hilbert_arguments": arguments}
+    if operator.sector != "spin":
+        return content | fermion_terms(operator)
+    matrices = [
+        {"rows": matrix.row.tolist(), "columns": matrix.col.tolist(), "values": matrix.data.tolist()}
+        for matrix in spin_matrices(operator)
+    ]
+    acting_on = [block.sites for block in operator.blocks]
+    return content | {"constant": operator.constant, "acting_on": acting_on, "matrices": matrices}
+
+
+def _number(value: Any) -> Any:
+    return complex(*value) if isinstance(value, list) else value
+
+
+def _from_description(content: dict[str, Any], sector: str) -> Any:
+    netket = optional("netket", "netket")
+    from cutflow.export.solvers.netket_operators import FermionOperator, SpinOperator
+    from cutflow.export.solvers.netket_space import ProjectedFermions
+
+    space = {"spin": netket.hilbert.Spin, "t-J": ProjectedFermions, "full": netket.hilbert.SpinOrbitalFermions}[sector]
+    hilbert, constant = space(**content["hilbert_arguments"]), _number(content["constant"])
+    dtype = np.result_type(constant, float)
+    if sector != "spin":
+        weights = list(map(_number, content["weights"]))
+        return FermionOperator(hilbert, content["terms"], weights, constant, cutoff=_CUTOFF, dtype=dtype)
+    acting_on = list(map(list, content["acting_on"]))
+    matrices = [  # NetKet needs SciPy's older class.
+        sparse.csr_matrix((list(map(_number, each["values"])), (each["rows"], each["columns"])), (2 ** len(sites),) * 2)
+        for each, sites in zip(content["matrices"], acting_on, strict=True)
+    ]
+    return SpinOperator(hilbert, matrices, acting_on, constant, dtype, mel_cutoff=_CUTOFF)
 
 
 def to_netket(operator: Operator, filling: Filling) -> Any:
-    netket = optional("netket", "netket")
-    name, arguments = hilbert_arguments(operator, filling)
-    if operator.sector == "t-J":
-        from cutflow.export.solvers.netket_space import ProjectedFermions
+    optional("netket", "netket")
+    return _from_description(description(operator, filling), operator.sector)
 
-        hilbert = ProjectedFermions(**arguments)
-    else:
-        hilbert = getattr(netket.hilbert, name)(**arguments)
-    if operator.sector != "spin":
-        terms = fermion_terms(operator)
-        return netket.operator.FermionOperator2nd(hilbert, **terms, cutoff=_CUTOFF, dtype=operator.dtype)
-    matrices = [sparse.csr_matrix(matrix) for matrix in spin_matrices(operator)]  # NetKet needs the older class.
-    acting_on, constant = [list(block.sites) for block in operator.blocks], operator.constant
-    return netket.operator.LocalOperator(hilbert, matrices, acting_on, constant, operator.dtype, mel_cutoff=_CUTOFF)
+
+def read_netket(path: str | os.PathLike) -> Any:
+    """The operator in a file of `cutflow export --to netket`, as `to_netket` would give it."""
+    try:
+        content = json.loads(Path(path).expanduser().read_bytes())
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path} as JSON: {error}") from error
+    if not isinstance(content, dict) or "hilbert_arguments" not in content:
+        raise InputError(f"{path} was not written by `cutflow export --to netket`")
+    return _from_description(content, content["about"]["sector"])
