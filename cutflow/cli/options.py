@@ -47,6 +47,7 @@ system = together(
     ),
     click.option("--wannier-sites", is_flag=True, default=None, help="Each Wannier function is a site of its own."),
     click.option("--wannier-spins", is_flag=True, default=None, help="The functions are the two spins of each site."),
+    click.option("--wannier-no-exchange", is_flag=True, default=None, help="Leave out the files' direct exchange."),
     cache,
     click.option(
         "--symmetry",

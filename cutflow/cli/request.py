@@ -47,8 +47,10 @@ def _config(flags: dict[str, Any]) -> Config:
     if "wannier" in flags:
         if config.model != Model() or config.model.has_unit:
             raise InputError("--wannier and the config both give a model; name the file in the config, as wannier = …")
-        model, u = read_model(flags["wannier"], **reading)
+        model, u = read_model(flags["wannier"], **reading, exchange=[] if "wannier_no_exchange" in flags else None)
         config = replace(config, model=model, file_u=u)
+    elif "wannier_no_exchange" in flags:
+        raise InputError("--wannier-no-exchange needs --wannier; in a config, write exchange = [] under [model]")
     elif reading:
         raise InputError(f"--wannier-{next(iter(reading))} needs --wannier; in a config it is a key of [model]")
     if config.file_u is None or (config.run | flags).keys() & {"u", "ut", "wu"}:

@@ -13,7 +13,8 @@ from cutflow.errors import InputError, choice, unknown
 from cutflow.inputs.arrays import array_of, read_array
 from cutflow.inputs.schemes import config_path, scheme_files
 from cutflow.inputs.text import plain, read_text
-from cutflow.inputs.wannier import WannierModel, read_model, read_wannier
+from cutflow.inputs.wannier import WannierModel, read_by_shell, read_model
+from cutflow.inputs.wannier.spinors import SPIN_ORDERS
 from cutflow.lattice.lattice import Lattice, built_in_lattice
 from cutflow.model.hubbard import Model
 from cutflow.truncation.truncation import Truncation
@@ -124,10 +125,12 @@ def _from_file(table: dict[str, Any], folder: Path) -> WannierModel:
         raise InputError("give the hoppings by a Wannier90 file or in the config, not both")
     file, lattice = folder / Path(table.pop("wannier")).expanduser(), table.pop("lattice", None)
     options = {key.removeprefix("wannier_"): table.pop(key) for key in list(table) if key.startswith("wannier_")}
-    options |= {key: _yes_or_no(f"wannier_{key}", options[key]) for key in ("sites", "spins") if key in options}
+    for key in ("sites", "spins"):
+        if key in options and (key == "sites" or str(options[key]).lower() not in SPIN_ORDERS):
+            options[key] = _yes_or_no(f"wannier_{key}", options[key])
     if lattice is not None and set(options) == {"shells"}:
         lattice = Lattice(**lattice) if isinstance(lattice, dict) else lattice
-        return WannierModel(read_wannier(file, lattice=lattice, **options, **table), None)
+        return read_by_shell(file, lattice=lattice, **options, **table)
     if isinstance(lattice, dict):
         options |= {"cell": lattice["vectors"], "centres": lattice.get("sites")}
     elif lattice is not None:

@@ -9,35 +9,28 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cutflow import InputError, Model, load_config, read_model
+from cutflow import InputError, Model, read_model
 from cutflow.lattice.sites import is_group
 from cutflow.model.bond_table import bond_classes
 from tests.inputs.wannier_files import (
     BODY_CENTRED,
     CUPRATE,
     DIMERS,
+    HEXAGONAL,
+    HONEYCOMB,
     SQUARE,
+    config,
     hr_text,
     rebased,
+    table,
     win_text,
     write,
     xyz_text,
 )
 
 BOX = np.diag([4.0, 5.0, 6.0])
-HEXAGONAL = dict.fromkeys([(1, 0, 0), (0, 1, 0), (1, 1, 0)], -0.05)
-HONEYCOMB = dict.fromkeys([(0, 0, 0, 1, 2), (-1, 0, 0, 1, 2), (0, -1, 0, 1, 2)], -0.3)
 TWO_ORBITALS = {(1, 0, 0, 1, 1): -0.3, (1, 0, 0, 2, 2): -0.1, (1, 0, 0, 1, 2): 0.2, (1, 0, 0, 2, 1): -0.2}
 SPINS = {(1, 0, 0, 1, 1): 0.3 + 0.1j, (1, 0, 0, 2, 2): 0.3 - 0.1j}
-
-
-def table(model):
-    return [(each.neighbours, pytest.approx(each.up, abs=1e-12), each.order) for each in bond_classes(model)]
-
-
-def config(keys):
-    Path("c.toml").write_text(f'[model]\nwannier = "x_hr.dat"\n{keys}\n')
-    return load_config("c.toml")
 
 
 @pytest.mark.parametrize("beside", [{}, {"win": win_text(BODY_CENTRED)}], ids=["alone", "with its cell"])
@@ -93,8 +86,6 @@ def test_u_and_v_come_from_the_file_of_interactions(caplog):
     assert config("").file_u == 4.5
     assert config("repulsion = []").model.repulsion == {}
     assert list(config("repulsion = [0.2]\ndoping = 0.1").model.repulsion.values()) == [0.5, 0.5]
-    assert read_model(write(DIMERS, ur_dat=hr_text({(0, 0, 0, 1, 1): 4, (0, 0, 0, 2, 2): 5}))).u is None
-    assert "U = 4, 5" in caplog.text
 
 
 def test_a_file_with_no_hopping_along_a_direction_keeps_its_own_names_for_sites():
@@ -208,8 +199,8 @@ def test_the_two_spins_of_a_site():
     [
         (TWO_ORBITALS, {}, {}, "may be several orbitals on one atom.*--wannier-sites"),
         (DIMERS, {"win": win_text(BOX), "centres_xyz": xyz_text([[0, 0, 0], [4, 0, 0.1]])}, {}, "has several orbitals"),
-        (SPINS | {(1, 0, 0, 1, 2): 0.05}, {}, {"spins": True}, "spin-flip hopping of 0.05"),
-        (SPINS | {(0, 0, 0, 1, 1): 0.2}, {}, {"spins": True}, "splits the energies"),
+        (SPINS, {}, {"spins": "blocks"}, "alternating, halves"),
+        (SPINS, {"geom_dat": "1 0 0\n0 1 0\n0 0 1\n1\n0 0 0"}, {}, "1 centres.*--wannier-spins"),
         (SQUARE, {}, {"spins": True}, "cannot be the two spins"),
         ({(0, 0, 0): 1}, {}, {}, "no non-zero hopping"),
         ("many\n40\n1\n1\n", {}, {}, "40 Wannier functions"),

@@ -4,6 +4,10 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import pytest
+
+from cutflow import load_config
+from cutflow.model.bond_table import bond_classes
 
 #: A body-centred tetragonal cell, in which (1,0,1) and (0,1,1) span the planes.
 BODY_CENTRED = np.array([[-1.9, 1.9, 6.6], [1.9, -1.9, 6.6], [1.9, 1.9, -6.6]])
@@ -13,6 +17,8 @@ CUPRATE = {
     **dict.fromkeys([(1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 1)], -0.01),
     **dict.fromkeys([(2, 0, 2), (0, 2, 2)], 0.002),
 }
+HEXAGONAL = dict.fromkeys([(1, 0, 0), (0, 1, 0), (1, 1, 0)], -0.05)
+HONEYCOMB = dict.fromkeys([(0, 0, 0, 1, 2), (-1, 0, 0, 1, 2), (0, -1, 0, 1, 2)], -0.3)
 SQUARE = {(1, 0, 0): -0.4, (0, 1, 0): -0.4}
 DIMERS = {(0, 0, 0, 1, 2): -0.3, (1, 0, 0, 2, 1): -0.2}
 
@@ -61,7 +67,7 @@ def write(half, name="x_hr.dat", **beside):
     for old in Path().glob("x[._]*"):
         old.unlink()
     for ending, text in beside.items():
-        Path("x.win" if ending == "win" else "x_" + ending.replace("_", ".")).write_text(text)
+        Path(f"x.{ending}" if ending in ("win", "wout") else "x_" + ending.replace("_", ".")).write_text(text)
     Path(name).write_text(half if isinstance(half, str) else hr_text(half))
     return name
 
@@ -69,3 +75,12 @@ def write(half, name="x_hr.dat", **beside):
 def rebased(half, matrix):
     """The same elements in another cell, in which R becomes R · matrix."""
     return {(*(np.array(key[:3]) @ matrix).tolist(), *key[3:]): value for key, value in half.items()}
+
+
+def table(model):
+    return [(each.neighbours, pytest.approx(each.up, abs=1e-12), each.order) for each in bond_classes(model)]
+
+
+def config(keys):
+    Path("c.toml").write_text(f'[model]\nwannier = "x_hr.dat"\n{keys}\n')
+    return load_config("c.toml")

@@ -23,11 +23,14 @@ from cutflow.lattice.lattice import MAX_CELL_SITES
 log = logging.getLogger("cutflow")
 
 MAX_BYTES = 64 << 20
+#: Wannier90 prints six decimals, so numbers that differ by no more than this may differ by rounding.
+PRINTED = 2.5e-6
 #: Elements that differ from their Hermitian partner by more than this fraction of the largest are an error.
 _HERMITIAN = 1e-3
 
 #: R1, R2, R3, and the two functions counted from 0.
 Element = tuple[int, int, int, int, int]
+#: The number of a line, and the numbers in it.
 Line = tuple[int, list[float]]
 
 
@@ -41,12 +44,16 @@ class Matrix(NamedTuple):
 
 
 def partner(element: Element) -> Element:
+    """The element that is the complex conjugate of this one in a Hermitian matrix."""
     x, y, z, m, n = element
     return (-x, -y, -z, n, m)
 
 
 def shown(element: Element) -> str:
-    return f"R = {element[:3]}" + f" between functions {element[3] + 1} and {element[4] + 1}" * any(element[3:])
+    *vector, m, n = element
+    if m == n == 0:
+        return f"R = {tuple(vector)}"
+    return f"R = {tuple(vector)} between functions {m + 1} and {n + 1}"
 
 
 def numbers(line: str) -> list[float]:
@@ -70,7 +77,7 @@ def number_lines(path: Path, lines: list[str]) -> Iterator[Line]:
             values = numbers(line)
         except ValueError:
             if started:
-                hint = "; numbers have a decimal point, and spaces between them" * bool(re.search("[,;]", line))
+                hint = "; numbers have a decimal point, and spaces between them" if re.search("[,;]", line) else ""
                 raise InputError(f"{path}, line {number}: cannot read {line.strip()[:80]!r} as numbers{hint}") from None
             continue
         if values:
@@ -139,7 +146,8 @@ def _weighted(
     """The rows divided by their degeneracies. Rows that are zero may be left out, if that leaves no doubt."""
     vectors = list(dict.fromkeys(element[:3] for element in rows))
     counts = f"{path} announces {len(degeneracies)} vectors, but has {len(vectors)}"
-    if len(vectors) > len(degeneracies) or not rows:
+    all_single = set(degeneracies) == {1}  # Then H-wave allows any number of vectors.
+    if (len(vectors) > len(degeneracies) and not all_single) or not rows:
         raise InputError(counts)
     if len(rows) < len(degeneracies) * functions**2:
         if lone := next((element for element, value in rows.items() if value and partner(element) not in rows), None):
@@ -147,11 +155,11 @@ def _weighted(
         if len(vectors) < len(degeneracies) and len(set(degeneracies)) > 1:
             raise InputError(f"{counts}, so that its degeneracies cannot be matched to them")
     weight = dict(zip(vectors, degeneracies, strict=False))
-    return {element: value / weight[element[:3]] for element, value in rows.items()}
+    return {element: value / weight.get(element[:3], 1) for element, value in rows.items()}
 
 
-def read_matrix(path: Path) -> Matrix:
-    """The content of a file in either layout."""
+def read_matrix(path: Path, *, spinors: bool = False) -> Matrix:
+    """The content of a file in either layout. With `spinors` its header may count the sites, as H-wave allows."""
     lines = number_lines(path, text_lines(path, "Wannier90 file"))
     cell, functions, degeneracies = _header(path, lines)
     first = list(islice(lines, 1))
@@ -161,7 +169,10 @@ def read_matrix(path: Path) -> Matrix:
         rows = _tb_rows(path, rows, centres)
     else:
         cell = None
-    elements = _weighted(path, _rows(path, rows, functions), functions, degeneracies)
+    values = _rows(path, rows, 2 * functions if spinors else functions)
+    if any(max(element[3:]) >= functions for element in values):
+        functions *= 2
+    elements = _weighted(path, values, functions, degeneracies)
     complete = sorted(centres) == list(range(functions))
     return Matrix(functions, elements, cell, np.array([centres[m] for m in range(functions)]) if complete else None)
 
