@@ -98,3 +98,33 @@ def multiply(typing: Any, a: Any, b: Any) -> Any:
         return builder.fmul(*arguments)
 
     return a(a, b), build
+
+
+@intrinsic
+def maximum(typing: Any, a: Any, b: Any) -> Any:
+    """maximum(a, b): the larger in each lane; `a` where one is NaN."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first, second = arguments
+        return builder.select(builder.fcmp_ordered(">", second, first), second, first)
+
+    return a(a, b), build
+
+
+@intrinsic(prefer_literal=True)
+def prefetch(typing: Any, array: Any, row: Any, width: Any) -> Any:
+    """prefetch(array, row, width): ask the processor to fetch a row that `load` will soon need."""
+    if not isinstance(width, types.IntegerLiteral):
+        return None
+    lanes = _Lanes(width.literal_value)
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        prototype = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        address = builder.bitcast(_address(context, builder, signature, arguments, lanes), pointer)
+        for_reading, keep_in_all_caches, as_data = flag(0), flag(3), flag(1)
+        builder.call(function, [address, for_reading, keep_in_all_caches, as_data])
+        return context.get_dummy_value()
+
+    return types.none(array, row, width), build

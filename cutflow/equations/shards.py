@@ -46,7 +46,7 @@ class TiledShard(NamedTuple):
 class RowShard(NamedTuple):
     """dh[rows[0] + r] = Σ factors[factor[i]] × v[left[i]] × v[right[i]], for i from `start[r]` to `start[r + 1]`.
 
-    `rows` holds the first row and the one after the last.
+    `rows` holds the first row and the one after the last. `left` is the lower of the two variables.
     """
 
     rows: np.ndarray
@@ -102,7 +102,8 @@ def lay_out(
         return _tiled(lengths, *(np.asarray(x, np.int64) for x in (j, k)), factor_index, factors, first_row, variables)
     rows = np.array([first_row, first_row + len(lengths)], np.int64)
     start = np.append(0, np.cumsum(lengths)).astype(np.uint32)
-    return RowShard(rows, start, j.astype(np.uint32), k.astype(np.uint32), factor_index.astype(np.uint16), factors)
+    left, right = np.minimum(j, k).astype(np.uint32), np.maximum(j, k).astype(np.uint32)
+    return RowShard(rows, start, left, right, factor_index.astype(np.uint16), factors)
 
 
 def _tiled(

@@ -20,21 +20,18 @@ from cutflow.flow.kernels import evaluate_shard, expansion_kernel
 #: narrowest width that holds them.
 WIDTHS = (1, 4, 8)
 LANES = WIDTHS[-1]
-#: The variables that a thread expands at a time.
-VARIABLES_A_TASK = 1 << 14
+#: The rows or variables that a thread takes at a time. It does not depend on the threads, so neither does rounding.
+_TASK = 1 << 14
 
 
-def in_tasks(indices: np.ndarray) -> list[np.ndarray]:
-    """Numbers of variables, cut into pieces that do not depend on the number of threads."""
-    indices = indices.astype(np.uint32)
-    return [indices[first : first + VARIABLES_A_TASK] for first in range(0, len(indices), VARIABLES_A_TASK)]
+def in_tasks(count: int) -> list[slice]:
+    """The numbers below `count`, cut into pieces for the threads."""
+    return [slice(first, min(first + _TASK, count)) for first in range(0, count, _TASK)]
 
 
-def expand_variables(
-    expansion: sparse.csr_array, wanted: np.ndarray, places: np.ndarray, states: np.ndarray, out: np.ndarray
-) -> None:
-    """out[places] = (expansion @ states)[wanted]."""
-    expansion_kernel(out.shape[1])(expansion.indptr, expansion.indices, expansion.data, wanted, places, states, out)
+def some_rows(matrix: sparse.csr_array, rows: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Those rows as the kernels take them, without a copy: where each starts, and all columns and values."""
+    return matrix.indptr[rows.start : rows.stop + 1], matrix.indices, matrix.data
 
 
 @dataclass(frozen=True)
@@ -44,16 +41,16 @@ class Threads:
     parallel_map: ParallelMap = map
     count: int = 1
 
-    def run(self, task: Callable[[int], Any], tasks: int) -> None:
-        """Call task(0) to task(tasks − 1). The threads take them as they come free, and the caller is woken once."""
-        pending = iter(range(tasks))
+    def run(self, task: Callable[[Any], Any], items: Sequence[Any]) -> None:
+        """Call `task` with each item. The threads take them as they come free, and the caller is woken once."""
+        pending = iter(items)
 
         def drain(_: int) -> None:
-            for index in pending:
-                task(index)
+            for item in pending:
+                task(item)
 
-        if min(self.count, tasks) > 1:
-            list(self.parallel_map(drain, range(min(self.count, tasks))))
+        if (busy := min(self.count, len(items))) > 1:
+            list(self.parallel_map(drain, range(busy)))
         else:
             drain(0)
 
@@ -62,7 +59,7 @@ class _System:
     """One system's expansion and shards, with room for its variables."""
 
     def __init__(self, expansion: sparse.csr_array, shards: Sequence[Shard], threads: Threads) -> None:
-        self._expansion, self._shards, self._threads = expansion, shards, threads
+        self._shards, self._threads, self._count = shards, threads, expansion.shape[0]
         self._variables = aligned(0, 0)
         self._tiled = False
         # At high orders most variables are never a factor: all their products lie beyond the target order.
@@ -75,20 +72,22 @@ class _System:
             else:
                 used[shard.left] = used[shard.right] = True
 
-        threads.run(mark, len(shards))
-        self._needed = in_tasks(np.flatnonzero(used | self._tiled))
+        threads.run(mark, range(len(shards)))
+        self._used = np.flatnonzero(used | self._tiled).astype(np.uint32)
+        self._expansion = expansion if len(self._used) == self._count else expansion[self._used]
 
     def evaluate(self, states: np.ndarray, out: np.ndarray) -> None:
-        if self._variables.shape[1] != states.shape[1]:
-            self._variables = aligned(self._expansion.shape[0], states.shape[1])
-        variables, needed = self._variables, self._needed
+        width = states.shape[1]
+        if self._variables.shape[1] != width:
+            self._variables = aligned(self._count, width)
+        variables, expand, tasks = self._variables, expansion_kernel(width), in_tasks(len(self._used))
         self._threads.run(
-            lambda task: expand_variables(self._expansion, needed[task], needed[task], states, variables), len(needed)
+            lambda rows: expand(*some_rows(self._expansion, rows), self._used[rows], states, variables), tasks
         )
         if self._tiled:
             out.fill(0.0)
         # A row lies in one shard, so the result does not depend on the threads.
-        self._threads.run(lambda index: evaluate_shard(self._shards[index], variables, out), len(self._shards))
+        self._threads.run(lambda index: evaluate_shard(self._shards[index], variables, out), range(len(self._shards)))
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ and moves the stiff part of its spectrum towards zero.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,15 +13,14 @@ import numpy as np
 from cutflow.compiled.lanes import aligned
 from cutflow.equations.system import EquationSystem
 from cutflow.flow import tableau
-from cutflow.flow.kernels import blend, weigh
-from cutflow.flow.rhs import RightHandSide, Threads, expand_variables, in_tasks
+from cutflow.flow.kernels import blend_kernel, norm_kernel
+from cutflow.flow.rhs import RightHandSide, Threads, in_tasks, some_rows
 
 STAGES = len(tableau.NODES)
 #: The states that a lane holds: the stages, two slopes, the state and the trial state, and its flow's own copy.
 STATES_A_LANE = STAGES + 5
 #: These stages have no weight in the error estimates, which therefore take their place.
 _ERROR_PLACES = (1, 2)
-_ROWS_A_TASK = 1 << 15
 
 
 class StepError(NamedTuple):
@@ -43,40 +41,19 @@ class Norms:
         per_site = plan.terms.multiplicity * off_diagonal / len(plan.model.lattice.sites)
         largest_square = np.zeros(variables)
         np.maximum.at(largest_square, column[~off_diagonal], scale[~off_diagonal] ** 2)
-        self._off_diagonal = self._tasks(np.bincount(column, per_site * scale**2, variables))
-        self._diagonal = self._tasks(largest_square)
+        self._weights = np.column_stack([np.bincount(column, per_site * scale**2, variables), largest_square])
 
-    @staticmethod
-    def _tasks(weights: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        return [(variables, weights[variables]) for variables in in_tasks(np.flatnonzero(weights))]
-
-    def _weighed(
-        self, tasks: list[tuple[np.ndarray, np.ndarray]], states: Sequence[np.ndarray], pairs: list[tuple[int, int]]
-    ) -> np.ndarray:
-        """What `weigh` finds for these pairs of states, as an array (task, pair, sum or largest, lane)."""
-        width = states[0].shape[1]
-        found = np.zeros((max(len(tasks), 1), len(pairs), 2, width))
-
-        def measure(task: int) -> None:
-            wanted, weights = tasks[task]
-            places, variables = np.arange(len(wanted), dtype=np.uint32), np.empty((len(states), len(wanted), width))
-            for state, out in zip(states, variables, strict=True):
-                expand_variables(self._expansion, wanted, places, state, out)
-            for (x, y), out in zip(pairs, found[task], strict=True):
-                weigh(weights, variables[x], variables[y], out)
-
-        self._threads.run(measure, len(tasks))
-        return found
-
-    def off_diagonal(self, states: Sequence[np.ndarray], pairs: list[tuple[int, int]]) -> np.ndarray:
-        """For each pair (x, y) of states and each lane, Σ x y over the off-diagonal terms of one site."""
+    def __call__(self, *states: np.ndarray) -> np.ndarray:
+        """The six rows of `norm_kernel`, with sums over the off-diagonal terms of a site and maxima over the others."""
+        width, tasks = states[0].shape[1], in_tasks(len(self._weights))
+        measure, found = norm_kernel(width), np.empty((len(tasks), 6, width))
+        self._threads.run(
+            lambda n: measure(*some_rows(self._expansion, tasks[n]), self._weights[tasks[n]], *states, found[n]),
+            range(len(tasks)),
+        )
         # Adding the tasks one by one gives the same rounding at every width.
-        return sum(self._weighed(self._off_diagonal, states, pairs)[:, :, 0], np.zeros(1))
-
-    def largest_diagonal(self, states: Sequence[np.ndarray]) -> np.ndarray:
-        """For each state and lane, the largest magnitude of a diagonal coefficient; NaN if one is NaN."""
-        found = self._weighed(self._diagonal, states, [(n, n) for n in range(len(states))])
-        return np.where(np.isnan(found[:, :, 0]).any(axis=0), np.nan, np.sqrt(found[:, :, 1].max(axis=0)))
+        with np.errstate(all="ignore"):
+            return np.concatenate([sum(found[:, :4]), found[:, 4:].max(axis=0)])
 
 
 class Stepper:
@@ -91,12 +68,10 @@ class Stepper:
         self._rhs, self._norms, self._observed = rhs, norms, observed
         self._kinds = off_rows.astype(np.uint8)
         rows = len(off_rows)
-        self._flat = aligned(STAGES + 2, rows * width)
-        self._stages = self._flat.reshape(STAGES + 2, rows, width)
+        self._stages = aligned((STAGES + 2) * rows, width).reshape(STAGES + 2, rows, width)
         # The two places after the stages hold the slope at the state, and the latest slope at a trial state.
         self._slope, self._trial_slope = STAGES, STAGES + 1
         self._state, self._trial = aligned(rows, width), aligned(rows, width)
-        self._row_ranges = list(pairwise([*range(0, rows, _ROWS_A_TASK), rows]))
         self.off_diagonality = self.half_derivative = np.zeros(width)
         self.errors: list[list[StepError]] = []
 
@@ -107,10 +82,10 @@ class Stepper:
         """Copies of these lanes' states."""
         found = {}
 
-        def copy(index: int) -> None:
-            found[lanes[index]] = self._state[:, lanes[index]].copy()
+        def copy(lane: int) -> None:
+            found[lane] = self._state[:, lane].copy()
 
-        self._rhs.threads.run(copy, len(lanes))
+        self._rhs.threads.run(copy, lanes)
         return found
 
     def slope(self, lane: int) -> np.ndarray:
@@ -119,13 +94,17 @@ class Stepper:
     def begin(self) -> None:
         """Find the slopes and sizes of the states, after some were `put`."""
         self._rhs.evaluate(self._state, self._stages[self._slope])
-        states = [self._state[self._observed :], self._stages[self._slope, self._observed :]]
-        self.off_diagonality, self.half_derivative = self._norms.off_diagonal(states, [(0, 0), (0, 1)])
+        state, slope = self._state[self._observed :], self._stages[self._slope, self._observed :]
+        self.off_diagonality, self.half_derivative = self._norms(state, slope, state, state)[:2]
 
-    def _blend(self, weights: np.ndarray, state: np.ndarray, factors: list[np.ndarray], out: np.ndarray) -> None:
-        arguments = self._flat, weights, state.ravel(), np.array(factors), self._kinds
-        ranges, flat = self._row_ranges, out.ravel()
-        self._rhs.threads.run(lambda task: blend(*arguments, *ranges[task], flat), len(ranges))
+    def _blend(self, weights: np.ndarray, a: np.ndarray, state: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+        """out = a × Σ_s weights[s] × stage s + b × state; `a` and `b` have a row for each kind of coefficient."""
+        used, stages, blend = np.flatnonzero(weights), self._stages.reshape(-1, self.width), blend_kernel(self.width)
+        shared = used * len(out), weights[used], np.concatenate([a, b])
+        self._rhs.threads.run(
+            lambda rows: blend(stages[rows.start :], *shared, self._kinds[rows], state[rows], out[rows]),
+            in_tasks(len(out)),
+        )
 
     def attempt(self, step: np.ndarray, rate: np.ndarray) -> Iterator[None]:
         """Try a step in each lane, with `rate` in the integrating factor. Yields between the passes over the terms.
@@ -137,24 +116,24 @@ class Stepper:
         for stage, (node, weights) in enumerate(zip(tableau.NODES, tableau.WEIGHTS, strict=True)):
             # The stage is the derivative of h × exp(rate × ℓ), at the state whose slope was found last.
             only_the_slope = np.eye(STAGES + 2)[slope]
-            self._blend(only_the_slope, state, [1 / decay, rates / decay], self._stages[stage])
+            self._blend(only_the_slope, 1 / decay, state, rates / decay, self._stages[stage])
             decay = np.exp(-rates * node * step)
-            self._blend(weights, self._state, [step * decay, decay], self._trial)
+            self._blend(weights, step * decay, self._state, decay, self._trial)
             state, slope = self._trial, self._trial_slope
             self._rhs.evaluate(state, self._stages[slope])
             if stage < STAGES - 1:
                 yield
         errors = [self._stages[place] for place in _ERROR_PLACES]
         for weights, out in zip((tableau.FIFTH, tableau.THIRD), errors, strict=True):
-            self._blend(weights, self._state, [step * decay, np.zeros_like(decay)], out)
+            self._blend(weights, step * decay, self._state, np.zeros_like(decay), out)
         self._measure(errors)
 
     def _measure(self, errors: list[np.ndarray]) -> None:
-        states = [each[self._observed :] for each in (self._trial, self._stages[self._trial_slope], *errors)]
-        sums = self._norms.off_diagonal(states, [(0, 0), (0, 1), (2, 2), (3, 3)])
-        self.off_diagonality, self.half_derivative = sums[:2]
+        states = self._trial, self._stages[self._trial_slope], *errors
+        norms = self._norms(*(each[self._observed :] for each in states))
+        self.off_diagonality, self.half_derivative = norms[:2]
         observable = [np.abs(error[: self._observed]).max(axis=0, initial=0.0) for error in errors]
-        sizes = np.array([np.sqrt(sums[2:]), self._norms.largest_diagonal(states[2:]), observable])
+        sizes = np.array([np.sqrt(norms[2:4]), np.sqrt(norms[4:]), observable])
         self.errors = [[StepError(*estimate) for estimate in lane] for lane in sizes.T]
 
     def accept(self, except_lanes: Sequence[int]) -> None:

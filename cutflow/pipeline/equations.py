@@ -28,6 +28,8 @@ class Equations:
         return starts(self.plan, model)
 
     def names(self, model: Model) -> list[Coupling]:
+        if not getattr(self._job, "stores_couplings", True):
+            return []
         return named_couplings(model, self.terms, self._job.supports)
 
     def coefficients(self, state: np.ndarray) -> np.ndarray:
