@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from cutflow.algebra.notation import write_term
-from cutflow.api.observable import EffectiveObservable, observable_at
+from cutflow.api.observable import EffectiveObservable, observable_at, patch_flows_of
 from cutflow.api.point import (
     UNITS,
     SolvedPoint,
@@ -141,26 +141,35 @@ class EffectiveHamiltonian(SolvedPoint):
 
     def on_lattice(
         self,
-        size: "Size",
+        size: "Size | None" = None,
         *,
         sector: str,
         periodic: "Ends" = True,
         cutoff: float = 0.0,
         units: Units = "U",
+        edges: str = "exact",
+        winding: bool = False,
     ) -> "FiniteHamiltonian":
         """This Hamiltonian on a finite lattice, ready for other programs.
 
         Args:
             size: cells along each lattice vector: 10, (4, 4) or "4x4"; or spanning vectors: [(3, 3), (-3, 3)].
+                A finite model takes none.
             sector: "spin" (half filling), "t-J" (holes, no doublons) or "full".
-            periodic: for all directions, or for each. With open edges the couplings are still the bulk's. For
-                TeNPy one direction may be "infinite".
+            periodic: for all directions, or for each. For TeNPy one direction may be "infinite".
             cutoff: drop the spin multiplets of terms whose coefficients are all below this, in `units`.
+            edges: "exact" solves the flow at open edges too; "bulk" cuts the infinite lattice's terms there.
+            winding: let electrons hop all the way round the periodic directions, as they do in the Hubbard model
+                on these very sites.
         """
         from cutflow.export.finite import FiniteHamiltonian
-        from cutflow.pipeline.exporting import setting
+        from cutflow.export.stitching import Boundaries
+        from cutflow.pipeline.exporting import machine_of
+        from cutflow.pipeline.finite_layout import hamiltonian_layout
 
-        return FiniteHamiltonian(self._bulk(sector, cutoff, units), size, periodic, setting(solved_with(self).job))
+        boundaries = Boundaries.of(self.model.lattice, size, periodic, edges, winding)
+        bulk, flows = self._bulk(sector, cutoff, units), patch_flows_of(self)
+        return FiniteHamiltonian(hamiltonian_layout(flows, bulk, self.scale(units), boundaries), machine_of(flows.job))
 
     def to_text(self, *, sector: str, cutoff: float = 0.0, units: Units = "U", latex: bool = False) -> str:
         """The Hamiltonian of the infinite lattice for a reader, in products that show its spin symmetry."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,12 +19,23 @@ from cutflow.inputs.grid import parse_momentum
 from cutflow.inputs.operator_text import read_observable, read_term
 from cutflow.pipeline.job import Job
 from cutflow.pipeline.job_results import stored_terms
+from cutflow.pipeline.patch_flows import PatchFlows
 from cutflow.pipeline.scan import solve_together
 from cutflow.store import results
 
 if TYPE_CHECKING:
     from cutflow.export.finite import FiniteObservable
     from cutflow.lattice.box import Ends, Size
+
+
+_PATCH_FLOWS: WeakKeyDictionary[SolvedPoint, PatchFlows] = WeakKeyDictionary()
+
+
+def patch_flows_of(point: SolvedPoint) -> PatchFlows:
+    """What the exports of a point and of its observables share, for as long as the point lives."""
+    if point not in _PATCH_FLOWS:
+        _PATCH_FLOWS[point] = PatchFlows(solved_with(point).job, point.wu)
+    return _PATCH_FLOWS[point]
 
 
 class OperatorTerm(NamedTuple):
@@ -113,13 +125,15 @@ class EffectiveObservable(_Expansion):
 
     def on_lattice(
         self,
-        size: "Size",
+        size: "Size | None" = None,
         *,
         sector: str,
         periodic: "Ends" = True,
         cutoff: float = 0.0,
         at: int | Sequence[int] | str | None = None,
         momentum: float | Sequence[float] | str | None = None,
+        edges: str = "exact",
+        winding: bool = False,
     ) -> "FiniteObservable":
         """This operator on the finite lattice that `EffectiveHamiltonian.on_lattice` gives for the same arguments.
 
@@ -129,10 +143,14 @@ class EffectiveObservable(_Expansion):
                 not normalised.
         """
         from cutflow.export.finite import FiniteObservable
-        from cutflow.pipeline.exporting import setting
+        from cutflow.export.stitching import Boundaries
+        from cutflow.pipeline.exporting import machine_of
+        from cutflow.pipeline.finite_layout import observable_layout
 
+        boundaries = Boundaries.of(self.model.lattice, size, periodic, edges, winding)
         bulk, q = self._bulk(sector, cutoff), None if momentum is None else parse_momentum(self.model, momentum)
-        return FiniteObservable(bulk, size, periodic, setting(self._job, bulk.about["exact_order"]), at=at, momentum=q)
+        layout = observable_layout(patch_flows_of(self.hamiltonian), self._job, bulk, boundaries, at, q)
+        return FiniteObservable(layout, machine_of(self._job))
 
     def to_text(self, *, sector: str, cutoff: float = 0.0, latex: bool = False) -> str:
         """All terms of the operator for a reader, in products that show its spin symmetry."""

@@ -132,10 +132,12 @@ def report(**flags: Any) -> int:
 @click.option(
     "--boundary",
     metavar="B[,B]",
-    default="periodic",
-    show_default=True,
-    help="periodic or open, or one a direction. For tenpy one may be infinite.",
+    help="periodic or open, or one for each direction. For tenpy one may be infinite. [default: periodic]",
 )
+@click.option(
+    "--edges", metavar="exact|bulk", help="bulk cuts the infinite lattice's terms at open edges. [default: exact]"
+)
+@click.option("--winding", is_flag=True, help="Let electrons hop all the way round the periodic directions.")
 @click.option("--cylinder", is_flag=True, help="For tenpy: a lattice whose MPS runs round the circumference.")
 @click.option("--max-bond", type=int, metavar="D", help="For tenpy: compress the MPO to this bond dimension.")
 @click.option("--mpo-tolerance", type=float, metavar="X", help="For tenpy: drop the MPO's singular values below this.")

@@ -14,19 +14,23 @@ from cutflow.cli.verdicts import warn
 from cutflow.cli.waiting import LINE
 from cutflow.errors import InputError, choice
 from cutflow.export.finite import TARGETS, check_target
-from cutflow.export.placing import observable_copies
 from cutflow.export.sectors import sector_name
 from cutflow.export.solvers.fock_basis import Filling
+from cutflow.export.stitching import EXACT, Boundaries
 from cutflow.inputs.grid import parse_momentum
-from cutflow.lattice.box import Box
+from cutflow.lattice.box import OPEN, PERIODIC, Box
 from cutflow.model.local_operator import DEFAULT_ORDER
 from cutflow.pipeline.exporting import admit_matrix
+from cutflow.pipeline.finite_layout import observable_copies
 from cutflow.store.atomic import replacing
 
 log = logging.getLogger("cutflow")
 
 _READABLE = ("text", "latex")
-_NEEDS_SITES = ("size", "particles", "sz", "at", "momentum", "max_bond", "mpo_tolerance")
+_NEEDS_SITES = (
+    *("size", "boundary", "edges", "winding", "particles", "sz", "at", "momentum"),
+    *("cylinder", "max_bond", "mpo_tolerance"),
+)
 
 
 def _one_point(request: Request) -> tuple[Pipeline, list[float]]:
@@ -63,18 +67,32 @@ def _mpo_choices(request: Request) -> dict[str, Any]:
     return {"cylinder": given["cylinder"], "max_bond": given.get("max_bond"), "tolerance": given.get("mpo_tolerance")}
 
 
+def _site_choices(request: Request) -> dict[str, Any]:
+    """The arguments of `on_lattice` that choose the sites."""
+    given = request.values
+    return {
+        "size": given.get("size"),
+        "periodic": given.get("boundary", True),
+        "edges": given.get("edges", EXACT),
+        "winding": given["winding"],
+    }
+
+
 def _box(request: Request, target: str, filling: Filling) -> Box | None:
     """The finite lattice, if the target has one, after all checks that need no Hamiltonian."""
     given = request.values
     if target in _READABLE:
-        if unused := [name.replace("_", "-") for name in _NEEDS_SITES if name in given]:
-            log.info("the target '%s' shows the infinite lattice, and ignores --%s", target, ", --".join(unused))
+        if unused := [name.replace("_", "-") for name in _NEEDS_SITES if given.get(name, False) is not False]:
+            log.info("the target '%s' shows the model's own lattice, and ignores --%s", target, ", --".join(unused))
         return None
-    if "size" not in given:
+    if "size" not in given and request.model.lattice.dimension:
         raise InputError(f"the target '{target}' needs a finite lattice; give --size, like 4x4 or 10")
-    box = Box.of(request.model.lattice, given["size"], given["boundary"])
+    box = Boundaries.of(request.model.lattice, **_site_choices(request)).box
+    for name, end in (("edges", OPEN), ("winding", PERIODIC)):
+        if given.get(name) and end not in box.ends:
+            log.warning("--%s has no effect, since no direction is %s", name, end)
     check_target(target, box, filling, **_mpo_choices(request))
-    filling.check_conserved(getattr(request.model, "conserves_sz", True))
+    filling.check_conserved(request.model.conserves_sz)
     if filling != (None, None):
         filling.pairs(box.site_count, sector_name(given["sector"]))
     return box
@@ -94,7 +112,7 @@ def _observable_order(request: Request, pipeline: Pipeline, box: Box | None, sec
         raise InputError(f"{job.observable.text} changes the number of electrons; give --sector t-J or --sector full")
     if box:
         momentum = parse_momentum(request.model, given["momentum"]) if "momentum" in given else None
-        observable_copies(job.observable.sites, box, given.get("at"), momentum)
+        observable_copies(job, box, given.get("at"), momentum)
     return order
 
 
@@ -124,7 +142,8 @@ def export(request: Request) -> int:
             file.write(text.encode())
         else:
             choices |= {name: given[name] for name in ("at", "momentum") if name in given}
-            finite = source.on_lattice(box.vectors, periodic=box.ends, **choices)
+            finite = source.on_lattice(**_site_choices(request), **choices)
+            accuracy = finite.about.get("accuracy", accuracy)
             if given.get("output") in (None, "-"):
                 LINE.stop()
             finite.dump(file, target, particles=filling.particles, sz=filling.sz, **_mpo_choices(request))

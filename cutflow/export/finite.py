@@ -1,36 +1,25 @@
 """An effective Hamiltonian or an observable on a finite lattice, as the Python API hands them out."""
 
 import json
-import logging
 from collections.abc import Sequence
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import numpy as np
 from scipy import sparse
 
 from cutflow.errors import InputError, choice, optional
-from cutflow.export import placing, target_files, winding
+from cutflow.export import placing, target_files
 from cutflow.export.machine import Machine
 from cutflow.export.mpo import to_tenpy
 from cutflow.export.mpo.compression import Compression
-from cutflow.export.placing import Copies, Operator
-from cutflow.export.sectors import SectorOperator
+from cutflow.export.placing import Layout, Operator
 from cutflow.export.solvers import to_netket, to_openfermion, to_quspin
 from cutflow.export.solvers.fock_basis import Basis, Filling
 from cutflow.export.solvers.matrix import Matrix
-from cutflow.lattice.box import OPEN, Box, Ends, Size
-
-log = logging.getLogger("cutflow")
+from cutflow.lattice.box import Box
 
 TARGETS = ("json", "sparse", "quspin", "tenpy", "openfermion", "netket")
 _WITH_BASIS = ("sparse", "quspin", "netket")
-
-
-class Setting(NamedTuple):
-    """What a finite lattice takes from the job: the orders of its bonds, and the machine."""
-
-    orders: winding.Orders
-    machine: Machine
 
 
 def check_target(
@@ -62,18 +51,12 @@ class FiniteOperator:
 
     _what: str
 
-    def __init__(self, bulk: SectorOperator, box: Box, copies: Copies, setting: Setting) -> None:
-        self._bulk, self._box, self._copies, self._machine = bulk, box, copies, setting.machine
-        self._operator = placing.place(bulk, box, copies)
-        self.sites = box.site_count
-        self.positions = np.array([box.lattice.position(site) for site in box.sites])
-        self.about = bulk.about | box.describe()
-        if OPEN in box.ends:
-            log.warning(
-                "the couplings are those of the bulk: terms that cross an open edge are left out, none is adjusted"
-            )
-            self.about["edges"] = "the couplings are those of the bulk; terms that cross an open edge are left out"
-        self.about |= winding.report_winding(bulk, box, setting.orders)
+    def __init__(self, layout: Layout, machine: Machine) -> None:
+        self._layout, self._bulk, self._box, self._machine = layout, layout.bulk, layout.box, machine
+        self._operator = placing.place(layout)
+        self.sites = self._box.site_count
+        self.positions = self._box.positions
+        self.about = self._bulk.about | self._box.describe() | layout.about
 
     def _for(self, target: str) -> Operator:
         check_target(target, self._box, Filling(None, None), cylinder=False)
@@ -131,8 +114,9 @@ class FiniteOperator:
         """TeNPy's lattice and the MPO on it. `about` gets the MPO's size, and what its compression has dropped."""
         box = self._box.ring_by_ring() if cylinder else self._box
         lattice = to_tenpy.make_lattice(box, self._operator)
-        to_tenpy.warn_if_slow(self._bulk.model, box)
-        operator = self._operator if box == self._box else placing.place(self._bulk, box, self._copies)
+        if self._bulk.model.lattice.dimension:
+            to_tenpy.warn_if_slow(self._bulk.model, box)
+        operator = self._operator if box == self._box else placing.place(self._layout._replace(box=box))
         mpo, account = to_tenpy.make_mpo(operator, lattice, self._machine, compression, self._bulk.model.doping)
         self.about |= account
         return lattice, mpo
@@ -194,15 +178,11 @@ class FiniteHamiltonian(FiniteOperator):
     Attributes:
         sites: the number of sites.
         positions: their Cartesian coordinates, one site a row.
-        about: where it comes from: scheme, point, units, conventions, the weight that a cutoff dropped, and the
-            order from which hopping round a periodic lattice matters.
+        about: where it comes from: scheme, point, units, conventions, the weight that a cutoff dropped, how far
+            open edges are exact, and the order from which hopping round a periodic lattice matters.
     """
 
     _what = "Hamiltonian"
-
-    def __init__(self, bulk: SectorOperator, size: Size, periodic: Ends, setting: Setting) -> None:
-        box = Box.of(bulk.model.lattice, size, periodic)
-        super().__init__(bulk, box, placing.everywhere(box), setting)
 
     def to_tenpy(
         self,
@@ -225,21 +205,6 @@ class FiniteObservable(FiniteOperator):
     """A transformed operator with the sites, basis and attributes of the `FiniteHamiltonian` of the same lattice."""
 
     _what = "observable"
-
-    def __init__(
-        self,
-        bulk: SectorOperator,
-        size: Size,
-        periodic: Ends,
-        setting: Setting,
-        *,
-        at: int | Sequence[int] | str | None = None,
-        momentum: Sequence[float] | None = None,
-    ) -> None:
-        box = Box.of(bulk.model.lattice, size, periodic)
-        copies, where = placing.observable_copies(bulk.written or (), box, at, momentum)
-        super().__init__(bulk, box, copies, setting)
-        self.about |= where
 
     def final_states(self, *, particles: int | None = None, sz: float | None = None) -> np.ndarray:
         """The basis of the rows of `to_sparse`: the states that it takes those of this filling to."""

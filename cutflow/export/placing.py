@@ -70,6 +70,35 @@ class Copies(NamedTuple):
     factors: np.ndarray
 
 
+class Repeated(NamedTuple):
+    """Terms on sites of the box's lattice, and their copies."""
+
+    block: Block
+    copies: Copies
+
+
+class Layout(NamedTuple):
+    """An operator on a box, before its sites are numbered."""
+
+    #: The operator on the model's own lattice, for its sector, its model and its `about`.
+    bulk: SectorOperator
+    box: Box
+    terms: list[Repeated]
+    #: What `about` says in addition.
+    about: dict[str, Any]
+    #: Whether a term that wraps onto itself is left out, since a flow on the ring stands in for it. Else it is refused.
+    may_wrap: bool = False
+
+    @classmethod
+    def cut_from(cls, bulk: SectorOperator, box: Box, copies: Copies) -> "Layout":
+        """The terms of the infinite lattice, as they are."""
+        return cls(bulk, box, [Repeated(block, copies) for block in bulk.blocks], {})
+
+
+def in_place(factor: complex = 1.0) -> Copies:
+    return Copies(np.zeros((1, 3), np.int64), np.array([factor]))
+
+
 def everywhere(box: Box) -> Copies:
     return Copies(box.cells, np.ones(box.count))
 
@@ -136,7 +165,8 @@ def _refuse_wrapped(box: Box, wrapped: list[Block]) -> InputError:
     return InputError(
         f"on this lattice a term on the sites {[list(box.lattice.write_site(s)) for s in widest.sites]} wraps onto "
         f"itself; take {larger}, open edges, or a lower order or smaller scheme; or the cutoff "
-        f"{cutoff:.2g}, which drops all such terms and any that are smaller"
+        f"{cutoff:.2g}, which drops all such terms and any that are smaller. Or take --winding (winding=True in "
+        "Python), for the Hubbard model on this very ring"
     )
 
 
@@ -153,20 +183,21 @@ def _translates(box: Box, block: Block, numbers: np.ndarray, factors: np.ndarray
         yield Block(tuple(sites), ops, values if factor == 1 else factor * values)
 
 
-def place(bulk: SectorOperator, box: Box, copies: Copies) -> Operator:
+def place(layout: Layout) -> Operator:
     """The sum of the copies, without the terms that cross an open edge. Terms that meet on the same sites add up."""
-    if (count := len(copies.shifts) * sum(len(block.values) for block in bulk.blocks)) > MAX_TERMS:
+    bulk, box = layout.bulk, layout.box
+    if (count := sum(len(copies.shifts) * len(block.values) for block, copies in layout.terms)) > MAX_TERMS:
         raise InputError(f"this export would have {count:,} terms; the limit is {MAX_TERMS:,}, so set a cutoff")
     parts: list[Block] = []
     wrapped = []
-    for block in bulk.blocks:
+    for block, copies in layout.terms:
         numbers, inside = box.numbers(block.sites, copies.shifts)
         numbers = numbers[inside]
         if len(numbers) and len(set(numbers[0])) < len(block.sites):
             wrapped.append(block)
-        elif not wrapped:
+        elif layout.may_wrap or not wrapped:
             parts += _translates(box, block, numbers, copies.factors[inside])
-    if wrapped:
+    if wrapped and not layout.may_wrap:
         raise _refuse_wrapped(box, wrapped)
-    is_complex = bulk.is_complex or np.iscomplexobj(copies.factors)
+    is_complex = bulk.is_complex or any(np.iscomplexobj(copies.factors) for _, copies in layout.terms)
     return Operator.of(box.site_count, bulk.sector, merged(parts), 0j if is_complex else 0.0, bulk.conserves_sz)

@@ -74,22 +74,42 @@ def _large(block: Block, cutoff: float) -> np.ndarray:
     return np.isin(labels, labels[np.abs(block.values) >= cutoff * (1 - 3e-12)]) | (not block.sites)
 
 
+def _split(blocks: list[Block], cutoff: float) -> tuple[list[Block], np.ndarray]:
+    """The terms that a cutoff keeps, and the sizes of those that it drops."""
+    if not cutoff:
+        return blocks, np.zeros(0)
+    masks = [_large(block, cutoff) for block in blocks]
+    sizes = (np.abs(block.values[~mask]) for block, mask in zip(blocks, masks, strict=True))
+    kept = [chosen(block, mask) for block, mask in zip(blocks, masks, strict=True) if mask.any()]
+    return kept, np.concatenate([np.zeros(0), *sizes])
+
+
+def in_sector(
+    blocks: Iterable[Block], sector: str, doping: float, cutoff: float, is_repeated: bool
+) -> tuple[list[Block], np.ndarray]:
+    """The terms within a sector that a cutoff keeps, and the sizes of those that it drops.
+
+    If the sum `is_repeated` in every cell, as a Hamiltonian is, translates of a support count as one.
+    """
+    parts = _projected(blocks, sector, doping)
+    if is_repeated:
+        parts = (part._replace(sites=shape_of(part.sites)) for part in parts)
+    return _split(merged(parts), cutoff)
+
+
 def _cut(blocks: list[Block], cutoff: float, sites: int | None) -> tuple[list[Block], dict[str, Any]]:
     """The terms that a cutoff keeps, and its account. Weights count a site if `sites` of a cell are given."""
     if real("the cutoff", cutoff) < 0:
         raise InputError(f"the cutoff must not be negative, but is {cutoff}")
     if not cutoff:
         return blocks, {"cutoff": 0.0, "dropped_weight": 0.0}
-    masks = [_large(block, cutoff) for block in blocks]
-    sizes = (np.abs(block.values[~mask]) for block, mask in zip(blocks, masks, strict=True))
-    dropped = np.concatenate([np.zeros(0), *sizes])
+    kept, dropped = _split(blocks, cutoff)
     weight, largest = float(dropped @ dropped) / (sites or 1), float(dropped.max(initial=0.0))
     log.info(
         "the cutoff %g drops %s of %s terms%s, the largest %.3g; the dropped weight (sum of squares%s) is %.3g",
-        *(cutoff, f"{len(dropped):,}", f"{sum(map(len, masks)):,}", " a cell" * bool(sites)),
+        *(cutoff, f"{len(dropped):,}", f"{sum(len(block.values) for block in blocks):,}", " a cell" * bool(sites)),
         *(largest, " a site" * bool(sites), weight),
     )
-    kept = [chosen(block, mask) for block, mask in zip(blocks, masks, strict=True) if mask.any()]
     account = {"dropped_weight": weight, "dropped_terms": len(dropped), "largest_dropped": largest}
     return kept, {"cutoff": float(cutoff)} | account
 

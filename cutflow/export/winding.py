@@ -13,8 +13,6 @@ from cutflow.lattice.box import PERIODIC, Box
 from cutflow.lattice.lattice import Shape, Site, translate
 from cutflow.lattice.sites import seen_from
 
-log = logging.getLogger("cutflow")
-
 #: Walks are followed up to this order, which is beyond every truncation.
 MAX_ORDER = 24
 #: For each site of the cell: the other end of a step, its order, and its number of hops modulo 2.
@@ -91,18 +89,26 @@ def winding_order(bulk: SectorOperator, box: Box, orders: Orders) -> int | None:
     return order if order <= MAX_ORDER else None
 
 
-def report_winding(bulk: SectorOperator, box: Box, orders: Orders) -> dict[str, int | None]:
-    """The entries of `about`; with a warning if the finite lattice errs no later than the truncation, else a note."""
+def report_winding(
+    bulk: SectorOperator, box: Box, orders: Orders, *, included: bool
+) -> tuple[dict[str, int | None], tuple[int, str] | None]:
+    """The entries of `about`, and the level and text of a remark. `included` says that the export has winding.
+
+    Without it the remark is a warning if the finite lattice errs no later than the truncation does.
+    """
     order = winding_order(bulk, box, orders)
-    if order is None:
-        return {"winding_order": None}
-    alike = Orders(dict.fromkeys(orders.hoppings, 1), dict.fromkeys(orders.repulsion, 1), 0)
-    plain = winding_order(bulk, box, alike) if max(orders.hoppings.values()) > 1 else order
-    weighted = f" if weak bonds count as higher orders, and from order {plain} if all count alike" * (plain != order)
-    log.log(
-        logging.WARNING if order <= orders.exact + 2 else logging.INFO,
-        f"on this periodic lattice an electron can hop all the way round, from order {order} in t/U on{weighted}. The "
-        "export comes from the infinite lattice and lacks these processes, so from there on it differs from the "
-        "Hubbard model on the same sites, whatever the truncation",
+    entries = {"winding_order": order}
+    if order is None or included:
+        return entries, None
+    when = f"from order {order} in t/U on"
+    if max(orders.hoppings.values()) > 1:
+        alike = Orders(dict.fromkeys(orders.hoppings, 1), dict.fromkeys(orders.repulsion, 1), 0)
+        if (unweighted := winding_order(bulk, box, alike)) != order:
+            when += f" if weak bonds count as higher orders, and from order {unweighted} if all count alike"
+            entries["unweighted_winding_order"] = unweighted
+    remark = (
+        f"on this periodic lattice an electron can hop all the way round, {when}. The export comes from the infinite "
+        "lattice and lacks these processes, so from there on it differs from the Hubbard model on the same sites; "
+        "--winding (winding=True in Python) includes them"
     )
-    return {"winding_order": order} | ({"unweighted_winding_order": plain} if weighted else {})
+    return entries, (logging.WARNING if order <= orders.exact + 2 else logging.INFO, remark)

@@ -83,7 +83,8 @@ class Box:
     """The cells Σ f_a vectors[a] with 0 ≤ f_a < 1. Site b of the n-th cell has the number b + B n.
 
     Cells are counted with x fastest, then y, then z; with `by_rings`, slice by slice along the `axis`. Inside
-    this class everything has three coordinates, and directions that the lattice lacks are one cell long.
+    this class everything has three coordinates, and directions that the lattice lacks are one cell long. The box
+    of a finite lattice has no vectors, and holds that lattice's one cell.
     """
 
     lattice: Lattice
@@ -107,6 +108,11 @@ class Box:
         return box
 
     def ring_by_ring(self) -> "Box":
+        if not self.vectors:
+            raise InputError(
+                "a matrix, or a patch with vacancies, keeps its own order of sites; an MPS runs round the "
+                "circumference if that is the first direction of the size"
+            )
         return replace(self, by_rings=True)
 
     @cached_property
@@ -174,6 +180,13 @@ class Box:
         cells = self.cells[:, : self.lattice.coordinates].tolist()
         return [(*cell, b) for cell in cells for b in range(len(self.lattice.sites))]
 
+    @property
+    def positions(self) -> np.ndarray:
+        """The Cartesian coordinates of the sites, one site in each row."""
+        lattice = self.lattice
+        corners = self.cells[:, : lattice.coordinates] @ lattice.frame
+        return (corners[:, None] + np.array(lattice.sites)).reshape(-1, lattice.coordinates)
+
     def _keys(self, scaled: np.ndarray) -> np.ndarray:
         return scaled % self.count @ (self.count**2, self.count, 1)
 
@@ -212,6 +225,8 @@ class Box:
 
     def shift(self, what: str, cells: Any) -> np.ndarray:
         """A lattice translation, written like the cell of a site: as numbers, or as text like "2,1"."""
+        if not self.vectors:
+            raise InputError("a matrix, or a patch with vacancies, has no translations")
         if isinstance(cells, str):
             cells = [_integer(word.strip()) for word in cells.replace("−", "-").strip("()[] ").split(",")]
         given = [cells] if isinstance(cells, Real) else listed(what, cells)
@@ -225,6 +240,8 @@ class Box:
         raise InputError(f"{what} must be a vector of the lattice, like {example}, not {vector}")
 
     def describe(self) -> dict[str, Any]:
+        if not self.vectors:
+            return {"size": self.site_count, "periodic": ()}
         about = {"size": self.lengths or self.vectors, "periodic": tuple(end != OPEN for end in self.ends)}
         if (self._written_axes != np.eye(*self._written_axes.shape)).any():
             about["lattice_vectors"] = self._written_axes.tolist()

@@ -1,4 +1,4 @@
-"""What ties an export to its job: the machine's limits, the orders, and the refusal of a matrix before solving."""
+"""What ties an export to its job: the machine's limits, and the refusal of a matrix before solving."""
 
 from functools import partial
 
@@ -7,12 +7,10 @@ import numpy as np
 from cutflow.effective.hamiltonian import Hamiltonian
 from cutflow.errors import InputError
 from cutflow.export import placing
-from cutflow.export.finite import Setting
 from cutflow.export.machine import Machine
 from cutflow.export.sectors import make_bulk
 from cutflow.export.solvers import matrix
 from cutflow.export.solvers.fock_basis import Basis, Filling
-from cutflow.export.winding import Orders
 from cutflow.lattice.box import Box
 from cutflow.pipeline import workers
 from cutflow.pipeline.job import Job
@@ -32,13 +30,9 @@ def _require(resources: Resources, size: int, what: str, advice: str) -> None:
         )
 
 
-def setting(job: Job, exact: int | None = None) -> Setting:
-    """`exact` is the order through which the operator is exact; by default that of the spin model."""
-    resources, supports = job.resources, job.supports
-    machine = Machine(partial(_require, resources), partial(workers.threads, resources.thread_count), workers.progress)
-    if exact is None:
-        exact = supports.weighted_orders[0]
-    return Setting(Orders(supports.orders, supports.repulsion_orders, exact), machine)
+def machine_of(job: Job) -> Machine:
+    resources = job.resources
+    return Machine(partial(_require, resources), partial(workers.threads, resources.thread_count), workers.progress)
 
 
 def admit_matrix(job: Job, box: Box, sector: str, filling: Filling, *, all_terms: bool) -> None:
@@ -46,15 +40,16 @@ def admit_matrix(job: Job, box: Box, sector: str, filling: Filling, *, all_terms
 
     If `all_terms` of the Hamiltonian enter, its entries are counted with made-up coefficients.
     """
-    basis, machine = Basis(box.site_count, sector, filling), setting(job).machine
+    basis, machine = Basis(box.site_count, sector, filling), machine_of(job)
     matrix.admit(machine, basis, basis.count, np.dtype(float), "at least")
-    if all_terms and basis.count > _FEW_STATES:
+    if all_terms and basis.count > _FEW_STATES and box.lattice == job.model.lattice:
         from cutflow.pipeline.generate_stage import obtain_plan
 
         terms = obtain_plan(job).terms
         generic = Hamiltonian(job.model, terms, np.random.default_rng(0).uniform(1, 2, terms.count))
+        layout = placing.Layout.cut_from(make_bulk(generic, sector, 0.0, 1.0, {}), box, placing.everywhere(box))
         try:
-            operator = placing.place(make_bulk(generic, sector, 0.0, 1.0, {}), box, placing.everywhere(box))
+            operator = placing.place(layout)
         except InputError:  # The true coefficients decide this refusal, and word it.
             return
         matrix.Matrix(operator, filling, machine).check()

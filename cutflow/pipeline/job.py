@@ -28,6 +28,8 @@ class Job:
     resources: Resources
     #: With this, the job's artifacts are those of the observable.
     observable: Observable | None = None
+    #: Whether the named couplings are stored with each point. A flow that only serves an export needs none.
+    stores_couplings: bool = True
 
     @property
     def name(self) -> str:

@@ -84,7 +84,8 @@ def test_an_infinite_cylinder_has_the_energy_that_a_finite_one_gains(derive):
     effective = derive(Model("triangular", hopping=1, hopping_sign="minus"), "order-3", ut=12)
     energies = []
     for cells in (1, 2):
-        model = effective.on_lattice((2 * cells, 3), sector="t-J", periodic=(False, True)).to_tenpy(cylinder=True)
+        finite = effective.on_lattice((2 * cells, 3), sector="t-J", periodic=(False, True), edges="bulk")
+        model = finite.to_tenpy(cylinder=True)
         energies.append(model.H_MPO.expectation_value(dimers(model, cells)))
     model = effective.on_lattice("2x3", sector="t-J", periodic=("infinite", True)).to_tenpy()
     assert model.lat.bc_MPS == "infinite" and model.lat.boundary_conditions == ["periodic", "periodic"]

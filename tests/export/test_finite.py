@@ -37,7 +37,7 @@ def test_the_matrix_is_the_sum_of_all_translates(derive, sector, periodic):
 
 def test_open_edges_drop_the_crossing_terms(derive, caplog):
     effective = derive(Model(), "nn", ut=10)
-    finite = effective.on_lattice("3x2", sector="spin", periodic=(True, False))
+    finite = effective.on_lattice("3x2", sector="spin", periodic=(True, False), edges="bulk")
     bonds = {tuple(site for _, site in term["factors"]) for term in finite.to_json()["terms"]}
     assert bonds == {(0, 1), (1, 2), (0, 2), (3, 4), (4, 5), (3, 5), (0, 3), (1, 4), (2, 5)}
     assert "those of the bulk" in caplog.text and "bulk" in finite.about["edges"]

@@ -12,9 +12,12 @@ from scipy import sparse
 from cutflow import InputError, Model, Pipeline
 from cutflow.algebra import local
 from cutflow.algebra.blocks import Block
+from cutflow.api.pipeline import job_of
 from cutflow.export.finite import FiniteObservable
+from cutflow.export.placing import Layout, observable_copies
 from cutflow.export.sectors import observable_bulk
-from cutflow.pipeline.exporting import setting
+from cutflow.lattice.box import Box
+from cutflow.pipeline.exporting import machine_of
 from tests.export.matrices import from_json, from_openfermion, from_quspin, from_tenpy
 from tests.helpers import Fock, same
 
@@ -45,7 +48,10 @@ def observable(terms, sector, size=SITES, periodic=True, doping=0.0, **where):
         for value, factors in terms
     ]
     bulk = observable_bulk(model, blocks, {}, written=blocks[0].sites, sector=sector)
-    return FiniteObservable(bulk, size, periodic, setting(Pipeline(model, "nn")._job), **where)
+    box = Box.of(model.lattice, size, periodic)
+    copies, about = observable_copies(bulk.written, box, where.get("at"), where.get("momentum"))
+    layout = Layout.cut_from(bulk, box, copies)._replace(about=about)
+    return FiniteObservable(layout, machine_of(job_of(Pipeline(model, "nn"))))
 
 
 def explicit(terms, shift, doping=0.0):

@@ -1,0 +1,257 @@
+"""The terms of a Hamiltonian or an observable on the user's sites, put together from flows on patches.
+
+Where the scheme's own flow on a patch cannot be had, a lower target order corrects the edges and rings:
+
+    result = (scheme, cut from the bulk) − (lower order, cut from the bulk) + (lower order, on the patches).
+
+The first two agree through the lower order. So the edges are exact through it, and the bulk is the scheme's.
+"""
+
+import logging
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from cutflow.algebra.blocks import Block
+from cutflow.errors import InputError
+from cutflow.export import placing, winding
+from cutflow.export.placing import Copies, Layout, Repeated
+from cutflow.export.sectors import SectorOperator, in_sector
+from cutflow.export.stitching import BULK, Boundaries, Stitching, is_bulk
+from cutflow.lattice.box import OPEN, PERIODIC, Box
+from cutflow.lattice.patch import Patch
+from cutflow.lattice.sites import Site, translate
+from cutflow.model.local_operator import Observable
+from cutflow.pipeline.job import Job
+from cutflow.pipeline.patch_flows import PatchFlows, moved_observable
+from cutflow.truncation.truncation import Truncation
+
+log = logging.getLogger("cutflow")
+
+#: No observable is taken to feel an edge from further away than this many orders.
+_FURTHEST_ORDER = 10
+
+
+class _Assembly:
+    """Collects the terms of one export, and what `about` says of them. `bulk` is the operator of the model itself."""
+
+    def __init__(self, flows: PatchFlows, bulk: SectorOperator, boundaries: Boundaries) -> None:
+        self.flows, self.bulk, self.boundaries, self.box = flows, bulk, boundaries, boundaries.box
+        self.terms: list[Repeated] = []
+        self.about: dict[str, Any] = {}
+        self._dropped_weight = 0.0
+
+    def say(self, level: int, message: str) -> None:
+        """Log a message once for a point, however many observables follow its Hamiltonian."""
+        if (self.box, message) not in self.flows.said:
+            self.flows.said.add((self.box, message))
+            log.log(level, "%s", message)
+
+    def stitching(self) -> Stitching:
+        job = self.flows.job
+        order = job.truncation.target_order or job.supports.weighted_orders[0]
+        return Stitching(self.boundaries, job.supports.orders, job.supports.repulsion_orders, order)
+
+    def truncation_on_patches(self, stitching: Stitching) -> Truncation:
+        """The same for the Hamiltonian and all its observables."""
+        patches = [stitching.patch(outline) for outline in stitching.outlines if not is_bulk(outline)]
+        truncation, obstacle = self.flows.truncation_for(patches) if patches else (self.flows.job.truncation, "")
+        own, used = self.flows.job.supports, self.flows.job_on(None, truncation).supports
+        orders = "the same orders as the bulk"
+        if obstacle:
+            spin, charge = map(min, own.weighted_orders, used.weighted_orders)
+            orders = f"order {spin} in t/U for spins, and {charge} for terms with holes"
+            if used.highest_bond_order > 1:
+                orders += ", with weak bonds counted as higher orders"
+            loses_order = (spin, charge) != own.weighted_orders or used.highest_bond_order > own.highest_bond_order
+            self.say(
+                logging.WARNING if loses_order else logging.INFO,
+                f"the flow of '{own.truncation.name}' on these sites {obstacle}, so '{truncation.name}' corrects the "
+                f"boundary. That is exact through {orders}; the next order is left as an error there",
+            )
+            self.about |= {"boundary_scheme": truncation.name, "boundary_orders": [spin, charge]}
+        if OPEN in self.box.ends and self.boundaries.edges != BULK:
+            self.about["edges"] = f"exact through {orders}"
+        return truncation
+
+    def in_sector(self, blocks: Iterable[Block], patch: Patch | None, repeats: float) -> list[Block]:
+        """The terms of a flow within the export's sector and cutoff, on sites of the box's lattice."""
+        bulk = self.bulk
+        kept, dropped = in_sector(blocks, bulk.sector, bulk.model.doping, bulk.about["cutoff"], bulk.written is None)
+        self._dropped_weight += repeats * float(dropped @ dropped)
+        if patch is None:
+            return kept
+        parent_site = cache(patch.parent_site)
+        return [block._replace(sites=tuple(map(parent_site, block.sites))) for block in kept]
+
+    def add(self, blocks: Iterable[Block], copies: Copies, sign: int = 1) -> None:
+        signed = Copies(copies.shifts, sign * copies.factors)
+        self.terms += [Repeated(block, signed) for block in blocks]
+
+    def layout(self, exact_order: int) -> Layout:
+        """`exact_order` is the order through which the operator is exact on the infinite lattice."""
+        box, supports = self.box, self.flows.job.supports
+        if self.boundaries.edges == BULK and OPEN in box.ends:
+            self.about["edges"] = "the couplings are those of the bulk; terms that cross an open edge are left out"
+            self.say(
+                logging.WARNING,
+                "the couplings are those of the bulk: terms that cross an open edge are left out, none is adjusted",
+            )
+        self.about["winding_order"] = None
+        if PERIODIC in box.ends and box.lattice == self.bulk.model.lattice:
+            orders = winding.Orders(supports.orders, supports.repulsion_orders, exact_order)
+            entries, remark = winding.report_winding(self.bulk, box, orders, included=self.boundaries.winding)
+            self.about |= entries
+            if remark:
+                self.say(*remark)
+        if PERIODIC in box.ends:
+            self.about["winding"] = self.boundaries.winding
+        if self._dropped_weight:
+            per_site = self._dropped_weight / (box.site_count if self.bulk.written is None else 1)
+            self.about["dropped_weight"] = per_site
+            log.info("on these sites the weight that the cutoff drops is %.3g", per_site)
+        return Layout(self.bulk, box, self.terms, self.about, may_wrap=self.boundaries.winding)
+
+
+def _on_box(blocks: Iterable[Block], model_lattice: Any, box: Box) -> list[Block]:
+    """The terms of a finite model, whose box may be one of its parent lattice."""
+    if box.lattice == model_lattice:
+        return list(blocks)
+    parent_site = cache(model_lattice.parent_site)
+    return [block._replace(sites=tuple(map(parent_site, block.sites))) for block in blocks]
+
+
+def hamiltonian_layout(flows: PatchFlows, bulk: SectorOperator, scale: float, boundaries: Boundaries) -> Layout:
+    """The Hamiltonian on a box. `bulk` is that of the model's own lattice, in a unit in which U is `scale`."""
+    assembly, box, lattice = _Assembly(flows, bulk, boundaries), boundaries.box, bulk.model.lattice
+    exact_order = flows.job.supports.weighted_orders[0]
+    if not lattice.dimension:
+        assembly.add(_on_box(bulk.blocks, lattice, box), placing.in_place())
+        return assembly.layout(exact_order)
+    stitching = assembly.stitching()
+    truncation = assembly.truncation_on_patches(stitching)
+
+    def solved(patch: Patch | None, repeats: int) -> list[Block]:
+        blocks = flows.hamiltonian(flows.job_on(patch, truncation)).blocks()
+        return assembly.in_sector((block._replace(values=scale * block.values) for block in blocks), patch, repeats)
+
+    if all(map(is_bulk, stitching.outlines)):
+        assembly.add(bulk.blocks, placing.everywhere(box))
+        return assembly.layout(exact_order)
+    if truncation != flows.job.truncation:
+        assembly.add(bulk.blocks, placing.everywhere(box))
+        assembly.add(solved(None, 0), placing.everywhere(box), sign=-1)
+    for outline in stitching.outlines:
+        blocks = solved(None if is_bulk(outline) else stitching.patch(outline), stitching.repeats(outline))
+        assembly.terms += map(Repeated, blocks, stitching.copies(outline, [block.sites for block in blocks]))
+    return assembly.layout(exact_order)
+
+
+def _on_patch(observable: Observable, written: Sequence[Site], shift: np.ndarray, patch: Patch) -> Observable | None:
+    """The operator on a patch, if its sites are `written` in the parent and then shifted; None if one is missing."""
+    moved = translate(written, shift[: patch.coordinates].tolist())
+    images = {
+        site: image for site, each in zip(observable.sites, moved, strict=True) if (image := patch.from_parent(each))
+    }
+    if len(images) < len(written):
+        return None
+    if len(set(images.values())) < len(images):
+        raise InputError(f"round this ring, two sites of the observable {observable.text!r} are one and the same")
+    return moved_observable(observable, images)
+
+
+def observable_copies(job: Job, box: Box, at: Any, momentum: Sequence[float] | None) -> tuple[Copies, dict[str, Any]]:
+    """Where the job's observable goes, and the entries of `about` that say so. Nothing is solved."""
+    assert job.observable is not None
+    lattice, written = job.model.lattice, job.observable.sites
+    if not lattice.dimension:
+        if at is None and momentum is None:
+            return placing.in_place(), {}
+        if not isinstance(lattice, Patch):
+            raise InputError("the sites of a matrix have no translations; write the sites into the observable")
+        box, written = lattice.box, tuple(map(lattice.parent_site, written))
+    return placing.observable_copies(written, box, at, momentum)
+
+
+def _add_on_finite_model(assembly: _Assembly, job: Job, copies: Copies) -> None:
+    """Each copy has its own surroundings, and so its own flow."""
+    assert job.observable is not None
+    patch, box, added = job.model.lattice, assembly.box, False
+    for shift, factor in zip(*copies, strict=True):
+        if not shift.any():
+            blocks = assembly.bulk.blocks
+        else:
+            assert isinstance(patch, Patch)
+            written = [patch.parent_site(site) for site in job.observable.sites]
+            if (moved := _on_patch(job.observable, written, shift, patch)) is None:
+                continue
+            blocks = assembly.in_sector(assembly.flows.observable(assembly.flows.job, moved)[0], None, 0)
+        assembly.add(_on_box(blocks, patch, box), placing.in_place(factor))
+        added = True
+    if not added:
+        raise InputError("the observable has a site on a vacancy; move it")
+
+
+def _add_on_box(assembly: _Assembly, job: Job, copies: Copies) -> None:
+    """Copies near an edge or on a ring get a flow on a patch, and the others that of the bulk."""
+    assert job.observable is not None
+    flows, bulk, observable, observed = assembly.flows, assembly.bulk, job.observable, job.observed
+    stitching = assembly.stitching()
+    truncation = assembly.truncation_on_patches(stitching)
+    order = min(observed.spin_order, _FURTHEST_ORDER)
+    # A process of the spin sector comes back. One with holes need not.
+    moves_charges = bulk.sector != "spin" or job.model.doping
+    hops = max(order / 2, min(observed.charge_order, order) if moves_charges else 0)
+    groups = list(stitching.around(observable.sites, copies, hops, order))
+    exact_order = bulk.about["exact_order"]
+    for outline, shift, group in groups:
+        unshifted = Copies(group.shifts + shift, group.factors)
+        if is_bulk(outline) or truncation != flows.job.truncation:
+            assembly.add(bulk.blocks, unshifted)
+        if is_bulk(outline):
+            continue
+        if truncation != flows.job.truncation:
+            lower, _ = flows.observable(flows.job_on(None, truncation), observable)
+            assembly.add(assembly.in_sector(lower, None, 0), unshifted, sign=-1)
+        patch = stitching.patch(outline)
+        moved = _on_patch(observable, observable.sites, shift, patch)
+        assert moved is not None
+        blocks, solved = flows.observable(flows.job_on(patch, truncation), moved)
+        assembly.add(assembly.in_sector(blocks, patch, 1 / len(groups)), group)
+        exact_order = min(exact_order, solved.observed.exact_order(bulk.sector))
+    if exact_order < bulk.about["exact_order"]:
+        accuracy = f"sector {bulk.sector}: exact through order {exact_order} at the boundary"
+        assembly.about |= {"exact_order": exact_order, "accuracy": accuracy}
+
+
+def observable_layout(
+    flows: PatchFlows, job: Job, bulk: SectorOperator, boundaries: Boundaries, at: Any, momentum: Sequence[float] | None
+) -> Layout:
+    """The observable of `job` on a box, in the transformation that `hamiltonian_layout` uses for the same box."""
+    assembly, box = _Assembly(flows, bulk, boundaries), boundaries.box
+    copies, where = observable_copies(job, box, at, momentum)
+    assembly.about |= where
+    if box.infinite:
+        copies = _for_infinite_mps(assembly, copies, is_summed=momentum is not None)
+    if job.model.lattice.dimension:
+        _add_on_box(assembly, job, copies)
+    else:
+        _add_on_finite_model(assembly, job, copies)
+    return assembly.layout(bulk.about["exact_order"])
+
+
+def _for_infinite_mps(assembly: _Assembly, copies: Copies, *, is_summed: bool) -> Copies:
+    """TeNPy repeats an operator with the unit cell, and gives its expectation value per site."""
+    sites = assembly.box.site_count
+    if is_summed:
+        meaning = "TeNPy's expectation_value is the sum over translations, per site"
+    else:
+        meaning = (
+            f"multiplied by the {sites} sites of the unit cell, so that TeNPy's expectation_value is that of one copy"
+        )
+        copies = Copies(copies.shifts, sites * copies.factors)
+    assembly.about["normalisation"] = meaning
+    assembly.say(logging.INFO, f"on an infinite lattice an observable repeats with the unit cell: {meaning}")
+    return copies
