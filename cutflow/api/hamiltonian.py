@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from cutflow.algebra.notation import write_term
 from cutflow.api.observable import EffectiveObservable, observable_at, patch_flows_of
 from cutflow.api.point import (
@@ -16,6 +18,7 @@ from cutflow.api.point import (
     require_converged,
     solved_with,
 )
+from cutflow.effective.couplings.exchange_tensor import Exchange, field_on, split_tensor, tensor_on
 from cutflow.effective.exact.comparison import Check
 from cutflow.effective.gap.summary import Gap
 from cutflow.errors import CutflowError, InputError, choice
@@ -64,6 +67,24 @@ class EffectiveHamiltonian(SolvedPoint):
         """The named couplings of docs/couplings.md, with the hoppings in the model's sign convention."""
         coefficients, scale = readable_terms(self).coefficients, self.scale(units)
         return {coupling.name: scale * float(coupling.value(coefficients)) for coupling in solved_with(self).names}
+
+    def exchanges(self, *, units: Units = "U") -> list[Exchange]:
+        """The exchange J S_i·S_j + D·(S_i × S_j) + S_i·Γ·S_j of each named bond of a cell, or of a finite system.
+
+        Each entry has the sites i and j as `first` and `second`, then `J`, `D`, `Gamma`, and their sum as `tensor`.
+        """
+        hamiltonian, scale, write = readable_terms(self), self.scale(units), self.model.lattice.write_site
+        return [
+            Exchange(coupling.name, write(i), write(j), *split_tensor(scale * tensor_on(hamiltonian, (i, j))))
+            for coupling in solved_with(self).names
+            for i, j in coupling.bonds
+        ]
+
+    def fields(self, *, units: Units = "U") -> dict[tuple[int, ...], np.ndarray]:
+        """For each site of a cell, or of a finite system, the effective field: the vector h of the term −h·S."""
+        hamiltonian, scale, lattice = readable_terms(self), self.scale(units), self.model.lattice
+        sites = map(lattice.origin, range(len(lattice.sites)))
+        return {lattice.write_site(site): scale * field_on(hamiltonian, site) for site in sites}
 
     def changes(self, *, units: Units = "U") -> dict[str, float]:
         """Each named coupling less its value at the target order below, which is solved if need be.

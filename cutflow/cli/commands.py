@@ -58,6 +58,7 @@ def solve(**flags: Any) -> int:
 @click.option("--flow", is_flag=True, help="List the off-diagonality along the flow instead.")
 @click.option("--definitions", is_flag=True, help="List the terms behind each name instead.")
 @click.option("--bonds", is_flag=True, help="List the bonds instead, each with its hopping and its exchange.")
+@click.option("--sites", is_flag=True, help="List the sites instead, each with its effective U, energy and field.")
 @options.observable
 def couplings(**flags: Any) -> int:
     """Print the couplings of the effective model, such as J1 and the ring exchange.
