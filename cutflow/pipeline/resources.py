@@ -20,7 +20,11 @@ _PROC, _CGROUPS = Path("/proc/self"), Path("/sys/fs/cgroup")
 def parse_size(size: object) -> int:
     """Bytes from a number, or from text like "500M" or "4 GB". Units are powers of 1024."""
     found = re.fullmatch(rf"\s*(\d+\.?\d*|\.\d+)\s*(?:([{_UNITS}])I?)?B?\s*", str(size).upper())
-    if found is None or not 1 <= (value := float(found[1]) * 1024 ** ("B" + _UNITS).index(found[2] or "B")) < 1e18:
+    value = 0.0
+    if found:
+        number, unit = found.groups()
+        value = float(number) * 1024 ** (_UNITS.index(unit) + 1 if unit else 0)
+    if not 1 <= value < 1e18:
         raise InputError(f"memory must be a positive size such as 500M or 4G, not {size!r}")
     return int(value)
 
@@ -52,8 +56,10 @@ def _cgroup(name: str) -> list[list[str]]:
 
 def _cgroup_cores() -> list[int]:
     """The cores that the quotas amount to. "max" and −1 stand for no quota."""
-    first_version = map(list.__add__, _cgroup("cpu.cfs_quota_us"), _cgroup("cpu.cfs_period_us"))
-    quotas = [*_cgroup("cpu.max"), *first_version]
+    quotas = _cgroup("cpu.max")
+    # Version 1 has the quota and its period in two files.
+    for quota_file, period_file in zip(_cgroup("cpu.cfs_quota_us"), _cgroup("cpu.cfs_period_us"), strict=False):
+        quotas.append(quota_file + period_file)
     return [math.ceil(int(quota) / int(period)) for quota, period in quotas if quota.isdecimal()]
 
 
@@ -88,14 +94,33 @@ def _address_space() -> int | None:
     return min(room, default=None)
 
 
-def tasks_on_node() -> int:
-    """How many tasks srun or mpirun has started on this node. A batch script itself is one, whatever --ntasks says."""
+def _slurm_tasks() -> int:
+    """How many tasks srun has started on this node. A batch script itself is one, whatever --ntasks says."""
     # For four nodes Slurm writes, say, "2(x3),1".
     runs = re.findall(r"(\d+)(?:\(x(\d{1,6})\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", ""))
     counts = [int(tasks) for tasks, nodes in runs for _ in range(int(nodes or 1))]
     node = _number("SLURM_NODEID") or 0
-    slurm = counts[node] if node < len(counts) else max(counts, default=1)
-    return _number("OMPI_COMM_WORLD_LOCAL_SIZE") or _number("MPI_LOCALNRANKS") or slurm or 1
+    return max(1, counts[node] if node < len(counts) else max(counts, default=1))
+
+
+def _in_interactive_shell() -> bool:
+    """Whether this runs in the shell of `srun --pty bash`.
+
+    Only task 0 gets the terminal. The shells of the other tasks have no input and end at once, so it is alone.
+    """
+    task = _number("SLURM_TASK_PID")
+    if "SLURM_PTY_PORT" not in os.environ or _number("SLURM_PROCID") or task == os.getpid():
+        return False
+    # The tasks of a second srun, started from that shell, inherit its variables but not its terminal.
+    with contextlib.suppress(OSError):
+        return os.readlink(_PROC.parent / str(task) / "fd/0").startswith("/dev/pts/")
+    return True
+
+
+def tasks_on_node() -> int:
+    """How many tasks of srun or mpirun share this node."""
+    of_mpirun = _number("OMPI_COMM_WORLD_LOCAL_SIZE") or _number("MPI_LOCALNRANKS")
+    return of_mpirun or (1 if _in_interactive_shell() else _slurm_tasks())
 
 
 def affinity() -> list[int]:
@@ -106,7 +131,9 @@ def affinity() -> list[int]:
 def allowed_cores() -> int:
     """This task's share of the cores."""
     tasks = tasks_on_node()
-    slurm = (_number("SLURM_CPUS_PER_TASK") or 0) * tasks or _number("SLURM_CPUS_ON_NODE")
+    slurm = _number("SLURM_CPUS_ON_NODE")
+    if per_task := _number("SLURM_CPUS_PER_TASK"):
+        slurm = per_task * max(tasks, _slurm_tasks())
     machine = os.cpu_count() if tasks > 1 else None
     shares = [max(1, cores // tasks) for cores in (slurm, machine, *_cgroup_cores()) if cores]
     return min(len(affinity()), _number("NUMBA_NUM_THREADS") or len(affinity()), *shares)

@@ -87,6 +87,29 @@ def test_tasks_on_one_node_share_it(monkeypatch, variables, cores, gigabytes):
     assert (allowed_cores(), allowed_memory()) == (cores, gigabytes * GB)
 
 
+@pytest.mark.parametrize(
+    ("variables", "task_input", "cores", "gigabytes"),
+    [
+        ({}, "/dev/pts/3", 16, 16),  # srun -n 16 --mem=16G --pty bash
+        ({}, None, 16, 16),
+        ({"SLURM_STEP_TASKS_PER_NODE": "4", "SLURM_CPUS_PER_TASK": "4"}, "/dev/pts/3", 16, 16),
+        ({"OMPI_COMM_WORLD_LOCAL_SIZE": "4"}, "/dev/pts/3", 4, 4),  # mpirun in that shell
+        ({}, "pipe:[7]", 1, 1),  # The first task of a second srun in that shell,
+        ({"SLURM_PROCID": "5"}, None, 1, 1),  # and another.
+        ({"SLURM_TASK_PID": "own"}, "/dev/pts/3", 1, 1),  # srun -n 16 --pty cutflow …
+    ],
+)
+def test_an_interactive_shell_has_its_whole_allocation(monkeypatch, variables, task_input, cores, gigabytes):
+    step = {"SLURM_CPUS_ON_NODE": "16", "SLURM_MEM_PER_NODE": "16384", "SLURM_STEP_TASKS_PER_NODE": "16"}
+    shell = {"SLURM_PTY_PORT": "45418", "SLURM_PROCID": "0", "SLURM_TASK_PID": "1"}
+    for name, value in (step | shell | variables).items():
+        monkeypatch.setenv(name, value.replace("own", str(os.getpid())))
+    if task_input:
+        Path("1/fd").mkdir(parents=True)
+        Path("1/fd/0").symlink_to(task_input)
+    assert (allowed_cores(), allowed_memory()) == (cores, gigabytes * GB)
+
+
 def test_a_system_without_sysconf(monkeypatch):
     monkeypatch.setattr(os, "sysconf", lambda _: -1)
     assert allowed_memory() == 8 * GB
