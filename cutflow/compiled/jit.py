@@ -1,120 +1,67 @@
-"""Compiling kernels, with a disk cache that is safe on shared file systems.
+"""Compiling functions with numba.
 
-numba's own cache goes stale when a function in another module changes, mixes up entries when processes with
-different processors or closures start at once, and fails where nothing is writable. Here each kernel has a
-directory of its own, named after the processor and after every source file that the kernel can reach.
+The disk cache and the options that shorten compilation use numba's internals. With a numba that has changed them,
+everything still runs on its public interface and gives the same numbers, but compiles anew in each process.
 """
 
 import contextlib
-import hashlib
 import logging
-import os
-import re
-import tempfile
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.registry import CPUDispatcher, cpu_target
-from numba.core.runtime import rtsys
 
 log = logging.getLogger("cutflow")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-#: Wrappers that nothing calls would take as long to compile as the functions themselves.
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_IMPORT = re.compile(r"^\s*from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
-
-@cache
-def _sources_digest(module: str, file: str) -> bytes:
-    """A hash of a module and of all that it imports, directly or not, from its own package."""
-    package = module.partition(".")[0]
-    root = Path(file).parents[module.count(".")]
-    digest, seen, pending = hashlib.sha256(), set(), [module]
-    while pending:
-        name = pending.pop()
-        path = root / f"{name.replace('.', '/')}.py"
-        if name in seen or name.partition(".")[0] != package or not path.is_file():
-            continue
-        seen.add(name)
-        text = path.read_text(encoding="utf-8")
-        digest.update(text.encode())
-        for parent, names in _IMPORT.findall(text):
-            pending += [parent, *(f"{parent}.{child}" for child in re.findall(r"\w+", names))]
-    return digest.digest()
-
-
-@cache
-def _cache_root() -> Path | None:
-    """The first writable place for compiled code; without one, kernels compile anew in each process."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for place in (os.environ.get("NUMBA_CACHE_DIR"), home):
-        if place and not place.startswith("~"):
-            with contextlib.suppress(OSError):
-                root = Path(place) / "cutflow"
-                root.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=root).close()
-                return root
-    return None
-
-
-class _Cache(FunctionCache):
-    """A cache whose failure, from a damaged entry or a full disk, costs a compilation and nothing else."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            # numba would first import all that its compiler needs, which takes longer than a small flow.
-            # Compiled code needs only the runtime.
-            rtsys.initialize(context)
-            if (found := self._load_overload(signature, context)) is not None:
-                return found
-        except Exception:
-            with contextlib.suppress(OSError):
-                self.flush()
-        log.debug("compiling, which is done once", extra={"activity": True})
-        return None
-
-    def save_overload(self, *arguments: Any) -> None:
-        with contextlib.suppress(Exception):
-            super().save_overload(*arguments)
-        log.debug("compiled", extra={"activity": False})
-
-
-def _cache_for(function: Callable[..., Any], root: Path) -> _Cache:
-    closure = [cell.cell_contents for cell in function.__closure__ or ()]
-    identity = repr((numba.__version__, cpu_target.target_context.codegen().magic_tuple(), closure))
-    sources = _sources_digest(function.__module__, function.__code__.co_filename)
-    saved = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(root / hashlib.sha256(sources + identity.encode()).hexdigest()[:24])
+def _if_known(**options: bool) -> dict[str, bool]:
+    """Those of some undocumented options that this numba has."""
     try:
-        return _Cache(function)
-    finally:
-        numba.config.CACHE_DIR = saved
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    log.warning(
+        "cutflow cannot keep compiled code with numba %s, so every run compiles for some seconds. The results are "
+        "the same. To avoid the wait, update cutflow or install an older numba",
+        numba.__version__,
+    )
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, so plain threads run it in parallel."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    if (root := _cache_root()) is not None:
-        with contextlib.suppress(OSError, RuntimeError):
-            compiled._cache = _cache_for(function, root)
+    # Wrappers that nothing calls would take as long to compile as the functions themselves.
+    compiled = numba.njit(nogil=True, error_model="numpy", **_if_known(no_cfunc_wrapper=True))(function)
+    if compiled is not function:  # With NUMBA_DISABLE_JIT it is the function itself.
+        try:
+            from cutflow.compiled import disk_cache
+
+            disk_cache.attach(compiled)
+        except (ImportError, AttributeError, TypeError):
+            _warn_of_no_cache()
     return cast(Function, compiled)
 
 
-class _Inner(CPUDispatcher):
-    def __call__(self, *arguments: Any) -> Any:
-        """The compiled code has no entry for Python, which therefore gets the plain function."""
-        return self.py_func(*arguments)
+@cache
+def _without_python_entry(dispatcher: type) -> type:
+    """The type of a compiled function that has no entry for Python, which therefore gets the plain function."""
+    return type("Inner", (dispatcher,), {"__call__": lambda self, *arguments: self.py_func(*arguments)})
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. It may not allocate, which spares it reference counting."""
-    compiled = numba.njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
-    if isinstance(compiled, CPUDispatcher):  # With NUMBA_DISABLE_JIT it is the function itself.
-        compiled.__class__ = _Inner
-    return cast(Function, compiled)
+    options = _if_known(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    compiled = numba.njit(error_model="numpy", **options)(function)
+    if compiled is function:
+        return function
+    with contextlib.suppress(TypeError):
+        compiled.__class__ = _without_python_entry(type(compiled))
+        return cast(Function, compiled)
+    return cast(Function, numba.njit(error_model="numpy")(function))

@@ -53,6 +53,29 @@ def test_no_stale_code_after_a_change_in_another_module(toy):
     assert [run_toy(), run_toy()] == [["22", "0"], ["22", "1"]]
 
 
+@pytest.mark.parametrize(
+    ("change", "cached"),
+    [
+        pytest.param("del caching.FunctionCache", False, marks=pytest.mark.full),
+        ("del cpu.CPUTargetOptions; caching.FunctionCache.__init__ = lambda self: None", False),
+        pytest.param("sys.modules['numba.core.runtime'] = types.ModuleType('moved')", True, marks=pytest.mark.full),
+    ],
+)
+def test_a_numba_whose_internals_have_changed(toy, change, cached):
+    # numba itself keeps what it needs: it has compiled something, and so imported all, before the change.
+    code = (
+        "import sys, types, numba; from numba.core import caching, cpu; numba.njit(lambda: 1)()\n"
+        f"{change}\n"
+        "from toy.outer import answer; print(answer(), sum(answer.stats.cache_hits.values()))"
+    )
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": "compiled"}
+    if cached:
+        run_toy()
+    done = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True, check=False)
+    assert done.stdout.split() == ["11", str(int(cached))], done.stderr
+    assert ("every run compiles" in done.stderr) != cached
+
+
 def test_nothing_writable(toy):
     # Nothing can be made below a plain file, even by root.
     (toy / "__pycache__").touch()
@@ -61,6 +84,7 @@ def test_nothing_writable(toy):
     assert len(list(toy.iterdir())) == 4
 
 
+@pytest.mark.full
 def test_simultaneous_cold_starts_on_unequal_processors(cli, spawn, shared, tmp_path):
     """One job is compiled for the plainest processor of this architecture: no AVX, no fused multiply-add."""
     line, common = (
