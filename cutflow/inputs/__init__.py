@@ -1,1 +1,1 @@
-"""What users type and save: grids, configs, Wannier90 files and the built-in schemes."""
+"""What users type and save: numbers, operators, configs, Wannier files and measurements."""

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from operator import mul, sub
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -21,30 +20,34 @@ class FileCell(NamedTuple):
     homes: tuple[tuple[int, ...], ...]
 
     def vector(self, site: Site) -> tuple[int, ...]:
-        """R."""
-        columns = zip(self.homes[site[-1]], zip(*self.basis, strict=True), strict=True)
-        return tuple(home + sum(map(mul, column, site)) for home, column in columns)
+        """The file's cell R in which a site of the lattice lies."""
+        x, y, z = self.homes[site[-1]]
+        for count, (dx, dy, dz) in zip(site, self.basis, strict=False):
+            x, y, z = x + count * dx, y + count * dy, z + count * dz
+        return x, y, z
 
-    def cell(self, vector: Sequence[int]) -> tuple[int, ...] | None:
-        """n with n · basis = `vector`, if there is one."""
-        rest, found = list(vector), []
-        for row in self.basis:
+    def cell(self, vector: Sequence[int], number: int) -> tuple[int, ...] | None:
+        """The inverse: the cell n, filled up to three entries, of site `number` in the file's cell R = `vector`.
+
+        It is None if that site is not on the lattice.
+        """
+        rest, found = [x - home for x, home in zip(vector, self.homes[number], strict=True)], [0, 0, 0]
+        for direction, row in enumerate(self.basis):
             pivot = next(axis for axis, entry in enumerate(row) if entry)
-            found.append(rest[pivot] // row[pivot])
-            rest = [left - found[-1] * entry for left, entry in zip(rest, row, strict=True)]
+            found[direction] = rest[pivot] // row[pivot]
+            rest = [left - found[direction] * entry for left, entry in zip(rest, row, strict=True)]
         return None if any(rest) else tuple(found)
 
     def periodic(self, bond: Shape) -> tuple[Site, Site] | None:
-        """The ends of one of the file's bonds in cells n, filled up to three entries; None if it leaves the lattice."""
-        (*_, first), (*vector, second) = bond
-        between = map(sub, self.homes[second], self.homes[first])
-        cell = self.cell(list(map(sub, vector, between)))
-        return None if cell is None else ((0, 0, 0, first), (*(*cell, 0, 0)[:3], second))
+        """The ends of one of the file's bonds in cells n; None if it leaves the lattice."""
+        (*_, first), (*step, second) = bond
+        cell = self.cell([home + x for home, x in zip(self.homes[first], step, strict=True)], second)
+        return None if cell is None else ((0, 0, 0, first), (*cell, second))
 
     @staticmethod
     def periodic_bond(bond: Shape) -> Shape:
         """A bond of the lattice with its cells filled up to three entries."""
-        return tuple((*(*site[:-1], 0)[:3], site[-1]) for site in bond)
+        return tuple(site if len(site) == 4 else (*site[:-1], 0, site[-1]) for site in bond)
 
 
 @dataclass(frozen=True, init=False)
@@ -78,8 +81,10 @@ class FileLattice(Lattice):
 
     @cached_property
     def symmetries(self) -> tuple[SpaceOp, ...]:
+        """Those that were found in the file's numbers; before that search, only the identity."""
         axes = tuple(map(tuple, np.eye(self.coordinates, dtype=int).tolist()))
-        return self.found_symmetries or (SpaceOp(axes, tuple(map(self.origin, range(len(self.sites))))),)
+        identity = SpaceOp(axes, tuple(map(self.origin, range(len(self.sites)))))
+        return self.found_symmetries or (identity,)
 
     @cached_property
     def _lengths(self) -> dict[Shape, float]:
@@ -98,32 +103,35 @@ class FileLattice(Lattice):
     def bonds_within(self, radius: float) -> list[tuple[float, Shape]]:
         if len(self.sites) == 1:
             return super().bonds_within(radius)
+        # A bond's own length may be a little more than the mean over its images.
         found = ((self.distance(*bond), bond) for _, bond in super().bonds_within(1.1 * radius))
         return sorted((length, bond) for length, bond in found if length <= radius)
 
     def bond_of(self, bond: Shape) -> tuple[Site, ...] | None:
         """The ends of one of the file's bonds; None if it leaves the lattice."""
         ends = self.file_cell.periodic(bond)
-        return ends and tuple((*site[: self.coordinates], site[-1]) for site in ends)
+        return None if ends is None else tuple((*site[: self.coordinates], site[-1]) for site in ends)
 
     def read_site(self, coordinates: object, limit: int = MAX_COORDINATE) -> Site:
         """(R1, R2, R3), then the site's number if there are several. A plane's R3 = 0 may be left out."""
         values = [coordinates] if isinstance(coordinates, int | float) else listed("a site", coordinates)
         vector = [whole("a site's coordinate", x, -limit, limit) for x in values]
         several = len(self.sites) > 1
-        b = vector.pop() if several and vector else 0
-        short = len(vector) == self.dimension and not np.array(self.file_cell.basis)[:, self.dimension :].any()
-        if not (len(vector) == 3 or short) or not 0 <= b < len(self.sites):
-            form = "R1, R2, R3" + f", site from 0 to {len(self.sites) - 1}" * several
+        number = vector.pop() if several and vector else 0
+        if len(vector) == self.dimension and not np.array(self.file_cell.basis)[:, self.dimension :].any():
+            vector += [0] * (3 - self.dimension)
+        if len(vector) != 3 or not 0 <= number < len(self.sites):
+            form = f"R1, R2, R3, site from 0 to {len(self.sites) - 1}" if several else "R1, R2, R3"
             raise InputError(f"a site of {self.name} is [{form}], not {coordinates!r}")
-        cell = self.file_cell.cell(list(map(sub, (*vector, 0, 0), self.file_cell.homes[b])))
+        cell = self.file_cell.cell(vector, number)
         if cell is None:
             along = " and ".join(str(list(row)) for row in self.file_cell.basis)
             raise InputError(f"the site {coordinates!r} is not on the lattice of {self.name}, which runs along {along}")
-        return (*(*cell, 0, 0)[: self.coordinates], b)
+        return (*cell[: self.coordinates], number)
 
     def write_site(self, site: Site) -> tuple[int, ...]:
-        return self.file_cell.vector(site) + site[-1:] * (len(self.sites) > 1)
+        vector = self.file_cell.vector(site)
+        return (*vector, site[-1]) if len(self.sites) > 1 else vector
 
     def describe(self) -> dict[str, Any]:
         return super().describe() | {"file_cell": self.file_cell._asdict()}

@@ -8,7 +8,7 @@ import numpy as np
 from cutflow.errors import InputError
 from cutflow.lattice.cycles import cycles, echelon
 from cutflow.lattice.file_lattice import FileCell, FileLattice
-from cutflow.lattice.lattice import Shape, SpaceOp
+from cutflow.lattice.lattice import Lattice, Shape, SpaceOp
 
 #: Hoppings that agree to this fraction count as equally strong when a geometry is chosen.
 _ALIKE = 0.01
@@ -26,15 +26,17 @@ def periodic_part(sites: int, bonds: Iterable[Shape]) -> FileCell:
     periods = [period for each in found.periods.values() for period in each] or [(1, 0, 0)]
     normals = _perpendicular(np.array(periods))
     basis = np.array(echelon(_perpendicular(normals), 3)[0])
-    for later, row in enumerate(basis):
+    for later, row in enumerate(basis):  # Shorten the earlier rows by multiples of the later ones.
         pivot = np.flatnonzero(row)[0]
         basis[:later] -= np.outer(np.rint(basis[:later, pivot] / row[pivot]).astype(int), row)
+    # A site that the bonds reach only in another plane of cells is taken from that plane.
     homes = [cell if (normals @ cell).any() else (0, 0, 0) for cell in found.cell]
     return FileCell(tuple(map(tuple, basis.tolist())), tuple(homes))
 
 
 def balanced(sites: int, weights: Mapping[Shape, float]) -> np.ndarray:
     """Positions, in units of the cell's vectors, at which springs of these strengths on the bonds are in balance."""
+    # A bond's vector is its row of `ends` times the positions, plus its row of `cells`.
     ends, cells = np.zeros((len(weights), sites)), np.array([second[:-1] for _, second in weights], float)
     for row, (first, second) in zip(ends, weights, strict=True):
         row[second[-1]] += 1
@@ -69,8 +71,9 @@ class Embedding:
         """Cartesian sites. Those at one point are stacked across the lattice, or in three dimensions nudged."""
         step = vectors.sum(axis=0) / 200
         if len(vectors) < 3:
-            flat = len(vectors) == 1 and not vectors[0, 2]
-            across = np.linalg.svd(np.vstack([vectors, [0, 0, 1]]) if flat else vectors)[2][-1]
+            # The legs of a ladder along a line in the plane z = 0 stay in that plane.
+            is_line_in_plane = len(vectors) == 1 and not vectors[0, 2]
+            across = np.linalg.svd(np.vstack([vectors, [0, 0, 1]]) if is_line_in_plane else vectors)[2][-1]
             step = 1.1 * np.round(across, 12) * np.linalg.norm(vectors, axis=1).min()
         return (fractions @ vectors + np.outer(_layers(fractions), step) + 0.0).tolist()
 
@@ -91,14 +94,16 @@ class Embedding:
         shortest = np.linalg.norm(vectors, axis=1).min()
         return vectors / (length if length > 0.01 * shortest else shortest)
 
-    def lattice(self, weights: Mapping[Shape, float], symmetries: tuple[SpaceOp, ...] = ()) -> FileLattice:
+    def lattice(
+        self, weights: Mapping[Shape, float], symmetries: tuple[SpaceOp, ...] = (), geometry: Lattice | None = None
+    ) -> FileLattice:
         """The lattice, with what the files do not give taken from `weights` on bonds of the periodic directions."""
         fractions = balanced(len(self.cell.homes), weights)[:, : len(self.basis)]
-        sites, geometry = self._placed(self.vectors, fractions), None
-        if not self.measured:
+        sites = self._placed(self.vectors, fractions)
+        if not self.measured and geometry is None:
             vectors = self._stretched(weights, fractions)
             geometry = FileLattice(vectors.tolist(), self._placed(vectors, fractions), self.name, self.cell)
-        elif self.centres is not None:
+        if self.measured and self.centres is not None:
             positions = self.centres + np.array(self.cell.homes) @ self.frame
             positions -= positions[0]
             if np.abs(positions[:, 2]).max() < 1e-3 * np.abs(self.vectors).max():
@@ -108,8 +113,10 @@ class Embedding:
 
     def natural(self, sizes: Mapping[Shape, float]) -> Mapping[Shape, float]:
         """Weights with which the strongest bonds are the nearest neighbours: the mildest power of `sizes` that does."""
+        if self.measured:
+            return sizes
         largest = max(sizes.values())
-        for power in () if self.measured else (0.5, 1, 2):
+        for power in (0.5, 1, 2):
             weights = {bond: math.pow(value / largest, power) for bond, value in sizes.items()}
             (nearest,) = self.lattice(weights).shells(1)
             written = [self.cell.periodic_bond(bond) for bond in nearest]

@@ -1,7 +1,7 @@
 """The lattice of a file, and the file's terms on it with their noise averaged out."""
 
 import math
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -156,8 +156,13 @@ def symmetrised(embedding: Embedding, everything: FileTerms, kept: FileTerms, no
         raise InputError("the hoppings are too weak against wannier_noise to tell their symmetry; lower it")
     terms, notes = search.averaged(group)
     lattice_group, on_faint = search.group_but_for_faint_hoppings(group)
-    sizes = sizes_of(terms[HOPPINGS])
+    symmetries, sizes = tuple(sorted(lattice_group, reverse=True)), sizes_of(terms[HOPPINGS])
+
+    def weights(sizes: dict[Shape, float]) -> Mapping[Shape, float]:
+        return embedding.natural({embedding.cell.periodic_bond(bond): size for bond, size in sizes.items() if size})
+
+    # Only the geometry that shells are counted on follows the larger group. The sites are part of the cache key.
+    geometry = None
     if on_faint or search.flips:
-        sizes = _mean_over_orbits(lattice_group, sizes)
-    weights = embedding.natural({embedding.cell.periodic_bond(bond): size for bond, size in sizes.items() if size})
-    return Symmetrised(embedding.lattice(weights, tuple(sorted(lattice_group, reverse=True))), terms, notes + on_faint)
+        geometry = embedding.lattice(weights(_mean_over_orbits(lattice_group, sizes))).made_geometry
+    return Symmetrised(embedding.lattice(weights(sizes), symmetries, geometry), terms, notes + on_faint)
