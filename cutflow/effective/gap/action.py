@@ -86,8 +86,9 @@ class DoublonTerms:
         acting = Selection.of(terms, ~local.SPIN & (np.arange(local.COUNT) != local.ONE))
         ops, sign = acting.ops, acting.sign
         hole, flipped = PARTICLES[particle]
-        for mapping in [local.PARTICLE_HOLE] * hole + [local.SPIN_FLIP] * flipped:
-            ops, sign = mapping.image[ops], sign * mapping.sign[ops].prod(axis=1)
+        for is_needed, mapping in ((hole, local.PARTICLE_HOLE), (flipped, local.SPIN_FLIP)):
+            if is_needed:
+                ops, sign = mapping.image[ops], sign * mapping.sign[ops].prod(axis=1)
         creates, destroys, counts = (_matches(kind, ops) for kind in (_CREATORS, _DESTROYERS, (local.N, local.D)))
         spins = (ops != local.ONE).sum(axis=1) - local.SPIN[ops].sum(axis=1) == 0
         stays = (counts.sum(axis=1) == 1) & (counts | local.SPIN[ops] | (ops == local.ONE)).all(axis=1)
@@ -100,7 +101,10 @@ class DoublonTerms:
         kind = np.where(spins, 0, 1 + origin * codes.MAX_SITES + target)
         label = acting.shape[chosen] * (1 + codes.MAX_SITES**2) + kind[chosen]
         chosen = chosen[np.argsort(label, kind="stable")]
-        self.ops, self.orbit, self.sign = np.ascontiguousarray(ops[chosen]), acting.orbit[chosen], sign[chosen]
+        self.ops, self.sign = np.ascontiguousarray(ops[chosen]), sign[chosen]
+        self.is_complex, self.orbits = terms.is_complex, terms.count
+        # The table of coefficients has the orbits once for their real terms, and once more for the imaginary ones.
+        self.orbit = np.where(acting.imaginary, acting.orbit + terms.count, acting.orbit)[chosen].astype(np.int32)
         start, count = np.unique(np.sort(label), return_index=True, return_counts=True)[1:]
 
         # A set of pure spin terms makes a group for each of its sites as the anchor.
@@ -116,7 +120,6 @@ class DoublonTerms:
         self.hop, self.sites, self.anchor = hop.ravel()[order], sites[order], sites[groups, anchor][order]
         self.size, self.spin = used[which].sum(axis=1)[order], spins[term][order]
         self.start, self.stop = start[which][order], (start + count)[which][order]
-        self.imaginary = terms.imaginary
 
     def action(self, window: Window) -> Action:
         return Action(
@@ -131,6 +134,6 @@ class DoublonTerms:
             self.ops,
             self.orbit,
             self.sign.astype(float),
-            np.zeros((len(self.imaginary), 1)),
+            np.zeros((2 * self.orbits, 1)),
             *_local_products(),
         )

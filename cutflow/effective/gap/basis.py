@@ -20,8 +20,8 @@ MAX_DEPTH = 14
 MAX_ELEMENTS = 1_000_000
 #: The default depth is the largest up to 7 whose basis stays below this, and so answers in seconds.
 DEFAULT_ELEMENTS = 6000
-#: A shallower basis overestimates the gap too much to vouch for a point, though it can condemn one. In space, where
-#: a site has many neighbours, the default goes this deep at up to five times the elements.
+#: A shallower basis overestimates the gap too much to vouch for a point, though it can condemn one. In three
+#: dimensions, and where spins flip, the default goes this deep at up to five times the elements.
 TELLING_DEPTH = 4
 
 #: Tr(o†o ρ₀) of the local operators that occur.
@@ -34,6 +34,9 @@ NORMS = {
     local.BDAG_DN: 0.5,
 }
 
+#: The operators that put a doublon on one site and take it from another.
+_KEEPING_SPIN = ((local.BDAG_UP, local.B_UP), (local.BDAG_DN, local.B_DN))
+_FLIPPING_SPIN = ((local.BDAG_UP, local.B_DN), (local.BDAG_DN, local.B_UP))
 #: Entries (*site, operator): the doublon first, then the spins in order.
 Element = tuple[tuple[int, ...], ...]
 
@@ -43,7 +46,7 @@ def _products(left: int, right: int) -> list[int]:
     return [op for op in NORMS if local.structure()[left, right, op]]
 
 
-def _hops(tracks: Graph, element: Element) -> Iterator[Element]:
+def _hops(tracks: Graph, element: Element, conserves_sz: bool) -> Iterator[Element]:
     """The strings in [T₀, element], with T₀ the doublon's hopping along the `tracks`."""
     sites, (doublon, *spins) = [entry[:-1] for entry in element], [entry[-1] for entry in element]
     for target in tracks.neighbours(sites[0]):
@@ -51,7 +54,7 @@ def _hops(tracks: Graph, element: Element) -> Iterator[Element]:
         moved = dict(zip(spin_sites, spins, strict=True))
         met = moved.pop(there, local.ONE)
         others = [(*site, op) for site, op in moved.items()]
-        for create, destroy in ((local.BDAG_UP, local.B_UP), (local.BDAG_DN, local.B_DN)):
+        for create, destroy in _KEEPING_SPIN if conserves_sz else _KEEPING_SPIN + _FLIPPING_SPIN:
             for arrived in _products(create, met):
                 for behind in _products(destroy, doublon):
                     trail = others if behind == local.ONE else [*others, (*here, behind)]
@@ -62,10 +65,11 @@ def _hops(tracks: Graph, element: Element) -> Iterator[Element]:
 def _layers(model: Model, depth: int) -> tuple[list[Element], ...]:
     """The elements that are new at each depth."""
     if depth == 1:
-        return ([((*model.lattice.origin(b), local.BDAG_UP),) for b in range(len(model.lattice.sites))],)
+        creators = (local.BDAG_UP,) if model.conserves_sz else (local.BDAG_UP, local.BDAG_DN)
+        return ([((*model.lattice.origin(b), op),) for b in range(len(model.lattice.sites)) for op in creators],)
     layers = _layers(model, depth - 1)
     tracks = strong_bonds(model)
-    fresh = dict.fromkeys(new for element in layers[-1] for new in _hops(tracks, element))
+    fresh = dict.fromkeys(new for element in layers[-1] for new in _hops(tracks, element, model.conserves_sz))
     for element in (old for layer in layers for old in layer):
         fresh.pop(element, None)
     return (*layers, list(fresh))
@@ -84,7 +88,8 @@ def checked_depth(model: Model, depth: int | None) -> int:
     """The depth asked for, if its basis is within the limit; by default one that answers in seconds."""
     if depth is None:
         quick = max(n for n in range(1, 8) if _expected_size(model, n) < DEFAULT_ELEMENTS)
-        stretch = model.lattice.coordinates == 3 and _expected_size(model, TELLING_DEPTH) < 5 * DEFAULT_ELEMENTS
+        grows_fast = model.lattice.coordinates == 3 or not model.conserves_sz
+        stretch = grows_fast and _expected_size(model, TELLING_DEPTH) < 5 * DEFAULT_ELEMENTS
         return max(quick, TELLING_DEPTH) if stretch else quick
     depth = whole("depth", depth, 1, MAX_DEPTH)
     if (size := _expected_size(model, depth)) > MAX_ELEMENTS:

@@ -59,9 +59,9 @@ class Liouvillian:
         window = Window(np.abs(elements[..., :-2]).max(axis=(0, 1)) + span, len(lattice.sites))
         self.size = len(elements)
         self._space = space = make_space(elements, window)
-        self._action, self._imaginary = terms.action(window), terms.imaginary
+        self._action = terms.action(window)
         #: The columns of values that one Hamiltonian takes.
-        self.columns = 2 if terms.imaginary.any() else 1
+        self.columns = 2 if terms.is_complex else 1
 
         keys = element_keys(space.random, space.sites, space.ops)
         order, images = np.argsort(keys), []
@@ -110,8 +110,7 @@ class Liouvillian:
     def build(self, coefficients: np.ndarray, parallel_map: ParallelMap = map) -> None:
         """Build the matrices of the Hamiltonians in the rows of `coefficients`, in place of any earlier ones."""
         if self.columns == 2:
-            parts = coefficients[:, None] * np.array([~self._imaginary, self._imaginary])
-            coefficients = parts.reshape(-1, len(self._imaginary))
+            coefficients = np.concatenate([np.kron(np.eye(2), row) for row in coefficients])
         self._blocks, action = [], self._action._replace(coefficients=np.array(coefficients.T, order="C"))
         room = 2 * _ROWS_A_BLOCK * (self.estimate_entries() // len(self._rows) + 1)
 

@@ -44,10 +44,12 @@ class Gap:
 
 def particles(model: Model) -> tuple[str, ...]:
     """The particles to calculate. With particle-hole symmetry the hole's band is the doublon's, shifted in k."""
+    # Where spins flip, one basis holds the particles of both spins.
+    spins_differ = model.conserves_sz and not model.spin_symmetric
     return tuple(
         name
         for name, (hole, flipped) in PARTICLES.items()
-        if not (hole and model.particle_hole) and not (flipped and model.spin_symmetric)
+        if not (hole and model.particle_hole) and (spins_differ or not flipped)
     )
 
 
@@ -56,16 +58,18 @@ def of_kind(names: Iterable[str], kind: str) -> list[str]:
     return [name for name in names if PARTICLES[name][0] == (kind == HOLE)]
 
 
-def band_edges(model: Model) -> dict[str, Momentum]:
-    """Where each bare particle is lowest: (π, π) for the paper's doublon.
+def _lowest_on_path(model: Model) -> bool:
+    """Whether the bands' edges can be expected on the path round the zone. Phases and spin flips move them."""
+    return model.real and not model.hopping_flips_spin
 
-    For real hoppings that is sought on the path. Phases can move it anywhere.
-    """
+
+def band_edges(model: Model) -> dict[str, Momentum]:
+    """Where each bare particle is lowest: (π, π) for the paper's doublon."""
     found = {}
     for name in particles(model):
         hole, flipped = PARTICLES[name]
         amplitudes, sign = bare_amplitudes(model, flipped), -1 if hole else 1
-        if model.real:
+        if _lowest_on_path(model):
             found[name] = brillouin.band_edge(model.lattice, amplitudes, list(zone.path(model)), sign)
         else:
             found[name] = brillouin.momentum(sign * bands.extreme(model.lattice, amplitudes, sign)[1].round(5))
@@ -77,7 +81,7 @@ def searched(model: Model, edge: Momentum, *, corners: bool) -> list[Momentum]:
 
     A gauge transformation shifts all bands, so for complex hoppings they are the corners seen from the band's `edge`.
     """
-    if model.real:
+    if _lowest_on_path(model):
         return list((zone.corners if corners else zone.path)(model))
     steps = np.array(brillouin.corners(model.lattice, model.point_group))
     found: dict[Momentum, Momentum] = {}
