@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from cutflow.algebra.terms import Terms
 from cutflow.effective import zone
 from cutflow.effective.couplings.names import Coupling, named_couplings
-from cutflow.effective.exact.comparison import Checker
 from cutflow.effective.gap import summary
 from cutflow.effective.gap.basis import checked_depth
 from cutflow.effective.gap.summary import DOUBLON, HOLE, Energies, Gap
@@ -15,6 +14,7 @@ from cutflow.errors import InputError
 from cutflow.inputs.grid import parse_momentum
 from cutflow.lattice.brillouin import Momentum
 from cutflow.model.hubbard import Model
+from cutflow.pipeline.check_stage import Checks
 from cutflow.pipeline.job import Job
 from cutflow.store import results
 from cutflow.store.cache import Folder
@@ -58,6 +58,11 @@ def stored_terms(job: Job, folder: Folder) -> Terms:
 
 def gap_depth(model: Model, depth: int | None) -> int:
     """The depth to use, once it is clear that the model has a gap."""
+    if not model.lattice.dimension:
+        raise InputError(
+            "the apparent gap is defined on an infinite lattice. The verdict of a finite system needs none, and "
+            "`cutflow check` gives its errors"
+        )
     if model.doping:
         raise InputError("the apparent gap is defined at half filling only; this model has a doped reference ensemble")
     return checked_depth(model, depth)
@@ -66,14 +71,11 @@ def gap_depth(model: Model, depth: int | None) -> int:
 class Solved:
     def __init__(self, job: Job) -> None:
         self.job = job
+        self.checker = Checks(job)
 
     @cached_property
     def terms(self) -> Terms:
         return stored_terms(self.job, self.job.results)
-
-    @cached_property
-    def checker(self) -> Checker:
-        return Checker(self.job.model, self.terms)
 
     @cached_property
     def names(self) -> list[Coupling]:
@@ -128,7 +130,7 @@ class Solved:
         momenta = list(zone.path(model)) if k is None else [parse_momentum(model, each) for each in k]
         doublons, holes = (summary.of_kind(self._edges, kind) for kind in (DOUBLON, HOLE))
         searched = self._searched(corners=False)
-        lists = {name: momenta + searched[name] * (name in holes) for name in self._edges}
+        lists = {name: momenta + (searched[name] if name in holes else []) for name in self._edges}
         row: Any = SpaceDispersionPoint if model.lattice.coordinates == 3 else DispersionPoint
 
         def rows(energies: Energies, n: int) -> Iterable[DispersionPoint]:

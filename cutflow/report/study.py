@@ -9,6 +9,7 @@ from pathlib import Path
 from cutflow.api.hamiltonian import EffectiveHamiltonian
 from cutflow.api.pipeline import Pipeline, Series, job_of, solved_of
 from cutflow.effective.exact.comparison import Check
+from cutflow.effective.exact.small_cluster import ClusterCheck
 from cutflow.effective.gap.summary import Gap
 from cutflow.lattice.lattice import Shape
 from cutflow.model.hubbard import Model
@@ -43,7 +44,7 @@ class Study:
     #: The bonds of a cell that carry each named exchange.
     exchanges: dict[str, tuple[Shape, ...]]
     #: The errors on the exact states in U, by W/U.
-    checks: dict[float, Check]
+    checks: dict[float, Check | ClusterCheck]
     #: By W/U, each coupling less its value at the target order below, in U.
     changes: dict[float, dict[str, float]]
     pipeline: Pipeline

@@ -113,7 +113,7 @@ def _lowest(pair: _Pair, tolerance: float) -> tuple[np.ndarray, np.ndarray] | No
 def _attraction(model: Model, t: float, mesh: tuple[int, ...]) -> np.ndarray:
     """W as an array (*r, the doublon's site, the hole's site)."""
     found = np.zeros((*mesh, len(model.lattice.sites), len(model.lattice.sites)))
-    found[(0,) * len(mesh)] = np.eye(len(model.lattice.sites))
+    found[(0,) * len(mesh)] = np.diag(model.site_values("u"))
     for bond, value in model.repulsion.items():
         for doublon, hole in (bond, bond[::-1]):
             found[*(np.subtract(doublon[:-1], hole[:-1]) % mesh), doublon[-1], hole[-1]] += t * value

@@ -1,5 +1,6 @@
 """The errors of effective Hamiltonians on the exactly known states."""
 
+import math
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
@@ -16,9 +17,14 @@ from cutflow.lattice.brillouin import Momentum
 from cutflow.model.hubbard import Model
 
 #: Momenta along each reciprocal vector at which the bands of hole and doublon are compared, by dimension.
-_MESH = {1: 96, 2: 24, 3: 12}
+_MESH = {0: 1, 1: 96, 2: 24, 3: 12}
 #: Of a longer path round the Brillouin zone only the corners are taken for the magnon.
 _MAX_MOMENTA = 50
+#: The magnons of more sites than these would take minutes.
+_MOST_CELL_SITES, _MOST_FINITE_SITES = 16, 100
+#: The `effort` of about a second, which a check may take without being asked for. At a larger W/U than this the
+#: magnon spreads far.
+QUICK_EFFORT, QUICK_WU = 20, 1.2
 #: A magnon band narrower than this, in U, is lost in rounding.
 _NO_BAND = 1e-12
 
@@ -47,10 +53,25 @@ class Check(NamedTuple):
         """The same with all energies multiplied by `scale`."""
         return Check._make([*(scale * value for value in self[:-1]), self.magnon_percent])
 
+    @property
+    def error_percent(self) -> float:
+        return self.magnon_percent
+
+
+def has_exact_ferromagnet(model: Model) -> bool:
+    """Whether the ferromagnet along z is an eigenstate, and its magnons can be calculated here."""
+    self_repulsion = any(first == second for first, second in model.repulsion)
+    is_small = len(model.lattice.sites) <= (_MOST_CELL_SITES if model.lattice.dimension else _MOST_FINITE_SITES)
+    return model.conserves_sz and model.kinds <= {"V", "e", "u", "hz"} and not self_repulsion and is_small
+
 
 def effort(model: Model) -> float:
     """Roughly the time of one point's check, in that of the square lattice."""
-    spins, sites = 2 - model.spin_symmetric, len(model.lattice.sites)
+    if not has_exact_ferromagnet(model):
+        return math.inf
+    spins, sites = 1 if model.spin_symmetric else 2, len(model.lattice.sites)
+    if not model.lattice.dimension:
+        return spins * (sites / 16) ** 4
     return spins * sites**2 * (1 if model.lattice.dimension < 3 else 15)
 
 
@@ -65,6 +86,8 @@ class Checker:
     @cached_property
     def momenta(self) -> list[Momentum]:
         """Where the magnons are compared."""
+        if not self._model.lattice.dimension:
+            return [(0.0,) * self._model.lattice.coordinates]
         path = zone.path(self._model)
         return list(dict.fromkeys(path if len(path) <= _MAX_MOMENTA else zone.corners(self._model)))
 
@@ -76,7 +99,7 @@ class Checker:
 
     def _errors(self, hamiltonian: Hamiltonian, spin: int) -> list[float]:
         model, t, effective = self._model, hamiltonian.t, self.polarised[spin]
-        errors = [abs(effective.energy(hamiltonian) - polarised_energy(model, t)) / len(model.lattice.sites)]
+        errors = [abs(effective.energy(hamiltonian) - polarised_energy(model, t, spin)) / len(model.lattice.sites)]
         for defect, exact in ((HOLE, hole_band(model, t, spin)), (DOUBLON, doublon_band(model, t, spin))):
             difference = effective.band(hamiltonian, defect).energies(self._zone) - exact.energies(self._zone)
             errors.append(np.abs(difference).max())

@@ -22,19 +22,25 @@ class Band(NamedTuple):
 
     def energies(self, phases: np.ndarray) -> np.ndarray:
         """The rising eigenvalues of Σ amplitude e^{−ik·shift}, for each row of `phases` k·(lattice vectors)."""
-        places = np.eye(self.sites**2)[self.target * self.sites + self.origin]
-        bloch = np.exp(-1j * phases @ self.shift.T) @ (self.amplitude[:, None] * places)
-        return np.linalg.eigvalsh(bloch.reshape(-1, self.sites, self.sites))
+        shifts, which = np.unique(self.shift, axis=0, return_inverse=True)
+        hops = np.zeros((len(shifts), self.sites, self.sites), complex)
+        np.add.at(hops, (which.ravel(), self.target, self.origin), self.amplitude)
+        return np.linalg.eigvalsh(np.tensordot(np.exp(-1j * phases @ shifts.T), hops, 1))
 
 
-def polarised_energy(model: Model, t: float) -> float:
-    """The ferromagnet's energy a cell at U = 1: Σ_b e_b + Σ_bonds V."""
-    return t * (sum(model.energies) + sum(model.repulsion.values()))
+def _zeeman(model: Model, spin: int) -> np.ndarray:
+    """−h_z S^z on each site of the cell, in t."""
+    return np.array(model.site_values("hz")) * (-0.5 if spin == UP else 0.5)
+
+
+def polarised_energy(model: Model, t: float, spin: int = UP) -> float:
+    """The ferromagnet's energy per cell at U = 1: Σ_b (e_b − h_b S^z) + Σ_bonds V."""
+    return t * (sum(model.energies) + _zeeman(model, spin).sum() + sum(model.repulsion.values()))
 
 
 def _electron(model: Model, t: float, spin: int) -> Band:
     """The hopping of one spin, with the energy e_i + Σ_j V_ij that the ferromagnet gives each site."""
-    level = levels(model)
+    level = levels(model) + _zeeman(model, spin)
     cell = np.arange(len(level))
     first, second = np.array(list(model.hoppings)).transpose(1, 0, 2)
     values = np.array([pair[spin] for pair in model.hoppings.values()])
@@ -58,4 +64,4 @@ def doublon_band(model: Model, t: float, spin: int = UP) -> Band:
     """U + ε_σ̄(k): one more electron in the ferromagnet of this spin, at U = 1."""
     band = _electron(model, t, 1 - spin)
     stays = (band.target == band.origin) & ~band.shift.any(axis=1)
-    return band._replace(amplitude=band.amplitude + stays)
+    return band._replace(amplitude=band.amplitude + np.where(stays, np.array(model.site_values("u"))[band.target], 0))

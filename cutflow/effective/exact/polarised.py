@@ -65,7 +65,7 @@ class Polarised:
         return _Elements(term, np.where(swapped, -weight, weight), self._hops(term, target, origin))
 
     def _values(self, hamiltonian: Hamiltonian) -> np.ndarray:
-        return self._terms.sign * (hamiltonian.terms.phase * hamiltonian.coefficients)[self._terms.orbit]
+        return self._terms.values(hamiltonian.coefficients)
 
     def _chemical(self, hamiltonian: Hamiltonian, state: int) -> float:
         return hamiltonian.chemical * self._matrices[local.N, state, state]

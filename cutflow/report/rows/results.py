@@ -7,6 +7,7 @@ from cutflow.api.hamiltonian import EffectiveHamiltonian
 from cutflow.api.pipeline import Pipeline, Series, solved_of
 from cutflow.api.point import Units
 from cutflow.effective.exact.comparison import Check
+from cutflow.effective.exact.small_cluster import ClusterCheck
 from cutflow.effective.gap.summary import Gap, closing_point
 from cutflow.pipeline.job_results import DispersionPoint
 from cutflow.tables import Row
@@ -22,7 +23,11 @@ def coupling_row(point: EffectiveHamiltonian, units: Units) -> Row:
     return point_row(point) | point.unchecked().couplings(units=units)
 
 
-def check_row(point: EffectiveHamiltonian, found: Check) -> Row:
+def check_row(point: EffectiveHamiltonian, found: Check | ClusterCheck) -> Row:
+    if isinstance(found, ClusterCheck):
+        errors = {f"{name}_error": getattr(found, name) for name in ("spin", "hole", "doublon")}
+        band = {"spin_band": found.spin_band, "spin_error_percent": found.spin_percent}
+        return point_row(point) | {"cluster_sites": found.sites} | errors | band
     errors = {f"{name}_error": getattr(found, name) for name in ("ferromagnet", "hole", "doublon", "magnon")}
     return point_row(point) | errors | {"magnon_band": found.magnon_band, "magnon_error_percent": found.magnon_percent}
 
