@@ -4,6 +4,7 @@ Stages that need numba are imported only when something has to be calculated, so
 """
 
 import copy
+import logging
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -15,12 +16,14 @@ from cutflow.api.hamiltonian import EffectiveHamiltonian, solve_points
 from cutflow.api.observable import EffectiveObservable, ObservableSeries, observable_series, observables, observing
 from cutflow.effective.couplings.names import named_couplings
 from cutflow.effective.gap.summary import Gap
-from cutflow.errors import CutflowError, InputError, choice, whole
+from cutflow.effective.verdict import NoResult
+from cutflow.errors import CutflowError, InputError, choice, listed, whole
 from cutflow.flow.state import Precision
 from cutflow.inputs.config import scheme
 from cutflow.inputs.grid import Grid, parse_momentum, points
 from cutflow.model.hubbard import Model
 from cutflow.model.local_operator import DEFAULT_ORDER
+from cutflow.model.samples import with_common_orders
 from cutflow.pipeline.job import SYMMETRIES, Job
 from cutflow.pipeline.job_results import DispersionPoint, Solved, gap_depth, stored_terms
 from cutflow.pipeline.resources import Resources, parse_size
@@ -34,6 +37,9 @@ if TYPE_CHECKING:
     from cutflow.api.fit_result import Fit
     from cutflow.inputs.magnetic import State
     from cutflow.inputs.measurements import Data
+
+
+log = logging.getLogger("cutflow")
 
 
 class SystemSize(NamedTuple):
@@ -150,13 +156,29 @@ class Pipeline:
         self, parameter: str, values: Grid, *, wu: Grid | None = None, ut: Grid | None = None
     ) -> dict[float, list[EffectiveHamiltonian]]:
         """`solve` for each value of one of the model's `parameters`, with all points in one batch."""
-        name, pipelines = parameter_name(self.model, parameter), {}
-        for value in scan_values(name, values):
-            pipelines[value] = with_model(self, model_at(self.model, {name: value}))
+        name = parameter_name(self.model, parameter)
+        numbers = scan_values(name, values)
+        models = [model_at(self.model, {name: value}) for value in numbers]
+        return dict(zip(numbers, self._solve_together(models, wu, ut), strict=True))
+
+    def solve_models(
+        self, models: Iterable[Model], *, wu: Grid | None = None, ut: Grid | None = None
+    ) -> list[list[EffectiveHamiltonian]]:
+        """`solve` for each of several models, such as samples of disorder, with all points in one batch.
+
+        Models with the same bonds share one system of equations. For that each bond counts at the lowest order that
+        it has in any of them.
+        """
+        return self._solve_together(with_common_orders(listed("models", models)), wu, ut)
+
+    def _solve_together(
+        self, models: list[Model], wu: Grid | None, ut: Grid | None
+    ) -> list[list[EffectiveHamiltonian]]:
+        pipelines = [with_model(self, model) for model in models]
         # A generator could be read only once.
         wu, ut = (list(grid) if isinstance(grid, Iterator) else grid for grid in (wu, ut))
-        solve_together((other._job, points(other.model, wu, ut)) for other in pipelines.values())
-        return {value: other.solve(wu=wu, ut=ut) for value, other in pipelines.items()}
+        solve_together((other._job, points(other.model, wu, ut)) for other in pipelines)
+        return [other.solve(wu=wu, ut=ut) for other in pipelines]
 
     def fit(
         self,
@@ -275,4 +297,6 @@ def derive(
     (hamiltonian,) = pipeline.solve(wu=wu, ut=ut)
     if not hamiltonian.converged:
         raise CutflowError(hamiltonian.verdict().reason)
+    if pipeline.model.kinds and isinstance(verdict := hamiltonian.verdict(), NoResult):
+        log.warning("%s; the couplings are no result", verdict.reason)
     return hamiltonian
