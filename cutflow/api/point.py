@@ -8,9 +8,10 @@ from typing import Self
 
 import numpy as np
 
+from cutflow.effective.exact.comparison import QUICK_EFFORT, QUICK_WU, effort
 from cutflow.effective.gap.summary import Gap
 from cutflow.effective.hamiltonian import Hamiltonian
-from cutflow.effective.verdict import INVALID, Verdict, judge, most_extended
+from cutflow.effective.verdict import INVALID, NoResult, Verdict, judge, most_extended, why_it_ran_away
 from cutflow.errors import CutflowError, InputError, choice, real
 from cutflow.flow.state import DIVERGED, FlowState
 from cutflow.pipeline.job_results import Solved
@@ -31,10 +32,16 @@ class SolvedPoint:
         self.status, self.converged = end.status, end.converged
         self.ell, self.off_diagonality = np.array(end.ell), np.array(end.off_diagonality)
 
+    def _off_diagonality_in_words(self) -> str:
+        if self._end.ran_away:
+            return f"grew from {self.off_diagonality[0]:.2g} to {self.off_diagonality.max():.2g} U²"
+        return f"is {self.off_diagonality[-1]:.2g} U² at ℓU = {self.ell[-1]:.4g}"
+
     def _failure(self) -> str:
+        cause = why_it_ran_away(self.model, self.wu, self.scheme) if self.status == DIVERGED else ""
         return (
             f"the flow of '{self.scheme}' at W/U = {self.wu:g} has {self.status}: "
-            f"its off-diagonality is {self.off_diagonality[-1]:.2g} U² at ℓU = {self.ell[-1]:.4g}"
+            f"its off-diagonality {self._off_diagonality_in_words()}{cause}"
         )
 
     def unchecked(self) -> Self:
@@ -61,11 +68,18 @@ class SolvedPoint:
         return self._solved.known_gap(self.wu) if self.converged else None
 
     def verdict(self) -> Verdict:
-        """Whether the mapping can be trusted here, on the evidence of `known_gap`."""
+        """Whether the mapping can be trusted here, on the evidence of `known_gap` and of `check`.
+
+        The check counts once it has been asked for. With more than hoppings it is made here, if that is quick.
+        """
         if not self.converged:
-            return Verdict(INVALID, self._failure())
-        gap = self.known_gap()
-        return judge(self.model, self.wu, gap, most_extended_terms(self) if gap else 0.0)
+            return NoResult(INVALID, self._failure())
+        checks, gap = self._solved.checker, self.known_gap()
+        if self.model.kinds and effort(self.model) <= QUICK_EFFORT and self.wu <= QUICK_WU:
+            checks.check(self._read())
+        errors = checks.known.get(self.wu / self.model.bandwidth)
+        extended = most_extended_terms(self) if gap else 0.0
+        return judge(self.model, self.wu, gap, extended, errors.error_percent if errors else math.nan)
 
 
 # The functions below are for the package's own modules, and no part of the public API.
