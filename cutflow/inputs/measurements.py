@@ -1,4 +1,4 @@
-"""Measured magnon energies: a table with the columns h, k, energy and error."""
+"""Measured magnon energies: a table of momenta, energies and their errors."""
 
 import logging
 import os
@@ -10,10 +10,23 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.errors import InputError, listed, real
-from cutflow.inputs.spreadsheet import Line, Table, blank, decimal_marks, find_table, read_number
+from cutflow.inputs.data_columns import (
+    CARTESIAN,
+    RLU,
+    Choice,
+    Column,
+    Columns,
+    Layout,
+    Mode,
+    find_layout,
+    is_energy,
+    read_choice,
+)
+from cutflow.inputs.spreadsheet import Line, Table, blank, decimal_marks, find_numbers, find_table, read_number
 from cutflow.inputs.text import plain, read_text
 from cutflow.lattice.lattice import Lattice
-from cutflow.lattice.reciprocal import from_rlu, written_axes
+from cutflow.lattice.reciprocal import from_rlu, hexagonal_angle, rlu_axes
+from cutflow.model.formula import real_number
 
 log = logging.getLogger("cutflow")
 
@@ -21,16 +34,6 @@ log = logging.getLogger("cutflow")
 Data = str | os.PathLike | Mapping[str, Sequence[float]]
 
 MAX_POINTS = 20_000
-_ENERGY = r"(magnon|peak|measured)?(e|en|energy|energies|energie|(h|ħ|ℏ|hbar)?(w|ω|omega))(transfer|loss)?"
-_ERROR = r"err|errors?|errorbars?|sigma|σ|std|stdev|stderr|sd|unc|uncertainty|fehler|±|\+-"
-#: The headings of each column, in lower case and without blanks or underscores.
-_HEADINGS = {
-    **{index: f"q?{index}" for index in "hkl"},
-    "energy": _ENERGY,
-    "error": rf"({_ENERGY})?({_ERROR})(of|in)?({_ENERGY})?",
-    "difference": rf"(d|δ|∆|delta)({_ENERGY})",
-    "branch": "branch",
-}
 #: In meV. A unit that is not here is kept as written, and cannot be converted.
 _ENERGY_UNITS = {"mev": 1.0, "ev": 1e3, "μev": 1e-3, "uev": 1e-3, "thz": 4.135667696, "cm-1": 0.1239841984}
 #: In reciprocal lattice units.
@@ -38,76 +41,49 @@ _MOMENTUM_UNITS = {"": 1.0, "rlu": 1.0, "2π/[abc]": 1.0, "2π": 1.0, "π/[abc]"
 
 
 class Measurements(NamedTuple):
-    """`k` is Cartesian, in units of π. `errors` and `branches` are None if the table has none."""
+    """`k` is Cartesian, in units of π. `errors` and `branches` are None if the table has none.
+
+    `cell` is the one that the table's (h, k, l) refer to, if that is not the model's.
+    """
 
     k: np.ndarray
     energies: np.ndarray
     errors: np.ndarray | None
     branches: np.ndarray | None
     unit: str
+    cell: np.ndarray | None = None
 
 
-class _Column(NamedTuple):
-    place: int
-    heading: str
-    unit: str
+class _Points(NamedTuple):
+    """The numbers of a table by role, and the energy's unit. `own` says that `cutflow magnons` wrote it."""
+
+    values: dict[str, np.ndarray]
+    unit: str = ""
+    own: bool = False
 
 
-def _named(heading: str) -> tuple[str | None, str]:
-    """The role of a column and its unit, from a heading such as "E (meV)", "E/meV" or "energy_meV"."""
-    splits = [(heading, "")]
-    for pattern in (
-        r"(.+?)\s*[(\[{](.*)[)\]}]",
-        r"(.+?)\s*(?:/|,| in )\s*(.+)",
-        r"(?i)(.+)[ _]([mμµu]?ev|thz|r\.?l\.?u\.?)",
-    ):
-        if found := re.fullmatch(pattern, heading):
-            splits.append((found[1], found[2].strip()))
-    for name, unit in splits:
-        name = re.sub(r"[\s_.*]|(?<!\+)-|(?<=\+)/", "", name.lower())
-        for role, pattern in _HEADINGS.items():
-            if re.fullmatch(pattern, name):
-                return role, unit
-    return None, ""
-
-
-def _header_score(cells: list[str]) -> int:
-    """How well a line would do as the header: by its known headings, and then by having few others."""
-    roles = [_named(cell)[0] for cell in cells[:200] if cell]
-    known = set(roles) - {None}
-    return 1000 * len(known) - roles.count(None) if len(known) > 1 or known == {"energy"} else 0
-
-
-def _columns(header: Line, units: list[str]) -> dict[str, _Column]:
-    found: dict[str, _Column] = {}
-    for place, heading in enumerate(header.cells):
-        role, unit = _named(heading)
-        if role in found:
-            raise InputError(f"the columns {found[role].heading!r} and {heading!r} could both be the {role}; keep one")
-        if role:
-            found[role] = _Column(place, heading, unit or "".join(units[place : place + 1]).strip("()[]"))
-    # dE is the error beside an energy, and the energy transfer without one.
-    if difference := found.pop("difference", None):
-        found.setdefault("error" if "energy" in found else "energy", difference)
-    return found
-
-
-def _momentum_scale(column: _Column) -> float:
+def _momentum_scale(name: str, column: Column) -> float:
+    """A column's unit in r.l.u., or for a Cartesian component in units of π."""
     unit = re.sub(r"[\s.*]|^in|units? ?of", "", column.unit.lower()).replace("pi", "π")
+    if name in CARTESIAN:
+        if not re.fullmatch("(π(/[abc])?)?", unit):
+            raise InputError(f"the column {column.heading!r} is in {column.unit}; {name} must be in units of π")
+        return 1.0
     for pattern, scale in _MOMENTUM_UNITS.items():
         if re.fullmatch(pattern, unit):
             return scale
     raise InputError(f"the column {column.heading!r} is in {column.unit}; give momenta in reciprocal lattice units")
 
 
-def _error_scale(error: _Column, energy: _Column) -> float:
-    """The error's unit in that of the energy."""
-    own, wanted = (re.sub(r"[\s^]", "", column.unit.lower()).replace("µ", "μ") for column in (error, energy))
+def _energy_scale(column: Column, energy: Column) -> float:
+    """The unit of an error, or of a further mode, in that of the energy."""
+    own, wanted = (re.sub(r"[\s^]", "", each.unit.lower()).replace("µ", "μ") for each in (column, energy))
     if own in ("", wanted):
         return 1.0
     if own not in _ENERGY_UNITS or wanted not in _ENERGY_UNITS:
         raise InputError(
-            f"the error is in {error.unit}, and the energy in {energy.unit or 'no stated unit'}; give both in one unit"
+            f"the column {column.heading!r} is in {column.unit}, and the energy in {energy.unit or 'no stated unit'}; "
+            "give both in one unit"
         )
     return _ENERGY_UNITS[own] / _ENERGY_UNITS[wanted]
 
@@ -126,81 +102,193 @@ def _with_error(cell: str, marks: set[str]) -> tuple[float, float | None]:
     return read_number(cell, marks), None
 
 
-def _point(cells: dict[str, str], marks: set[str]) -> dict[str, float]:
-    point = {}
-    for role, cell in cells.items():
-        if blank(cell):
+def _places(column: Column) -> list[int]:
+    """The columns of the table that go into this one."""
+    if column.place is not None:
+        return [column.place]
+    return [int(number) - 1 for number in re.findall(r"\bc(\d+)\b", column.formula)]
+
+
+def _columns(layout: Layout) -> list[Column]:
+    of_modes = [column for mode in layout.modes for column in (mode.energy, *mode.errors)]
+    return [*layout.momentum.values(), *of_modes, *filter(None, [layout.branch])]
+
+
+class _Row:
+    """The cells of one line, in a table that uses the decimal `marks`."""
+
+    def __init__(self, cells: list[str], marks: set[str]) -> None:
+        self._cells, self._marks = cells, marks
+
+    def is_blank(self, column: Column) -> bool:
+        return any(blank(self._cells[place]) for place in _places(column))
+
+    def number(self, role: str, column: Column) -> float:
+        if self.is_blank(column):
             raise InputError(f"the {role} is missing; fill it in, or remove the line")
-        if role != "energy":
-            point[role] = read_number(cell, marks)
-    point["energy"], error = _with_error(cells["energy"], marks)
-    if error is not None and point.setdefault("error", error) != error:
-        raise InputError("the energy comes with an error, and the error column has another")
-    return point
+        if column.place is not None:
+            return read_number(self._cells[column.place], self._marks)
+        known = {f"c{place + 1}": read_number(self._cells[place], self._marks) for place in _places(column)}
+        return real_number(f"the {role}", column.formula, known)
 
-
-def _lines_with_data(table: Table, columns: dict[str, _Column]) -> dict[int, dict[str, str]]:
-    """By line number, the cell of each role."""
-    width = max(place for place, cell in enumerate(table.header.cells) if cell) + 1
-    found, skipped = {}, []
-    for line in table.lines:
-        cells = line.cells + [""] * (width - len(line.cells))
-        if _is_text(line):
-            skipped += [line.number] * (line.cells != table.header.cells)
-        elif any(cells[width:]) or (len(line.cells) < width and table.separator in " ,"):
-            hint = "; with decimal commas, separate the columns by semicolons or tabs" * (table.separator == ",")
-            count = len(line.cells)
-            raise InputError(f"line {line.number} has {count} cells, and the header {width}{hint * (count > width)}")
-        elif blank(cells[columns["energy"].place]):
-            skipped.append(line.number)
+    def energy(self, mode: Mode) -> tuple[float, float | None]:
+        """A mode's energy and error, in the unit of its energy. Of a lower and an upper error, the mean is taken."""
+        if mode.energy.place is None:
+            energy, error = self.number("energy", mode.energy), None
         else:
-            found[line.number] = {role: cells[column.place] for role, column in columns.items()}
-    if skipped:
-        log.warning(
-            "left out, for want of an energy: line %s", ", ".join(map(str, skipped[:10])) + " …" * (len(skipped) > 10)
-        )
-    return found
+            energy, error = _with_error(self._cells[mode.energy.place], self._marks)
+        errors = [self.number("error", column) * _energy_scale(column, mode.energy) for column in mode.errors]
+        if not errors:
+            return energy, error
+        stated = errors[0] if len(errors) == 1 else (abs(errors[0]) + abs(errors[1])) / 2
+        if error not in (None, stated):
+            raise InputError("the energy comes with an error, and the error column has another")
+        return energy, stated
+
+    def has(self, mode: Mode, *, several: bool) -> bool:
+        """Whether the mode was seen. A table of several modes, like SpinW's, fills the gaps with zeros."""
+        if self.is_blank(mode.energy):
+            return False
+        if mode.intensity:
+            return bool(self.number("intensity", mode.intensity) and self.energy(mode)[0])
+        return not several or any(self.energy(mode))
+
+    def points(self, layout: Layout) -> list[dict[str, float]]:
+        """For each mode that was seen, its numbers by role."""
+        found = []
+        for mode in layout.modes:
+            if not self.has(mode, several=len(layout.modes) > 1):
+                continue
+            point = {
+                name: self.number(name, each) * _momentum_scale(name, each) for name, each in layout.momentum.items()
+            }
+            scale = _energy_scale(mode.energy, layout.modes[0].energy)
+            energy, error = self.energy(mode)
+            point["energy"] = scale * energy
+            if error is not None:
+                point["error"] = scale * error
+            if layout.branch:
+                point["branch"] = self.number("branch", layout.branch)
+            found.append(point)
+        return found
 
 
-def _read_table(content: str, indices: list[str]) -> tuple[dict[str, np.ndarray], str]:
-    """The columns by role, in reciprocal lattice units and the energy's unit; and that unit."""
-    wanted = f"{', '.join(indices)}, energy and, if known, error"
-    if (table := find_table(content, _header_score)) is None:
-        raise InputError(f"no line names the columns; add a header with {wanted}")
-    units: list[str] = []
-    if table.lines and _is_text(table.lines[0]) and len(table.lines[0].cells) == len(table.header.cells):
-        units = [cell * (_named(cell)[0] != "energy" and not blank(cell)) for cell in table.lines.pop(0).cells]
-    columns = _columns(table.header, units)
-    if missing := [role for role in (*indices, "energy") if role not in columns]:
-        headings = ", ".join(map(repr, filter(None, table.header.cells)))[:200]
+def _lines_of_numbers(table: Table) -> tuple[list[Line], list[int]]:
+    """The lines with data, filled up to the header's width; and the numbers of the lines of text among them."""
+    width = max(place for place, cell in enumerate(table.header.cells) if cell) + 1
+    lines, texts = [], []
+    for line in table.lines:
+        count = len(line.cells)
+        if re.match(r"\[[^\]]*[A-Za-z]", line.cells[0]):
+            log.warning("the tags of polarised scans, such as [Mxx], are not used: all modes are fitted together")
+        elif _is_text(line):
+            if line.cells != table.header.cells:
+                texts.append(line.number)
+        elif any(line.cells[width:]) or (count < width and table.separator in " ,"):
+            message = f"line {line.number} has {count} cells, and the header {width}"
+            if count > width and table.separator == ",":
+                message += "; with decimal commas, separate the columns by semicolons or tabs"
+            raise InputError(message)
+        else:
+            lines.append(Line(line.number, line.cells + [""] * (len(table.header.cells) - count)))
+    return lines, texts
+
+
+def _without_empty_columns(layout: Layout, lines: list[Line]) -> Layout:
+    """The layout without errors or branches that no line fills in. SpinW's files have 0 for an unknown error."""
+
+    def filled(column: Column, *, zeros_count: bool = True) -> bool:
+        cells = [line.cells[place] for line in lines for place in _places(column)]
+        empty = [blank(cell) or (not zeros_count and re.fullmatch("[0.,]+", cell)) for cell in cells]
+        return not cells or not all(empty)
+
+    modes = layout.modes
+    if not any(filled(column, zeros_count=not mode.intensity) for mode in modes for column in mode.errors):
+        modes = [mode._replace(errors=()) for mode in modes]
+    return Layout(layout.momentum, modes, layout.branch if layout.branch and filled(layout.branch) else None)
+
+
+def _layout(table: Table, choice: Choice, lattice: Lattice, cell: np.ndarray | None) -> Layout:
+    """The columns that this lattice needs. A row of units under the header is taken off the table."""
+    header, units = table.header.cells, []
+    if table.lines and _is_text(table.lines[0]) and len(table.lines[0].cells) == len(header):
+        units = ["" if is_energy(text) or blank(text) else text for text in table.lines.pop(0).cells]
+    layout = find_layout(header, units, choice)
+    if layout.momentum.keys() & set(CARTESIAN):
+        needed = [CARTESIAN[axis] for axis in np.flatnonzero(np.array(lattice.vectors).any(axis=0))]
+    else:
+        needed = _indices(lattice, cell)
+    missing = [name for name in needed if name not in layout.momentum] + ([] if layout.modes else ["energy"])
+    if missing:
+        headings = ", ".join(map(repr, filter(None, header)))[:300]
         raise InputError(
-            f"there is no column {missing[0]} among {headings} (line {table.header.number}); "
-            f"it needs {wanted}, with momenta in reciprocal lattice units"
+            f"there is no column {missing[0]} among {headings}; it needs {', '.join(needed)}, energy and, if known, "
+            f"error. Name it by its heading or number, like --columns {missing[0]}=3"
         )
-    columns = {role: column for role, column in columns.items() if role in indices or role not in ("h", "k", "l")}
-    lines = _lines_with_data(table, columns)
-    for role in ("error", "branch"):
-        if role in columns and all(blank(cells[role]) for cells in lines.values()):
-            lines = {number: {key: cells[key] for key in cells if key != role} for number, cells in lines.items()}
-    marks = decimal_marks(cell for cells in lines.values() for cell in cells.values())
-    points = []
-    for number, cells in lines.items():
+    layout = layout._replace(momentum={name: layout.momentum[name] for name in needed})
+    for column in _columns(layout):
+        if not all(0 <= place < len(header) for place in _places(column)):
+            raise InputError(f"{column.formula!r} names a column that is not there; they go from c1 to c{len(header)}")
+    return layout
+
+
+def _tell_columns(header: list[str], layout: Layout) -> None:
+    """Say what was taken for the energy and its error, if the table leaves any choice."""
+    used = {place for column in _columns(layout) for place in _places(column)}
+    unused = [repr(heading) for place, heading in enumerate(header) if heading and place not in used]
+    modes = []
+    for mode in layout.modes:
+        errors = " and ".join(repr(column.heading) for column in mode.errors)
+        mean = "the mean of " if len(mode.errors) > 1 else ""
+        modes.append(repr(mode.energy.heading) + (f" ± {mean}{errors}" if errors else ""))
+    if unused or len(layout.modes) > 1 or len(layout.modes[0].errors) > 1:
+        log.info("the energies are %s%s", ", ".join(modes), f"; not used: {', '.join(unused)}" if unused else "")
+
+
+def _read_table(content: str, choice: Choice, lattice: Lattice, cell: np.ndarray | None) -> _Points:
+    table = find_table(content, choice.header_score) if choice.needs_header else None
+    if table is None and choice != Choice():
+        table = find_numbers(content)
+    if table is None:
+        wanted = ",".join([*_indices(lattice, cell), "energy", "error"])
+        raise InputError(
+            f"no line names the columns; add a header, or give them in order, like --columns {wanted}, "
+            "with - for one to skip"
+        )
+    layout = _layout(table, choice, lattice, cell)
+    lines, skipped = _lines_of_numbers(table)
+    layout = _without_empty_columns(layout, lines)
+    places = [place for column in _columns(layout) for place in _places(column)]
+    marks = decimal_marks(line.cells[place] for line in lines for place in places)
+    points: list[dict[str, float]] = []
+    for line in lines:
         try:
-            points.append(_point(cells, marks))
-            if points[-1].keys() != points[0].keys():
-                raise InputError("some energies have an error and some have none")
-            if not points[-1].get("error", 1) > 0:
-                raise InputError(f"the error must be positive, not {points[-1]['error']:g}")
+            found = _Row(line.cells, marks).points(layout)
+            points += found
+            for point in found:
+                if point.keys() != points[0].keys():
+                    raise InputError("some energies have an error and some have none")
+                if not point.get("error", 1) > 0:
+                    raise InputError(f"the error must be positive, not {point['error']:g}")
         except InputError as error:
-            raise InputError(f"line {number}: {error}") from error
+            raise InputError(f"line {line.number}: {error}") from error
+        if not found:
+            skipped.append(line.number)
     if not points:
         raise InputError("there are no points under the header")
+    if skipped:
+        numbers = [*map(str, sorted(skipped)[:10]), *(["…"] if len(skipped) > 10 else [])]
+        log.warning("left out, for want of an energy: line %s", ", ".join(numbers))
+    own = {"scheme", "kx", "h", "energy"} <= set(table.header.cells)
+    if not own:
+        _tell_columns(table.header.cells, layout)
     values = {role: np.array([point[role] for point in points]) for role in points[0]}
-    for index in indices:
-        values[index] *= _momentum_scale(columns[index])
-    if "error" in columns and "error" in values:
-        values["error"] *= _error_scale(columns["error"], columns["energy"])
-    return values, columns["energy"].unit
+    return _Points(values, layout.modes[0].energy.unit, own)
+
+
+def _indices(lattice: Lattice, cell: np.ndarray | None) -> list[str]:
+    """Those of h, k and l that matter on this lattice."""
+    return [RLU[axis] for axis in np.flatnonzero(rlu_axes(lattice, cell).any(axis=0))]
 
 
 def _given_columns(data: Mapping[str, Sequence[float]], indices: list[str]) -> dict[str, np.ndarray]:
@@ -214,15 +302,19 @@ def _given_columns(data: Mapping[str, Sequence[float]], indices: list[str]) -> d
     return values
 
 
-def read_measurements(lattice: Lattice, data: Data) -> Measurements:
+def read_measurements(
+    lattice: Lattice, data: Data, columns: Columns | None = None, cell: np.ndarray | None = None
+) -> Measurements:
     """Points from a file or from columns. See docs/magnons.md for the forms that a file may take."""
-    indices = ["hkl"[axis] for axis in np.flatnonzero(written_axes(lattice).any(axis=0))]
     if isinstance(data, Mapping):
-        values, unit = _given_columns(data, indices), ""
+        if columns is not None:
+            raise InputError("`columns` is for a file; the keys of a dict already name its columns")
+        values, unit, own = _Points(_given_columns(data, _indices(lattice, cell)))
     elif isinstance(data, str | os.PathLike):
+        choice = read_choice(columns)
         content = plain(read_text(Path(data).expanduser(), "data file", 1 << 24).content)
         try:
-            values, unit = _read_table(content, indices)
+            values, unit, own = _read_table(content, choice, lattice, cell)
         except InputError as error:
             raise InputError(f"{data}: {error}") from error
     else:
@@ -232,7 +324,15 @@ def read_measurements(lattice: Lattice, data: Data) -> Measurements:
         raise InputError(f"there are {len(energies):,} points; the limit is {MAX_POINTS:,}")
     if branches is not None and ((branches % 1 != 0) | (branches < 0) | (branches > 1e3)).any():
         raise InputError("a branch is a whole number, counted from 0 in the order of rising energy")
-    hkl = np.stack([values.get(index, 0 * energies) for index in "hkl"], axis=1)
+    if values.keys() & set(CARTESIAN):
+        k = np.stack([values.get(name, 0 * energies) for name in CARTESIAN[: lattice.coordinates]], axis=1)
+    else:
+        k = from_rlu(lattice, np.stack([values.get(name, 0 * energies) for name in RLU], axis=1), cell)
+        if cell is None and not own and hexagonal_angle(lattice) == 60:
+            log.warning(
+                "(h, k) are read in the model's cell, whose vectors enclose 60°, so that K is (2/3, 1/3). Measurements "
+                "usually come in the cell of 120°, where K is (1/3, 1/3): then give --cell 120, and else --cell 60"
+            )
     return Measurements(
-        from_rlu(lattice, hkl), energies, values.get("error"), None if branches is None else branches.astype(int), unit
+        k, energies, values.get("error"), None if branches is None else branches.astype(int), unit, cell
     )

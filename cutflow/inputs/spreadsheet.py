@@ -12,6 +12,9 @@ _COMMENT = "#%!"
 _BLANK = {"", "-", "--", "—", "nan", "na", "n/a", "#n/a", "n.a.", "none", "null", "?"}
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?"
+#: Also with a decimal comma, as a fraction, or with its error.
+_LIKE_A_NUMBER = r"[+-]?(\d+(\.\d*|,\d+)?|[.,]\d+)(e[+-]?\d+|/\d+)?(\(\d+\)|\s*(±|\+/?-)\s*[\d.,]*\d)?"
+_SEARCHED_LINES = 1000
 
 
 class Line(NamedTuple):
@@ -45,18 +48,11 @@ def _comment(text: str) -> bool:
     return text.startswith(tuple(_COMMENT)) and not re.match(r"#(N/A|NV|[A-Z/0]+[!?])\W", text)
 
 
-def find_table(content: str, score: Callable[[list[str]], int]) -> Table | None:
-    """The table under the first line, and with the separator, whose cells `score` takes best for a header."""
-    texts = content.translate(_FULL_WIDTH).split("\n")
-    best, found = 0, None
-    for at, text in enumerate(texts[:1000]):
-        for separator in _SEPARATORS:
-            cells = _cells(text.lstrip(_COMMENT + " "), separator)
-            if (points := score(cells)) > best:
-                best, found = points, (Line(at + 1, cells), separator)
-    if found is None:
-        return None
-    header, separator = found
+def _texts(content: str) -> list[str]:
+    return content.translate(_FULL_WIDTH).split("\n")
+
+
+def _table_below(header: Line, texts: list[str], separator: str) -> Table:
     below = [(number, text) for number, text in enumerate(texts, 1) if number > header.number and not _comment(text)]
     # Columns of numbers that are lined up with blanks often have tabs and spaces mixed.
     if separator == "\t" and any(
@@ -66,6 +62,41 @@ def find_table(content: str, score: Callable[[list[str]], int]) -> Table | None:
         header = Line(header.number, [cell for cell in header.cells if cell])
     lines = [Line(number, _cells(text, separator)) for number, text in below]
     return Table(header, [line for line in lines if any(line.cells)], separator)
+
+
+def find_table(content: str, score: Callable[[list[str]], int]) -> Table | None:
+    """The table under the first line, and with the separator, whose cells `score` takes best for a header."""
+    texts = _texts(content)
+    best, found = 0, None
+    for at, text in enumerate(texts[:_SEARCHED_LINES]):
+        for separator in _SEPARATORS:
+            cells = _cells(text.lstrip(_COMMENT + " "), separator)
+            if (points := score(cells)) > best:
+                best, found = points, (Line(at + 1, cells), separator)
+    return None if found is None else _table_below(found[0], texts, found[1])
+
+
+def _count_numbers(cells: list[str]) -> int:
+    return sum(bool(re.fullmatch(_LIKE_A_NUMBER, cell.lower())) for cell in cells)
+
+
+def find_numbers(content: str) -> Table | None:
+    """The table that starts at the first line of numbers, whatever stands above it.
+
+    A line of text with as many cells, just above, is its header. Otherwise the columns are called c1, c2, …
+    """
+    texts = _texts(content)
+    rows = [(number, text) for number, text in enumerate(texts[:_SEARCHED_LINES], 1) if not _comment(text)]
+    separator = max(_SEPARATORS, key=lambda mark: sum(_count_numbers(_cells(text, mark)) for _, text in rows))
+    for number, text in rows:
+        cells = _cells(text, separator)
+        if _count_numbers(cells) < max(2, sum(not blank(cell) for cell in cells) / 2):
+            continue
+        above = _cells(texts[number - 2].lstrip(_COMMENT + " "), separator) if number > 1 else []
+        if len(above) != len(cells) or _count_numbers(above):
+            above = [f"c{place}" for place in range(1, len(cells) + 1)]
+        return _table_below(Line(number - 1, above), texts, separator)
+    return None
 
 
 def blank(cell: str) -> bool:
