@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from cutflow.api.magnons import Magnons
     from cutflow.export.finite import FiniteHamiltonian
     from cutflow.export.sectors import SectorOperator
-    from cutflow.inputs.magnetic import State
+    from cutflow.inputs.magnetic import ExperimentCell, State
     from cutflow.lattice.box import Ends, Size
 
 
@@ -138,18 +138,29 @@ class EffectiveHamiltonian(SolvedPoint):
         return solved_with(self).dispersions([self.wu], depth, k)[0]
 
     def magnons(
-        self, state: "State" = "neel", *, factor: float = 1.0, correction: bool = False, units: Units = "U"
+        self,
+        state: "State" = "neel",
+        *,
+        factor: float = 1.0,
+        correction: bool = False,
+        units: Units = "U",
+        cell: "ExperimentCell | None" = None,
     ) -> "Magnons":
-        """The spin waves of the whole spin model. Raises `CutflowError` if the state is not stationary.
+        """The spin waves of the whole spin model.
+
+        In an anisotropic model the state first relaxes to the classical minimum nearby. In an isotropic one, a state
+        that is not stationary raises `CutflowError`.
 
         Args:
             state: "neel", "120", "ferro", an ordering vector in r.l.u., a TOML file, or a dict of `cell` and `spins`.
             factor: a constant on the energies of linear theory, such as 1.18.
             correction: add the first correction in 1/S instead, for a collinear state.
+            cell: the experiment's cell, which r.l.u. then refer to: 120 for the usual hexagonal one, or its vectors
+                in multiples of the model's, such as [[1, 1], [-1, 1]].
         """
         from cutflow.api.magnons import magnons_of
 
-        return magnons_of(self, state, factor, correction, units)
+        return magnons_of(self, state, factor, correction, units, cell)
 
     def _bulk(self, sector: str, cutoff: float, units: Units) -> "SectorOperator":
         from cutflow.export.sectors import make_bulk

@@ -34,6 +34,7 @@ class QuadraticForm:
         self.links, self.spins = links, int(links.first.max()) + 1
         #: Each term together with its copy on the reverse link.
         self.symmetric = quadratic + quadratic[links.reverse].transpose(0, 2, 1)
+        # The term x^d_first x^e_second stands in the row of (x^d_first)† and the column of x^e_second.
         link, d, e = np.indices(quadratic.shape).reshape(3, -1)
         rows, columns = (1 - d) * self.spins + links.first[link], e * self.spins + links.second[link]
         self._places = rows * 2 * self.spins + columns
@@ -65,9 +66,11 @@ class QuadraticForm:
         n, zero = self.spins, ROUNDING * self.size
         if self.conserving:
             energies, vectors = np.linalg.eigh(matrices[:, :n, :n])
-            return Modes(energies * (np.abs(energies) > zero) + 0.0, np.concatenate([vectors, 0 * vectors], axis=1))
+            energies[np.abs(energies) <= zero] = 0.0
+            return Modes(energies, np.concatenate([vectors, np.zeros_like(vectors)], axis=1))
         stiffness, axes = np.linalg.eigh(matrices)
         stiffness[np.abs(stiffness) <= zero] = 0.0
+        # `adjoint` is K†, and `lifted` is σK† with σ = diag(1, −1). The energies are the eigenvalues of KσK†.
         adjoint = axes * np.sqrt(np.abs(stiffness))[:, None]
         lifted = np.repeat([1.0, -1.0], n)[:, None] * adjoint
         commutators = adjoint.conj().transpose(0, 2, 1) @ lifted
@@ -99,16 +102,16 @@ class QuadraticForm:
         found = sorted(found, key=lambda mode: mode[0]) + [(np.nan, np.zeros(2 * n))] * lost
         return Modes(np.array([energy for energy, _ in found]), np.array([vector for _, vector in found]).T)
 
-    def means(self, mesh: np.ndarray) -> np.ndarray:
-        """⟨x^d_first x^e_second⟩ on each link in the magnons' vacuum, from an even mesh of momenta."""
+    def means(self, mesh: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """⟨x^d_first x^e_second⟩ on each link in the magnons' vacuum, from momenta whose `weights` add up to 1."""
         total = np.zeros((len(self.links.first), 4), complex)
-        for k in self.batches(mesh):
+        for k, weight in zip(self.batches(mesh), self.batches(weights), strict=True):
             vectors = self.modes(k).vectors
             # ⟨Ψ Ψ†⟩ = Σ_n ψ_n ψ_n†. With a and a† exchanged, it holds a term's mean where M holds the term.
             density = np.roll(vectors @ vectors.conj().transpose(0, 2, 1), self.spins, axis=(1, 2))
-            phases = np.exp(-1j * np.pi * k @ self.links.step.T)
+            phases = weight[:, None] * np.exp(-1j * np.pi * k @ self.links.step.T)
             total += np.einsum("kl,klp->lp", phases, density.reshape(len(k), -1)[:, self._places.reshape(-1, 4)])
-        return total.reshape(-1, 2, 2) / len(mesh)
+        return total.reshape(-1, 2, 2)
 
 
 def degenerate_groups(energies: np.ndarray, size: float) -> list[np.ndarray]:

@@ -4,6 +4,7 @@ In the frame of its direction a spin ½ is Sᶻ = ½ − a†a and S⁺ = a − 
 Below, x⁰ stands for a and x¹ for a†.
 """
 
+import copy
 from collections.abc import Iterator
 from functools import cache, cached_property
 from itertools import combinations
@@ -12,12 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.spinwaves.classical_state import ClassicalState
-from cutflow.spinwaves.spin_tensors import Products
+from cutflow.spinwaves.spin_tensors import PAULI, Products
 
 #: What one site can contribute to a monomial: 1, a, a†, a†a, a†aa and a†a†a.
 _LETTERS = ((), (0,), (1,), (1, 0), (1, 0, 0), (1, 1, 0))
-#: σᶻ, σ⁺ and σ⁻ by Sˣ, Sʸ and Sᶻ.
-_PAULI = np.array([[0, 0, 2], [1, 1j, 0], [1, -1j, 0]])
 
 
 class _Monomials(NamedTuple):
@@ -89,6 +88,12 @@ class _Placed(NamedTuple):
     spins: np.ndarray
 
 
+def _letters(state: ClassicalState) -> np.ndarray:
+    """An array (spins of the cell, `_LETTERS`, 3): the amount of each letter in σᶻ, σ⁺ and σ⁻."""
+    n, lowering, raising = state.directions, state.transverse[:, 0], state.transverse[:, 1]
+    return np.stack([n / 2, lowering, raising, -n, -lowering / 2, -raising / 2], axis=1) @ PAULI.T
+
+
 class Expansion:
     """The linear map from an operator's coefficients to its boson terms. It is set up once for any number of them."""
 
@@ -100,16 +105,21 @@ class Expansion:
             for batch in products
             for sites in (batch.sites + np.append(shift, 0) for shift in cell.cells)
         ]
-        n, lowering, raising = state.directions, state.transverse[:, 0], state.transverse[:, 1]
-        #: For each spin of the cell, the amount of each letter in σᶻ, σ⁺ and σ⁻.
-        self._letters = np.stack([n / 2, lowering, raising, -n, -lowering / 2, -raising / 2], axis=1) @ _PAULI.T
+        self._letters = _letters(state)
+
+    def about(self, state: ClassicalState) -> "Expansion":
+        """The expansion about other directions in the same magnetic cell. It shares the links."""
+        _ = self.links
+        other = copy.copy(self)
+        other.state, other._letters = state, _letters(state)
+        return other
 
     @cached_property
     def _linked(self) -> tuple[Links, list[np.ndarray]]:
         """The links, and for each placed batch the link from site i to site j of each support."""
         cell = self.state.cell
         home = np.array(cell.sites)
-        # A link is named by its first spin and its end; the name is packed into one number.
+        # A link is named by its first spin and its end. The name is their place in an array of the shape `box`.
         reach = 2 * max([1, *(int(np.abs(placed.sites).max()) for placed in self._placed)]) + 2 * int(home.max()) + 1
         box = (len(home), *[2 * reach + 1] * home.shape[1])
 
@@ -160,21 +170,25 @@ class Expansion:
             quadratic += _summed(_entries(link, sites, kinds), values[:, chosen], len(quadratic))
         return Harmonic(energy, linear.reshape(-1, 2), quadratic.reshape(-1, 2, 2))
 
-    def mean_field(self, coefficients: np.ndarray, means: np.ndarray) -> tuple[np.ndarray, float]:
+    def mean_field(self, coefficients: np.ndarray, means: np.ndarray) -> np.ndarray:
         """The quartic terms with one pair of bosons replaced by its mean, in each of the six ways.
 
-        `means` and the result are laid out like `Harmonic.quadratic`. The second result is the largest cubic term.
+        `means` and the result are laid out like `Harmonic.quadratic`.
         """
-        quadratic, cubic = np.zeros(means.size, complex), 0.0
+        quadratic = np.zeros(means.size, complex)
         for link, values in zip(self._linked[1], self._expanded(coefficients, 4), strict=True):
-            size = link.shape[1]
-            cubic = max(cubic, float(np.abs(values[:, _of_degree(size, 4, 3)[0]]).max()))
-            chosen, sites, kinds = _of_degree(size, 4, 4)
+            chosen, sites, kinds = _of_degree(link.shape[1], 4, 4)
             for pair in map(list, combinations(range(4), 2)):
                 rest = [factor for factor in range(4) if factor not in pair]
                 contracted = values[:, chosen] * means.ravel()[_entries(link, sites[:, pair], kinds[:, pair])]
                 quadratic += _summed(_entries(link, sites[:, rest], kinds[:, rest]), contracted, means.size)
-        return quadratic.reshape(means.shape), cubic
+        return quadratic.reshape(means.shape)
+
+    def largest_cubic(self, coefficients: np.ndarray) -> float:
+        """The size of the largest term with three bosons, on any one support."""
+        pairs = zip(self._placed, self._expanded(coefficients, 3), strict=True)
+        cubic = (values[:, _of_degree(placed.spins.shape[1], 3, 3)[0]] for placed, values in pairs)
+        return max((float(np.abs(values).max()) for values in cubic), default=0.0)
 
     def one_boson(self, origin: np.ndarray, k: np.ndarray) -> np.ndarray:
         """For an operator O_i with the one coefficient 1, written for a site i at `origin`: its linear terms.

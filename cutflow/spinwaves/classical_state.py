@@ -1,12 +1,14 @@
 """A commensurate classical state: a magnetic cell, and a direction for each of its spins."""
 
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from cutflow.errors import InputError
+from cutflow.lattice.box import PERIODIC, Box
 from cutflow.lattice.lattice import Lattice, Site
 from cutflow.lattice.reciprocal import reciprocal_vectors
 
@@ -24,43 +26,42 @@ class MagneticCell:
     def __post_init__(self) -> None:
         if not self.count:
             raise InputError("the vectors of the magnetic cell must be independent")
-        if (spins := self.count * len(self.lattice.sites)) > MAX_SPINS:
-            raise InputError(f"the magnetic cell has {spins} spins; the limit is {MAX_SPINS}")
+        if self._box.site_count > MAX_SPINS:
+            raise InputError(f"the magnetic cell has {self._box.site_count} spins; the limit is {MAX_SPINS}")
 
     @cached_property
+    def _box(self) -> Box:
+        return Box(self.lattice, tuple(map(tuple, self.vectors.tolist())), (PERIODIC,) * self.lattice.dimension)
+
+    @property
     def count(self) -> int:
-        """The crystal cells in it."""
-        return abs(round(np.linalg.det(self.vectors)))
+        """The number of crystal cells in it."""
+        return self._box.count
 
-    @cached_property
-    def _adjugate(self) -> np.ndarray:
-        return np.rint(self.count * np.linalg.inv(self.vectors)).astype(np.int64)
-
-    def _label(self, cells: np.ndarray) -> np.ndarray:
-        """A number that two crystal cells share if a vector of the magnetic lattice joins them."""
-        dimension = self.lattice.dimension
-        return (cells[..., :dimension] @ self._adjugate % self.count) @ self.count ** np.arange(dimension)
+    def index(self, sites: np.ndarray) -> np.ndarray:
+        """Which of `self.sites` each site is a copy of. A site runs along the last axis."""
+        return self._order[self._box.fold(sites)[0]]
 
     @cached_property
     def cells(self) -> np.ndarray:
-        """One of each kind of crystal cell, near the origin, in the order of their labels."""
+        """One copy of each of its crystal cells: the first that is reached from the origin in positive steps."""
         lattice, found = self.lattice, {}
-        waiting = [np.zeros(lattice.coordinates, np.int64)]
-        for cell in waiting:
-            if (label := int(self._label(cell))) not in found:
-                found[label] = cell
-                waiting += list(cell + np.eye(lattice.coordinates, dtype=np.int64)[: lattice.dimension])
-        return np.array([found[label] for label in sorted(found)])
+        waiting = [np.array(lattice.origin())]
+        for site in waiting:
+            if (number := int(self._box.fold(site)[0])) not in found:
+                found[number] = site[:-1]
+                waiting += list(site + np.eye(lattice.dimension, len(site), dtype=np.int64))
+        return np.array(list(found.values()))
 
     @cached_property
     def sites(self) -> list[Site]:
         """The spins of the magnetic cell."""
         return [(*cell, b) for cell in self.cells.tolist() for b in range(len(self.lattice.sites))]
 
-    def index(self, sites: np.ndarray) -> np.ndarray:
-        """Which of `self.sites` each site is a copy of. A site runs along the last axis."""
-        cell = np.searchsorted(self._label(self.cells), self._label(sites[..., :-1]))
-        return cell * len(self.lattice.sites) + sites[..., -1]
+    @cached_property
+    def _order(self) -> np.ndarray:
+        """For each site of the box, its place in `sites`."""
+        return np.argsort(self._box.fold(np.array(self.sites))[0])
 
     def positions(self, sites: np.ndarray) -> np.ndarray:
         return sites[..., :-1] @ self.lattice.frame + np.array(self.lattice.sites)[sites[..., -1]]
@@ -95,13 +96,26 @@ def cell_of(lattice: Lattice, numerators: np.ndarray, denominator: int) -> Magne
     return MagneticCell(lattice, np.array(chosen))
 
 
+class Freedom(Enum):
+    """How far the spins of a state may move before its spin waves are calculated."""
+
+    #: Just enough to undo the rounding of typed directions. This is the rule in an isotropic model.
+    ROUNDING = auto()
+    #: Down to the nearest minimum of the classical energy, unless the state is stationary as it is.
+    CANTING = auto()
+    #: The same, and the state as a whole also turns away from a maximum or saddle point.
+    ORIENTATION = auto()
+
+
 @dataclass(frozen=True, eq=False)
 class ClassicalState:
-    """`directions` holds a unit vector for each of `cell.sites`."""
+    """`directions` holds a unit vector for each of `cell.sites`, and `uncanted` the same before they relaxed."""
 
     name: str
     cell: MagneticCell
     directions: np.ndarray
+    freedom: Freedom = Freedom.ROUNDING
+    uncanted: np.ndarray | None = None
 
     @cached_property
     def transverse(self) -> np.ndarray:
@@ -121,9 +135,20 @@ class ClassicalState:
         return bool(np.abs(np.cross(self.directions, self.directions[0])).max() < _PARALLEL)
 
     @property
-    def saturated(self) -> bool:
-        """Whether it is the ferromagnet along z, an exact eigenstate of every model."""
-        return bool(abs(self.directions[:, 2].mean()) > 1 - _PARALLEL**1.5)
+    def polarised(self) -> bool:
+        """Whether all spins point the same way."""
+        return bool(np.ptp(self.directions, axis=0).max() < _PARALLEL)
+
+    @property
+    def canting(self) -> float:
+        """The largest angle, in degrees, between a spin and the uncanted state, which is first turned to fit best."""
+        if self.uncanted is None:
+            return 0.0
+        # Kabsch's rotation. The sign of the last axis keeps it from being a reflection.
+        left, _, right = np.linalg.svd(self.uncanted.T @ self.directions)
+        fitted = self.uncanted @ (left * [1, 1, np.linalg.det(left @ right)]) @ right
+        chord = np.linalg.norm(self.directions - fitted, axis=1).max()
+        return float(np.degrees(2 * np.arcsin(min(chord / 2, 1.0)))) if chord > _PARALLEL else 0.0
 
     @property
     def axis(self) -> np.ndarray:
@@ -131,7 +156,13 @@ class ClassicalState:
         _, axes = np.linalg.eigh(self.directions.T @ self.directions)
         return axes[:, -1 if self.collinear else 0]
 
-    def displaced(self, amplitudes: np.ndarray) -> "ClassicalState":
-        """The state in which the bosons a have these small mean values."""
-        directions = self.directions + 4 * (self.transverse[:, 0] * amplitudes[:, None]).real
+    def moved(self, directions: np.ndarray) -> "ClassicalState":
+        """The state with its spins along these vectors."""
         return replace(self, directions=directions / np.linalg.norm(directions, axis=1, keepdims=True))
+
+
+def rotation(vector: np.ndarray) -> np.ndarray:
+    """The matrix that turns about a vector by its length, in radians."""
+    angle, generator = float(np.linalg.norm(vector)), np.cross(np.eye(3), vector)
+    sine, versine = np.sinc(angle / np.pi), np.sinc(angle / 2 / np.pi) ** 2 / 2
+    return np.eye(3) + sine * generator + versine * generator @ generator

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from itertools import groupby, product
 
@@ -10,15 +11,37 @@ import numpy as np
 from cutflow.errors import InputError
 from cutflow.lattice.lattice import Shape, offset
 from cutflow.model.hubbard import Model
-from cutflow.spinwaves.classical_state import MAX_SPINS, ClassicalState, MagneticCell, cell_of
+from cutflow.model.kinds import components
+from cutflow.spinwaves.classical_state import MAX_SPINS, ClassicalState, Freedom, MagneticCell, cell_of, rotation
 
 NAMES = ("neel", "120", "ferro")
-_X, _Z = np.eye(3)[[0, 2]]
+#: The symbols of the field's components.
+FIELDS = tuple(kind.symbol for kind in components("field"))
+_Z = np.eye(3)[2]
+#: Rotations that take z to z, x, y, and to a direction without any symmetry. The relaxation starts from each.
+_TURNS = [np.eye(3), np.eye(3)[[2, 0, 1]], np.eye(3)[[1, 2, 0]], rotation(np.array([-0.6, 0.8, 0.3]))]
+
+
+def has_field(model: Model) -> bool:
+    return bool(model.kinds & set(FIELDS))
+
+
+def as_given(model: Model, state: ClassicalState) -> list[ClassicalState]:
+    """A state whose orientation is the user's. In an anisotropic model it may cant."""
+    return [state if model.spin_symmetric else replace(state, freedom=Freedom.CANTING)]
+
+
+def _in_any_orientation(model: Model, *states: ClassicalState) -> list[ClassicalState]:
+    """The states, and in an anisotropic model turned copies, which are free to turn further."""
+    if model.spin_symmetric:
+        return list(states)
+    turned = (state.moved(state.directions @ turn.T) for turn in _TURNS for state in states)
+    return [replace(state, freedom=Freedom.ORIENTATION) for state in turned]
 
 
 def _strongest_first(model: Model) -> list[list[Shape]]:
-    """The bonds, in groups of equal |t↑|² + |t↓|²."""
-    strength = {bond: float(f"{math.hypot(*map(abs, pair)):.4g}") for bond, pair in model.hoppings.items()}
+    """The bonds, in groups of equal Σ |t_σσ′|²."""
+    strength = {bond: float(f"{np.linalg.norm(matrix):.4g}") for bond, matrix in model.hopping_matrices.items()}
     bonds = sorted(strength, key=strength.__getitem__, reverse=True)
     return [list(group) for _, group in groupby(bonds, strength.__getitem__)]
 
@@ -69,19 +92,27 @@ def _planar(angles: np.ndarray) -> np.ndarray:
 
 
 def _collinear(model: Model, name: str, cell: MagneticCell, signs: np.ndarray) -> list[ClassicalState]:
-    axes = [_Z] if model.spin_symmetric else [_Z, _X]
-    return [ClassicalState(name, cell, np.outer(signs, axis) + 0.0) for axis in axes]
+    return _in_any_orientation(model, ClassicalState(name, cell, np.outer(signs, _Z) + 0.0))
+
+
+def _ferromagnet(model: Model) -> list[ClassicalState]:
+    """If the model conserves S^z it is the exact eigenstate along z, or along −z if the field points there."""
+    lattice = model.lattice
+    cell, up = MagneticCell(lattice, np.eye(lattice.dimension, dtype=np.int64)), np.ones(len(lattice.sites))
+    if not model.conserves_sz:
+        return _collinear(model, "ferromagnet", cell, up)
+    signs = -up if sum(model.site_values("hz")) < 0 else up
+    return as_given(model, ClassicalState("ferromagnet", cell, np.outer(signs, _Z) + 0.0))
 
 
 def named_states(model: Model, name: str) -> list[ClassicalState]:
-    """The forms of a named state, of which the one of lowest energy is meant.
+    """The forms of a named state, of which the one that relaxes to the lowest energy is meant.
 
-    They are the Néel state along z or x, and the 120° state in the xy plane with either sense of rotation.
+    The first has the Néel state along z, or the 120° state in the xy plane. The latter has two senses of rotation.
     """
     lattice = model.lattice
     if name == "ferro":
-        cell = MagneticCell(lattice, np.eye(lattice.dimension, dtype=np.int64))
-        return [ClassicalState("ferromagnet", cell, np.tile(_Z, (len(lattice.sites), 1)))]
+        return _ferromagnet(model)
     found = _colouring(model, 2 if name == "neel" else 3)
     if found is None:
         missing, other = ("two", "120") if name == "neel" else ("three", "ferro")
@@ -92,11 +123,15 @@ def named_states(model: Model, name: str) -> list[ClassicalState]:
     cell, colours = found
     if name == "neel":
         return _collinear(model, "Néel state", cell, 1 - 2 * colours)
-    return [ClassicalState("120° state", cell, _planar(sense * 2 * np.pi / 3 * colours)) for sense in (1, -1)]
+    senses = (ClassicalState("120° state", cell, _planar(sense * 2 * np.pi / 3 * colours)) for sense in (1, -1))
+    return _in_any_orientation(model, *senses)
 
 
 def spiral_states(model: Model, ordering: Sequence[Fraction]) -> list[ClassicalState]:
-    """S(r) = (cos Q·r, sin Q·r, 0) for Q in reciprocal lattice units; if that is collinear, also along z."""
+    """S(r) = (cos Q·r, sin Q·r, 0) for Q in reciprocal lattice units; along z if that is collinear.
+
+    The plane of a spiral stays as it is unless spin flips or a field prefer another.
+    """
     lattice = model.lattice
     name = f"state of ordering vector ({', '.join(map(str, ordering))})"
     denominator = math.lcm(*(part.denominator for part in ordering))
@@ -107,4 +142,7 @@ def spiral_states(model: Model, ordering: Sequence[Fraction]) -> list[ClassicalS
     fractional = (positions - positions[0]) @ np.linalg.inv(lattice.frame)
     angles = 2 * np.pi * fractional[:, : lattice.dimension] @ np.array(ordering, float)
     state = ClassicalState(name, cell, _planar(angles))
-    return _collinear(model, name, cell, np.sign(np.cos(angles))) if state.collinear else [state]
+    if state.collinear:
+        return _collinear(model, name, cell, np.sign(np.cos(angles)))
+    keeps_its_plane = model.conserves_sz and not has_field(model)
+    return as_given(model, state) if keeps_its_plane else _in_any_orientation(model, state)

@@ -3,21 +3,19 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from cutflow.errors import CutflowError, InputError, real
-from cutflow.lattice.reciprocal import reciprocal_vectors
+from cutflow.lattice.reciprocal import written
 from cutflow.spinwaves.bogoliubov import QuadraticForm, degenerate_groups
 from cutflow.spinwaves.bosons import Expansion
 from cutflow.spinwaves.classical_state import ClassicalState
 from cutflow.spinwaves.spin_tensors import Products
 from cutflow.spinwaves.stability import softest_momentum
+from cutflow.spinwaves.zero_point import quartic_correction
 
-#: Midpoints along a reciprocal vector for the zero-point means, by dimension. The correction errs by about 1e-5.
-_MESH = {1: 1024, 2: 48, 3: 16}
 _NEGLIGIBLE = 1e-9
 
 
@@ -36,12 +34,15 @@ class Theory:
 
     def check(self, state: ClassicalState) -> None:
         if self.correction and not state.collinear:
-            raise InputError(f"the correction in 1/S is for collinear states, and the {state.name} is none")
+            cause = f"is canted by {state.canting:.3g}°" if state.canting else "is none"
+            raise InputError(
+                f"the correction in 1/S is for collinear states, and the {state.name} {cause}; use a constant factor"
+            )
 
     def __str__(self) -> str:
         if self.correction:
             return "spin waves with the first correction in 1/S"
-        return "linear spin waves" + f" times {self.factor:g}" * (self.factor != 1)
+        return "linear spin waves" if self.factor == 1 else f"linear spin waves times {self.factor:g}"
 
 
 class SpinOperator(NamedTuple):
@@ -57,7 +58,7 @@ class Spectrum:
     def __init__(self, expansion: Expansion, coefficients: np.ndarray, theory: Theory) -> None:
         self.expansion, self.state, self.theory = expansion, expansion.state, theory
         theory.check(self.state)
-        self._coefficients = coefficients
+        self.coefficients = coefficients
         self.form = QuadraticForm(expansion.links, expansion.harmonic(coefficients).quadratic)
 
     @cached_property
@@ -65,8 +66,39 @@ class Spectrum:
         """The momentum at which the state is least stable; None if it is a local minimum of the classical energy."""
         return softest_momentum(self.form, self.state.cell)
 
+    @cached_property
+    def _has_cubic_terms(self) -> bool:
+        return self.expansion.largest_cubic(self.coefficients) > _NEGLIGIBLE * self.form.size
+
+    @property
+    def exact(self) -> bool:
+        """Whether the state is a ferromagnet that conserves its magnons. It and they are then exact eigenstates."""
+        return self.state.polarised and self.form.conserving and not self._has_cubic_terms
+
+    @property
+    def failed(self) -> bool:
+        """An unstable state is no result, unless its magnons are exact."""
+        return self.instability is not None and not self.exact
+
+    def instability_message(self) -> str | None:
+        """What to tell of a state that is not stable."""
+        if (k := self.instability) is None:
+            return None
+        energy = "imaginary" if np.isnan(self.form.modes(k[None]).energies).any() else "negative"
+        text = f"the {self.state.name} is not stable: at k = {written(k)} π a magnon's energy is {energy}"
+        if self.exact:
+            return f"{text}. It is an eigenstate all the same, and these are its exact excitations"
+        if self.theory.correction and not self.form.conserving:
+            return f"{text}. It has no correction in 1/S, so no energy is given"
+        return f"{text}. It is not the ground state, and no energy is given where one is not real"
+
     def energies(self, k: np.ndarray) -> np.ndarray:
         """An array (momenta, branches), each row rising. An energy that is not real is NaN."""
+        if self.theory.correction and self._has_cubic_terms:
+            raise CutflowError(
+                f"the {self.state.name} of this model has terms with three magnons, whose part of the correction "
+                "in 1/S is not calculated; use linear theory, or a constant factor"
+            )
         # Without anomalous terms the state has no zero-point motion, and there is nothing to correct.
         if self.theory.correction and not self.form.conserving:
             return np.concatenate([self._corrected(part) for part in self.form.batches(k)])
@@ -77,16 +109,7 @@ class Spectrum:
         """δM: the quartic terms in the mean field of the zero-point motion, which an unstable state does not have."""
         if self.instability is not None:
             return None
-        lattice = self.state.cell.lattice
-        axis = (np.arange(_MESH[lattice.dimension]) + 0.5) / _MESH[lattice.dimension]
-        mesh = np.array(list(product(axis, repeat=lattice.dimension))) @ reciprocal_vectors(lattice)
-        quadratic, cubic = self.expansion.mean_field(self._coefficients, self.form.means(mesh))
-        if cubic > _NEGLIGIBLE * self.form.size:
-            raise CutflowError(
-                f"the {self.state.name} of this model has terms with three magnons, whose part of the correction "
-                "in 1/S is not calculated; use linear theory, or a constant factor"
-            )
-        return QuadraticForm(self.form.links, quadratic)
+        return QuadraticForm(self.form.links, quartic_correction(self.expansion, self.coefficients, self.form))
 
     def _corrected(self, k: np.ndarray) -> np.ndarray:
         """ω + ψ† δM ψ, diagonalised among degenerate modes.
@@ -109,7 +132,7 @@ class Spectrum:
         return np.sort(energies, axis=1)
 
     def intensities(self, k: np.ndarray, spins: Iterable[SpinOperator]) -> np.ndarray:
-        """Σ_α |⟨n, k| Σ_i exp(iπ k·r_i) S^α_i |0⟩|² a site, in linear theory, laid out like `energies`.
+        """Σ_α |⟨n, k| Σ_i exp(iπ k·r_i) S^α_i |0⟩|² per site, in linear theory, laid out like `energies`.
 
         `spins` has an operator for each site of the crystal's cell. Degenerate branches share their sum equally. A
         mode without a vector, as at a Bragg point, has NaN.

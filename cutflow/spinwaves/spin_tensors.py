@@ -14,6 +14,8 @@ from cutflow.lattice.lattice import Site
 
 #: Entries of the dense tensors that are worked on at once.
 _BATCH = 1 << 19
+#: σᶻ, σ⁺ and σ⁻ by Sˣ, Sʸ and Sᶻ.
+PAULI = np.array([[0, 0, 2], [1, 1j, 0], [1, -1j, 0]])
 
 
 class Products(NamedTuple):
@@ -47,7 +49,8 @@ def _projected(strings: _Strings, doping: float) -> Iterator[_Strings]:
     """The strings at half filling, each on those of its sites that hold a spin. Constants are left out."""
     sites, ops, weights, columns = strings
     weights = weights * _half_filled_values(doping)[ops].prod(axis=1)
-    held = (local.SPIN[ops] @ (1 << np.arange(len(sites)))) * (weights != 0)
+    # Bit i is set if the string has a spin operator on site i.
+    held = np.where(weights != 0, local.SPIN[ops] @ (1 << np.arange(len(sites))), 0)
     for pattern in np.unique(held[held > 0]):
         used, rows = [i for i in range(len(sites)) if pattern >> i & 1], held == pattern
         yield _Strings(tuple(sites[i] for i in used), ops[rows][:, used], weights[rows], columns[rows])
@@ -90,3 +93,15 @@ def products_of_blocks(blocks: Iterable[Block], doping: float = 0.0) -> list[Pro
     """A sum of blocks, with one column, whose coefficient is 1."""
     strings = (_Strings(*block, np.zeros(len(block.values), np.int64)) for block in blocks)
     return _gathered(strings, doping, 1)
+
+
+def cartesian_tensors(
+    products: list[Products], coefficients: np.ndarray, spins: int
+) -> Iterator[tuple[tuple[Site, ...], np.ndarray]]:
+    """The terms of a Hermitian operator on one or two `spins`: their sites, and the vector or matrix between the S."""
+    to_cartesian = PAULI if spins == 1 else np.kron(PAULI, PAULI)
+    for batch in products:
+        if batch.sites.shape[1] == spins:
+            tensors = ((batch.weights @ coefficients).reshape(len(batch.sites), -1) @ to_cartesian).real
+            for sites, tensor in zip(batch.sites.tolist(), tensors, strict=True):
+                yield tuple(map(tuple, sites)), tensor.reshape((3,) * spins)

@@ -1,77 +1,18 @@
-"""Whether a classical state is stationary, and whether it is a minimum of the energy."""
+"""Whether a stationary state is a minimum of the classical energy, against spin waves of any momentum."""
 
-import logging
 from itertools import product
 
 import numpy as np
 
-from cutflow.errors import CutflowError
-from cutflow.spinwaves.bogoliubov import ROUNDING, QuadraticForm
-from cutflow.spinwaves.bosons import Expansion
-from cutflow.spinwaves.classical_state import ClassicalState, MagneticCell
-from cutflow.spinwaves.spin_tensors import Products
+from cutflow.spinwaves.bogoliubov import QuadraticForm
+from cutflow.spinwaves.classical_state import MagneticCell
 
-log = logging.getLogger("cutflow")
-
-#: Torques and negative eigenvalues below this fraction of the Hamiltonian's size count as none.
+#: Negative eigenvalues below this fraction of the Hamiltonian's size count as none.
 _NEGLIGIBLE = 1e-10
-#: By how many degrees a spin may be turned to undo the rounding of its typed direction.
-_LARGEST_TURN = 1.0
 #: Momenta along a reciprocal vector of the crystal, by dimension. They include the halves, thirds and quarters.
 _MESH = {1: 240, 2: 36, 3: 12}
+#: So many of the mesh's lowest points are refined, and the step is halved so many times.
 _REFINED, _HALVINGS = 6, 9
-
-
-def torques(expansion: Expansion, coefficients: np.ndarray) -> np.ndarray:
-    """The transverse field on each spin, as a fraction of the Hamiltonian's size."""
-    harmonic = expansion.harmonic(coefficients)
-    size = QuadraticForm(expansion.links, harmonic.quadratic).size
-    return np.abs(harmonic.linear[:, 0]) / (size or 1.0)
-
-
-def require_stationary(expansion: Expansion, coefficients: np.ndarray) -> None:
-    torque = torques(expansion, coefficients)
-    if torque.max() > _NEGLIGIBLE:
-        state = expansion.state
-        site = state.cell.lattice.write_site(state.cell.sites[int(torque.argmax())])
-        raise CutflowError(
-            f"the {state.name} is not stationary, so it has no spin waves: the spin on site {list(site)} feels a "
-            f"transverse field of {2 * torque.max():.2g} times the exchange scale, which is a term linear in the "
-            "magnons at k = 0 of the magnetic cell; give a state in which each spin points along its field"
-        )
-
-
-def _newton_step(expansion: Expansion, coefficients: np.ndarray) -> ClassicalState:
-    """M(0) (a, a†) = −(the linear terms), leaving alone the directions that cost next to nothing."""
-    state, harmonic = expansion.state, expansion.harmonic(coefficients)
-    form = QuadraticForm(expansion.links, harmonic.quadratic)
-    stiffness, axes = np.linalg.eigh(form.matrices(np.zeros((1, state.cell.lattice.coordinates)))[0])
-    force = harmonic.linear.T[::-1].ravel()
-    stiff = np.abs(stiffness) > min(10 * np.abs(force).max(), 0.03 * form.size)
-    shift = axes[:, stiff] @ (axes[:, stiff].conj().T @ -force / stiffness[stiff])
-    return state.displaced(shift[: form.spins])
-
-
-def settled(products: list[Products], candidates: list[ClassicalState], coefficients: np.ndarray) -> Expansion:
-    """The expansion about the lowest stationary candidate. Directions that were rounded when typed are mended."""
-    expansions = [Expansion(products, state) for state in candidates]
-    stationary = [each for each in expansions if torques(each, coefficients).max() <= _NEGLIGIBLE] or expansions
-    energies = np.array([each.harmonic(coefficients).energy for each in stationary])
-    given = stationary[np.flatnonzero(energies <= energies.min() + _NEGLIGIBLE * np.abs(energies).max())[0]]
-    moved, turn = given, 0.0
-    for _ in range(20):
-        if torques(moved, coefficients).max() <= ROUNDING / 10:
-            break
-        moved = Expansion(products, _newton_step(moved, coefficients))
-        turn = np.degrees(np.linalg.norm(moved.state.directions - given.state.directions, axis=1).max())
-        if turn > _LARGEST_TURN:
-            break
-    if turn > _LARGEST_TURN or torques(moved, coefficients).max() > _NEGLIGIBLE:
-        require_stationary(given, coefficients)
-        return given
-    if turn > 1e-6:
-        log.info("the spins were turned by up to %.2g° to make the %s stationary", turn, given.state.name)
-    return moved
 
 
 def _mesh(cell: MagneticCell) -> tuple[np.ndarray, np.ndarray]:

@@ -7,9 +7,9 @@ import numpy as np
 from cutflow.algebra import local
 from cutflow.algebra.blocks import Block
 from cutflow.inputs.magnetic import read_state
+from cutflow.spinwaves.relaxation import relaxed_expansion
 from cutflow.spinwaves.spectrum import Spectrum, Theory
 from cutflow.spinwaves.spin_tensors import products_of_blocks
-from cutflow.spinwaves.stability import settled
 
 #: S_i·S_j = σᶻσᶻ/4 + (σ⁺σ⁻ + σ⁻σ⁺)/2.
 _DOT = (((local.SZ, local.SZ), 0.25), ((local.SPLUS, local.SMINUS), 0.5), ((local.SMINUS, local.SPLUS), 0.5))
@@ -32,7 +32,7 @@ def ring(value, i, j, k, m):
 
 
 def spectrum(model, blocks, state="neel", **theory):
-    expansion = settled(products_of_blocks(blocks), read_state(model, state), np.ones(1))
+    expansion = relaxed_expansion(products_of_blocks(blocks), read_state(model, state), np.ones(1))
     return Spectrum(expansion, np.ones(1), Theory(**theory))
 
 

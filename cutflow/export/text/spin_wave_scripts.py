@@ -2,6 +2,9 @@
 
 All three write H = Σ S_i·J S_j with each bond once, so that J > 0 is antiferromagnetic. The crystal of a script is
 the magnetic cell, without symmetry, so that no program adds bonds of its own or turns an exchange matrix.
+
+The programs differ in two signs. Sunny has the magnon Σ exp(+iq·r) S_r at q, as cutflow does, and both SpinWs have it
+at −q. The Zeeman term is +μ_B B·g S in Sunny and pyspinw, and −μ_B B·g S in the spin waves of SpinW for MATLAB.
 """
 
 from collections.abc import Iterable, Sequence
@@ -10,12 +13,22 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.errors import choice
-from cutflow.lattice.reciprocal import to_rlu, written_axes
+from cutflow.lattice.reciprocal import rlu_axes, to_rlu
 from cutflow.spinwaves.classical_state import ClassicalState
 from cutflow.spinwaves.two_spin import Exchange
 
 #: The shortest bond, in Å. Energies do not depend on it, but the programs refuse atoms that lie too close.
 _SPACING = 3.0
+#: In meV per tesla.
+_BOHR_MAGNETON = 0.057883818066
+
+
+class TwoSpinModel(NamedTuple):
+    """H = Σ S_first·J S_second − Σ h·S about a state. `fields` has the h of each spin of its magnetic cell."""
+
+    state: ClassicalState
+    bonds: Sequence[Exchange]
+    fields: np.ndarray
 
 
 class _Bond(NamedTuple):
@@ -28,12 +41,13 @@ class _Bond(NamedTuple):
 
 
 class _Crystal(NamedTuple):
-    """The magnetic cell in three dimensions. `conversion` takes (h, k, l) of the model's cell to this one's."""
+    """The magnetic cell in three dimensions. `conversion` takes the user's (h, k, l) to this one's."""
 
     lengths: np.ndarray
     angles: np.ndarray
     positions: np.ndarray
     directions: np.ndarray
+    fields: np.ndarray
     bonds: list[_Bond]
     longest: float
     conversion: np.ndarray
@@ -44,7 +58,8 @@ def _in_space(rows: np.ndarray) -> np.ndarray:
     return np.pad(rows, ((0, 0), (0, 3 - rows.shape[1])))
 
 
-def _crystal(state: ClassicalState, bonds: Sequence[Exchange], corners: np.ndarray) -> _Crystal:
+def _crystal(model: TwoSpinModel, corners: np.ndarray, rlu_cell: np.ndarray | None) -> _Crystal:
+    state, bonds, fields = model
     cell, lattice = state.cell, state.cell.lattice
     geometry, dimension = lattice.geometry, lattice.dimension
     distances = [float(np.linalg.norm(geometry.position(j) - geometry.position(i))) for i, j, _ in bonds] or [1.0]
@@ -53,13 +68,14 @@ def _crystal(state: ClassicalState, bonds: Sequence[Exchange], corners: np.ndarr
     gap = 2 * max(distances) + 2 * float(np.linalg.norm(np.ptp(geometry.sites, axis=0)))
     vectors = np.concatenate([periods, gap * np.linalg.svd(periods)[2][dimension:]])
     conversion = np.zeros((3, 3))
-    conversion[:dimension] = _in_space(cell.vectors @ written_axes(lattice))
+    conversion[:dimension] = _in_space(cell.vectors @ rlu_axes(lattice, rlu_cell))
     if np.linalg.det(vectors) < 0:
         vectors[2], conversion[2] = -vectors[2], -conversion[2]
 
     def fractional(sites: Iterable[tuple[int, ...]]) -> np.ndarray:
         places = np.array([geometry.position(site) - geometry.position(lattice.origin()) for site in sites])
-        return _in_space(places) @ np.linalg.inv(vectors) + 0.5 * (np.arange(3) >= dimension)
+        middle = np.where(np.arange(3) < dimension, 0.0, 0.5)
+        return _in_space(places) @ np.linalg.inv(vectors) + middle
 
     positions = np.round(fractional(cell.sites), 12) % 1
     placed = []
@@ -71,10 +87,22 @@ def _crystal(state: ClassicalState, bonds: Sequence[Exchange], corners: np.ndarr
     units = vectors / lengths[:, None]
     angles = np.degrees(np.arccos((units[[1, 0, 0]] * units[[2, 2, 1]]).sum(axis=1)))
     scale = _SPACING / min(distances)
-    route = _in_space(to_rlu(lattice, corners))
-    return _Crystal(
-        scale * lengths, angles, positions, state.directions, placed, scale * max(distances), conversion, route
-    )
+    route, longest = _in_space(to_rlu(lattice, corners, rlu_cell)), scale * max(distances)
+    return _Crystal(scale * lengths, angles, positions, state.directions, fields, placed, longest, conversion, route)
+
+
+def _as_applied_field(fields: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+    """One field B, in tesla if the h are in meV, and a symmetric g for each spin, such that h = μ_B g B.
+
+    SpinW has no field by site. Where all h are equal, g is 2.
+    """
+    strongest = fields[np.linalg.norm(fields, axis=1).argmax()]
+    length = np.linalg.norm(strongest)
+    axis, tensors = strongest / length, []
+    for excess in 2 * (fields - strongest) / length:
+        across = np.outer(excess, axis)
+        tensors.append(_rounded(2 * np.eye(3) + across + across.T - (excess @ axis) * np.outer(axis, axis)))
+    return strongest / (2 * _BOHR_MAGNETON), tensors
 
 
 def _numbers(values: Iterable[float], separator: str = ", ") -> str:
@@ -92,6 +120,17 @@ def _semicolons(matrix: np.ndarray) -> str:
 
 def _nested(matrix: np.ndarray) -> str:
     return "[" + ", ".join(f"[{_numbers(row)}]" for row in matrix) + "]"
+
+
+def _spinw_field(fields: np.ndarray) -> list[str]:
+    if not fields.any():
+        return []
+    applied, tensors = _as_applied_field(fields)
+    lines = ["% The field h is muB g B, with B in tesla and h in meV.", f"model.field([{_numbers(applied)}]);"]
+    if np.ptp(tensors, axis=0).any():
+        for n, g in enumerate(tensors, 1):
+            lines += [f"model.addmatrix('label', 'g{n}', 'value', {_semicolons(g)});", f"model.addg('g{n}', {n});"]
+    return lines
 
 
 def _spinw(crystal: _Crystal) -> list[str]:
@@ -123,8 +162,9 @@ def _spinw(crystal: _Crystal) -> list[str]:
         "    model.addcoupling('mat', label, 'bond', double(shell), 'subIdx', sum(model.coupling.idx(1:at) == shell));",
         "end",
         f"model.genmagstr('mode', 'direct', 'k', [0 0 0], 'S', {_semicolons(_rounded(crystal.directions).T)});",
-        "% Where the magnons at q and -q differ, check the sign of SpinW's q against `cutflow magnons`.",
-        f"conversion = {_semicolons(crystal.conversion)};",
+        *_spinw_field(crystal.fields),
+        "% The minus sign: SpinW has at -q the magnon of momentum q, which shows where the two differ.",
+        f"conversion = -{_semicolons(crystal.conversion)};",
         f"corners = {_semicolons(crystal.corners)};",
         "spectrum = model.spinwave([num2cell(corners * conversion', 2)', {100}], 'hermit', false);",
         "sw_plotspec(spectrum, 'mode', 1, 'imag', true);",
@@ -133,6 +173,10 @@ def _spinw(crystal: _Crystal) -> list[str]:
 
 def _pyspinw(crystal: _Crystal) -> list[str]:
     sites = np.concatenate([crystal.positions, _rounded(crystal.directions) / 2], axis=1)
+    field, g_factors = "None", [""] * len(sites)
+    if crystal.fields.any():
+        applied, tensors = _as_applied_field(crystal.fields)
+        field, g_factors = f"np.array([{_numbers(-applied)}], float)", [f"g={_nested(g)}, " for g in tensors]
     return [
         "import numpy as np",
         "from pyspinw import Hamiltonian, Path, Site, Structure, UnitCell",
@@ -140,7 +184,7 @@ def _pyspinw(crystal: _Crystal) -> list[str]:
         "",
         f"cell = UnitCell({_numbers(crystal.lengths)}, {_numbers(crystal.angles)})",
         "sites = [",
-        *(f"    Site({_numbers(site)}, name='spin{n}')," for n, site in enumerate(sites)),
+        *(f"    Site({_numbers(site)}, {g_factors[n]}name='spin{n}')," for n, site in enumerate(sites)),
         "]",
         "exchanges = [",
         *(
@@ -149,12 +193,14 @@ def _pyspinw(crystal: _Crystal) -> list[str]:
         ),
         "]",
         "hamiltonian = Hamiltonian(Structure(sites, cell), exchanges)",
+        "# The field B in tesla, to be passed to each calculation. In meV, h is −μ_B g B.",
+        f"field = {field}",
         "# The minus sign: pyspinw 1.1 has at −q the magnon of momentum q, which shows where the two differ.",
         f"conversion = -np.array({_nested(crystal.conversion)})",
         f"corners = np.array({_nested(crystal.corners)})",
         "",
         "if __name__ == '__main__':",
-        "    hamiltonian.energy_plot(Path(corners @ conversion.T))",
+        "    hamiltonian.energy_plot(Path(corners @ conversion.T), field=field)",
     ]
 
 
@@ -169,6 +215,11 @@ def _sunny(crystal: _Crystal) -> list[str]:
         *(
             f"set_exchange!(sys, Float64{_semicolons(matrix)}, Bond({i + 1}, {j + 1}, [{_numbers(shift)}]))"
             for i, j, shift, matrix in crystal.bonds
+        ),
+        *(
+            f"set_field_at!(sys, [{_numbers(-field / 2)}], (1, 1, 1, {n}))  # μ_B B = −h/g"
+            for n, field in enumerate(crystal.fields, 1)
+            if field.any()
         ),
         *(
             f"set_dipole!(sys, [{_numbers(direction)}], (1, 1, 1, {n}))"
@@ -187,13 +238,18 @@ _TARGETS = {"spinw": ("%", _spinw), "pyspinw": ("#", _pyspinw), "sunny": ("#", _
 TARGETS = tuple(_TARGETS)
 
 
-def script(target: str, state: ClassicalState, bonds: Sequence[Exchange], corners: np.ndarray, about: list[str]) -> str:
+def script(
+    target: str, model: TwoSpinModel, corners: np.ndarray, about: list[str], rlu_cell: np.ndarray | None = None
+) -> str:
     """The script, headed by the lines `about`. It ends with the magnons along the path through `corners`."""
     comment, body = _TARGETS[choice("program", target, TARGETS)]
+    formula = "Σ S_i·J S_j − Σ h·S_i" if model.fields.any() else "Σ S_i·J S_j"
+    whose = "the Hubbard model's" if rlu_cell is None else "the experiment's"
     heading = [
         *about,
-        "H = Σ S_i·J S_j for spins ½, each bond once. It has these spin waves about this state only.",
+        f"H = {formula} for spins ½, each bond once. It has these spin waves about this state only.",
         f"The crystal here is the magnetic cell, scaled to a shortest bond of {_SPACING:g} Å.",
-        "`conversion` takes (h, k, l) of the Hubbard model's cell to this cell's.",
+        "The spins keep the Hubbard model's axes, so turn them into this crystal's before using a polarisation factor.",
+        f"`conversion` takes (h, k, l) of {whose} cell to this cell's.",
     ]
-    return "\n".join([*(f"{comment} {line}" for line in heading), "", *body(_crystal(state, bonds, corners)), ""])
+    return "\n".join([*(f"{comment} {line}" for line in heading), "", *body(_crystal(model, corners, rlu_cell)), ""])
