@@ -1,6 +1,8 @@
 """What the flags and the config, taken together, ask for."""
 
 import copy
+import logging
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -19,6 +21,8 @@ from cutflow.model.hubbard import Model
 from cutflow.pipeline.cache_contents import cached_truncations
 from cutflow.report.rows.results import stated_orders
 from cutflow.truncation.truncation import Truncation
+
+log = logging.getLogger("cutflow")
 
 _PIPELINE_OPTIONS = (
     *("symmetry", "accuracy", "stop", "ell_max", "data_dir", "read_from"),
@@ -58,6 +62,24 @@ def _config(flags: dict[str, Any]) -> Config:
     return replace(config, run=config.run | {"u": config.file_u})
 
 
+def _tell_meaning_of_t(model: Model) -> None:
+    """`--t` is the size of `model.t`. Say so where that is not the size of the parameter t."""
+    named = model.parameters
+    if math.isclose(abs(named.get("t", model.t)), model.t, rel_tol=1e-9):
+        return
+    alike = [
+        name for name, value in named.items() if name[0] == "t" and math.isclose(abs(value), model.t, rel_tol=1e-9)
+    ]
+    which = "the largest hopping" if model.recipe.by_size else "the largest hopping on the shortest bonds"
+    log.warning(
+        "--t sets the size of %s, %s %.6g in the model. The parameter t of --bonds, --scan and --vary is %.6g there",
+        which,
+        f"which is |{alike[0]}| =" if alike else "which is",
+        model.t,
+        named["t"],
+    )
+
+
 class Request:
     """Everything is checked on construction, before any work starts."""
 
@@ -68,6 +90,8 @@ class Request:
         self.values = _merged(self._config.run, flags)
         self.format = choice("format", self.values.get("format", "table"), FORMATS)
         self.t, self.u = self._physical()
+        if "t" in self.values:
+            _tell_meaning_of_t(self.model)
         self._named_unit = choice("units", self.values["units"], UNITS) if "units" in self.values else None
         #: The W/U asked for; None leaves the choice to the command.
         self.grid = self._grid()
