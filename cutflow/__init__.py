@@ -11,7 +11,7 @@ from cutflow.errors import CutflowError, InputError
 from cutflow.messages import give_each_warning_once as _give_each_warning_once
 
 if TYPE_CHECKING:
-    from cutflow.api.fit_result import Fit
+    from cutflow.api.fit import Fit
     from cutflow.api.hamiltonian import EffectiveHamiltonian
     from cutflow.api.magnons import Magnons
     from cutflow.api.observable import EffectiveObservable
@@ -48,7 +48,7 @@ _HOMES = {
     "EffectiveObservable": "api.observable",
     "FiniteHamiltonian": "export.finite",
     "FiniteObservable": "export.finite",
-    "Fit": "api.fit_result",
+    "Fit": "api.fit",
     "Lattice": "lattice.lattice",
     "Magnons": "api.magnons",
     "Model": "model.hubbard",

@@ -34,8 +34,10 @@ from cutflow.truncation.default import default_truncation
 from cutflow.truncation.truncation import MAX_ORDER, Truncation
 
 if TYPE_CHECKING:
-    from cutflow.api.fit_result import Fit
-    from cutflow.inputs.magnetic import State
+    from cutflow.api.fit import Fit
+    from cutflow.fitting.parameters import Names
+    from cutflow.inputs.data_columns import Columns
+    from cutflow.inputs.magnetic import ExperimentCell, State
     from cutflow.inputs.measurements import Data
 
 
@@ -184,24 +186,31 @@ class Pipeline:
         self,
         data: "Data",
         *,
-        vary: Iterable[str] | str = ("t", "u"),
+        vary: "Names" = ("t", "u"),
         t: float,
         u: float,
         state: "State" = "neel",
         factor: float = 1.0,
         correction: bool = False,
+        fix: "Names" = (),
+        columns: "Columns | None" = None,
+        cell: "ExperimentCell | None" = None,
     ) -> "Fit":
         """The parameters whose spin waves fit measured ones best, by least squares.
 
         Args:
             data: the path of a table, or a dict, with the columns h, k (r.l.u.), energy and, if known, error.
             vary: "t", "u" and any of the model's `parameters`. "tp=-100" also gives a start, in the data's unit.
-            t, u: their starting or fixed values, in the data's unit. What is not varied keeps its ratio to t.
-            state, factor, correction: as for `EffectiveHamiltonian.magnons`.
+            t, u: the starting or fixed `Model.t` and U, in the data's unit. What is not varied keeps its ratio to t.
+            state, factor, correction, cell: as for `EffectiveHamiltonian.magnons`. The data are in that `cell`.
+            fix: parameters that stay at a value in the data's unit instead, such as {"hz": 0.58}.
+            columns: what the table's columns hold, such as "h,k,-,energy,error" or {"energy": "Center", "error": 7}.
         """
-        from cutflow.api import fit as fit_stage
+        from cutflow.api.fit import Fit
+        from cutflow.pipeline.fit_stage import read_problem
 
-        return fit_stage.fit(self._job, data, vary, t, u, state, factor, correction)
+        problem = read_problem(self.model, data, vary, t, u, state, factor, correction, fix, columns, cell)
+        return Fit(self._job, problem)
 
     def _converged(self, wu: Grid | None, ut: Grid | None) -> list[float]:
         return [point.wu for point in self.solve(wu=wu, ut=ut) if point.converged]

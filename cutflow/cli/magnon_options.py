@@ -12,6 +12,12 @@ theory = together(
         show_default=True,
         help="neel, 120, ferro, an ordering vector in r.l.u. such as 1/2,0, or a TOML file.",
     ),
+    click.option(
+        "--cell",
+        metavar="120|VECTORS",
+        help="The experiment's cell, which (h, k, l) refer to: 120 or 60 for a hexagonal one, or its vectors in "
+        "multiples of the model's, such as '1,1;-1,1'. [default: the model's]",
+    ),
     click.option("--factor", type=float, metavar="X", default=1.0, help="Multiply the energies, by 1.18 say."),
     click.option("--correction", is_flag=True, help="Add the first correction in 1/S, for a collinear state."),
     click.option("--figure", metavar="FILE", help="Also draw a figure: .png, .pdf or .svg."),
@@ -29,7 +35,17 @@ magnons = together(
 )
 fit = together(
     click.argument("data", metavar="DATA.csv"),
-    click.option("--vary", metavar="NAME[=START]", multiple=True, help="t, u, tp, tpp, V, … Repeatable."),
+    click.option("--vary", metavar="NAME[=START]", multiple=True, help="t, u, tp, tpp, V, K, hz, … Repeatable."),
+    click.option(
+        "--fix", metavar="NAME=VALUE", multiple=True, help="Hold an energy in the data's unit while t varies."
+    ),
+    click.option(
+        "--columns",
+        metavar="TEXT",
+        help="What the columns hold: all in order, like h,k,-,energy,error; some by heading or number, like "
+        "energy=Center,error=7; or spinw. [default: by the header]",
+    ),
     theory,
     click.option("--residuals", is_flag=True, help="List each point with its fitted energy instead."),
+    click.option("--no-shifts", is_flag=True, help="Skip the two further fits that show the systematic errors."),
 )

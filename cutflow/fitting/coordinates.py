@@ -5,16 +5,23 @@ the logarithm of J = 4t²/(U − V), and ratios such as t′/t and V/U: in them 
 """
 
 import math
-import re
-from collections.abc import Iterable, Mapping
-from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from cutflow.errors import InputError, listed, real
-from cutflow.fitting.least_squares import Box
-from cutflow.model.formula import real_number
+from cutflow.errors import InputError, real
+from cutflow.fitting.least_squares import Bounds
+from cutflow.fitting.parameters import (
+    Names,
+    energies_among,
+    is_hopping,
+    mirrored_hoppings,
+    present_value,
+    read_names,
+    typical_value,
+    with_low_orders,
+    with_values,
+)
 from cutflow.model.hubbard import Model
 
 #: The W/U between which the optimum is looked for.
@@ -22,146 +29,116 @@ WU_RANGE = (0.02, 1.6)
 #: The units of the coordinates t²/U² and t′²/t².
 _TYPICAL, _TYPICAL_HOPPING = 0.01, 0.1
 _STEP = 2e-3
-_ENERGY = r"[tV](p*|\d+)(_\w+)?|e\d+"
+
+#: A model and its t/U.
+HubbardPoint = tuple[Model, float]
 
 
-class Setting(NamedTuple):
-    """A Hubbard model: t and U in the data's unit, and the other parameters in the model's own."""
+class HubbardValues(NamedTuple):
+    """A Hubbard model in a fit. `t` is the starting model's unit `Model.t`, in the data's unit, as `u` is.
+
+    The `others` are parameters in the model's own unit.
+    """
 
     t: float
     u: float
     others: tuple[tuple[str, float], ...]
 
 
-def _energies(model: Model, names: Iterable[str]) -> set[str]:
-    """Which names are energies. One that the user defined is if doubling it with the hoppings only changes the unit."""
-    own = model.recipe.entries.parameters
-    found = {name for name in names if name not in own and re.fullmatch(_ENERGY, name)}
-    hoppings = {name for name in own if re.fullmatch(_ENERGY, name)}
-    for name in set(names) & set(own):
-        try:
-            doubled = _with(model, {each: 2 * own[each] for each in hoppings | {name}})
-        except InputError:
-            continue
-        if doubled == model and math.isclose(doubled.t, 2 * model.t) and (own[name] or name in hoppings):
-            found.add(name)
-    return found
-
-
-def _off_zero(model: Model, name: str, place: int) -> float:
-    """Where a parameter starts in place of 0, at which χ² is often flat in it; in units of t if it is an energy."""
-    if name.startswith("t"):
-        # The signs of a cuprate.
-        return model.sign * (0.2 if name == "tp" else -0.15 / (1 + place / 10))
-    return (0.5 if name.startswith("V") else 0.1) / (1 + place / 10)
-
-
-def _requested(model: Model, vary: Iterable[str] | str) -> dict[str, float | None]:
-    """The names to vary, each with its start if one is given."""
-    starts: dict[str, float | None] = {}
-    items = [vary] if isinstance(vary, str) else listed("vary", vary)
-    for entry in (part for item in items for part in str(item).split(",") if part.strip()):
-        written, given, value = (piece.strip() for piece in entry.partition("="))
-        name = written.lower() if written.lower() in ("t", "u") else model.recipe.canonical(written)
-        if name == "doping":
-            raise InputError("the doping of the reference ensemble cannot be fitted")
-        if name in starts:
-            raise InputError(f"the parameter {name} is varied twice")
-        starts[name] = real_number(f"the start of {name}", value, {}) if given else None
-    if not starts:
-        raise InputError("name the parameters to vary, such as --vary t --vary u")
-    return starts
-
-
-def _with(model: Model, values: Mapping[str, Any], *, keep_orders: bool = False) -> Model:
-    return model.replaced(keep_orders=keep_orders, **values) if values else model
-
-
-def _mirrored(model: Model, hoppings: list[str]) -> list[str]:
-    """The hoppings whose reversal is a particle-hole transformation, which leaves the spin model as it is.
-
-    Those are the hoppings within a sublattice, if the model is bipartite without them.
-    """
-    if model.bipartite or not model.real or model.doping or max(model.potentials) - min(model.potentials) > 1e-11:
-        return []
-    for count in range(1, min(len(hoppings), 6) + 1):
-        for chosen in combinations(hoppings, count):
-            if _with(model, dict.fromkeys(chosen, 0.0)).bipartite:
-                return list(chosen)
-    return []
-
-
-def _ready_to_grow(model: Model, varied: Mapping[str, float]) -> Model:
-    """The model with each varied hopping of second order at most, and each varied V of first, unless one is given."""
-    moved = _with(model, {name: value * (1 + 1e-6) for name, value in varied.items()}).recipe.values
-    values, orders, repulsion_orders = model.recipe.values, dict(model.orders), dict(model.repulsion_orders)
-    for bond in orders.keys() - values.hopping_orders.keys():
-        if moved.hoppings[bond] != values.hoppings[bond]:
-            orders[bond] = min(orders[bond], 2)
-    for bond in repulsion_orders.keys() - values.repulsion_orders.keys():
-        if moved.repulsion[bond] != values.repulsion[bond]:
-            repulsion_orders[bond] = 1
-    unchanged = (orders, repulsion_orders) == (model.orders, model.repulsion_orders)
-    return model if unchanged else model.with_orders(orders, repulsion_orders)
-
-
 class Coordinates:
     """What is varied, with `vary` naming t, u or parameters of the model, each perhaps as NAME=START.
+
+    A name means what it means in `Model.parameters`, and an energy is reported in the data's unit. Varying t scales
+    every energy that is neither varied itself nor in `fix`. The argument `t` is `Model.t` in the data's unit.
 
     Attributes:
         names: the varied parameters, in the order given.
         labels: the parameter that each coordinate stands for; the first two may be "U/t" and "J".
         energies: the parameters that are in the data's unit.
+        fixed: the parameters that are held at a value, in the data's unit if they are energies.
         mirrored: hoppings whose common sign has no effect. If there is only one, its coordinate is its square.
         model: the model at the start. Its bonds keep their orders throughout.
     """
 
-    def __init__(self, model: Model, vary: Iterable[str] | str, t: float, u: float) -> None:
-        starts = _requested(model, vary)
+    def __init__(self, model: Model, vary: Names, t: float, u: float, fix: Names = ()) -> None:
+        starts, self.fixed = self._read(model, vary, fix)
         self.names, self._unit = list(starts), model.t
-        self._t, self._u = (
-            real(f"the start of {name}", value if starts.get(name) is None else starts[name])
-            for name, value in (("t", t), ("u", u))
-        )
+        #: The parameter t over `Model.t`. It differs from ±1 where the largest hopping is not the shortest.
+        self._t_over_unit = model.parameters.get("t", model.t) / model.t
+        if "t" in starts and not self._t_over_unit:
+            raise InputError("the hopping t is 0 in this model; give it a value in the config, or vary another one")
+        self._t, self._u = real("the start of t", t), real("the start of u", u)
+        if (start := starts.get("t")) is not None:
+            self._t = abs(start / self._t_over_unit) if self._t_over_unit < 0 else start / self._t_over_unit
+        if (start := starts.get("u")) is not None:
+            self._u = start
         if not (self._t > 0 and self._u > 0):
             raise InputError("t and U must be positive; the sign of a hopping belongs in the model")
         others = [name for name in starts if name not in ("t", "u")]
         self.labels = ["U/t", "J"][: len(starts) - len(others)] + others
-        self.energies = _energies(model, others) | {"t", "u"}
+        self.energies = energies_among(model, [*others, *self.fixed]) | {"t", "u"}
         #: The other parameters at the start, in the model's own unit.
         self._begin = {name: self._first(model, name, starts[name], place) for place, name in enumerate(others)}
-        self.model = _ready_to_grow(_with(model, self._begin), self._begin)
-        self.mirrored = _mirrored(self.model, [name for name in others if name in self.energies and name[0] == "t"])
-        self._models = {tuple(self._begin.items()): self.model}
+        held = self._held(self._t)
+        self.model = with_low_orders(with_values(model, held | self._begin), self._begin)
+        hoppings = [name for name in others if name in self.energies and is_hopping(name)]
+        self.mirrored = mirrored_hoppings(self.model, hoppings)
+        self._models = {(*self._begin.items(), *held.items()): self.model}
+
+    @staticmethod
+    def _read(model: Model, vary: Names, fix: Names) -> tuple[dict[str, float | None], dict[str, float]]:
+        starts, held = read_names(model, vary), read_names(model, fix)
+        if not starts:
+            raise InputError("name the parameters to vary, such as --vary t --vary u")
+        for name, value in held.items():
+            if name in starts:
+                raise InputError(f"the parameter {name} is both varied and fixed")
+            if name in ("t", "u"):
+                raise InputError(f"{name} keeps the value of --{name} unless it is varied, so it needs no --fix")
+            if value is None:
+                raise InputError(f"give the value at which {name} is fixed, in the data's unit, like --fix {name}=0.5")
+        return starts, {name: value for name, value in held.items() if value is not None}
+
+    def _in_own_unit(self, name: str, value: float, t: float) -> float:
+        return value * self._unit / t if name in self.energies else value
+
+    def _held(self, t: float) -> dict[str, float]:
+        return {name: self._in_own_unit(name, value, t) for name, value in self.fixed.items()}
 
     def _first(self, model: Model, name: str, given: float | None, place: int) -> float:
-        unit = self._unit if name in self.energies else 1.0
-        if given is not None and name in self.energies:
-            given *= unit / self._t
-        value = model.parameters.get(name, 0.0) if given is None else given
+        value = present_value(model, name) if given is None else self._in_own_unit(name, given, self._t)
+        if not value:
+            return typical_value(model, name, place) * (self._unit if name in self.energies else 1.0)
         # Slightly off what was typed, so that no symmetry holds at the start only.
-        return value * (1 - 1e-4 * (place + 1)) or unit * _off_zero(model, name, place)
+        return value * (1 - 1e-4 * (place + 1))
 
-    def _repulsive(self, name: str) -> bool:
+    def _is_repulsion(self, name: str) -> bool:
         return name in self.energies and name.startswith("V")
 
     def _scale(self, name: str, ut: float) -> float:
-        """What a further parameter is measured in: U/10 for a repulsion, t for another energy."""
-        return 1.0 if name not in self.energies else self._unit * ut / 10 if self._repulsive(name) else self._unit
+        """What a further parameter is measured in: U/10 for a repulsion, t for another energy, and else 1.
+
+        A small term that is no hopping, such as a field, is measured in ten times its start.
+        """
+        if self._is_repulsion(name):
+            return self._unit * ut / 10
+        if name in self.energies and is_hopping(name):
+            return self._unit
+        return min(self._unit if name in self.energies else 1.0, 10 * abs(self._begin[name]))
 
     def _range(self, name: str, start: float) -> tuple[float, float]:
         if name == "U/t":
-            per_t = self.model.bandwidth * self.model.t / self._unit
-            least, most = ((wu / per_t) ** 2 / _TYPICAL for wu in WU_RANGE)
+            bandwidth = self.model.bandwidth * self.model.t / self._unit
+            least, most = ((wu / bandwidth) ** 2 / _TYPICAL for wu in WU_RANGE)
             return min(least, start / 2), max(most, 1.05 * start)
-        if self._repulsive(name):
+        if self._is_repulsion(name):
             # At U = zV, with z neighbours, the Mott state gives way to charge order.
             neighbours = len(self.model.backbone.neighbours(self.model.lattice.origin()))
             limit = max(10 / max(neighbours, 2), 1.05 * abs(start))
             return -limit, limit
         return (min(1e-6, start / 2), np.inf) if [name] == self.mirrored else (-np.inf, np.inf)
 
-    def box(self, factor: float = 1.0) -> Box:
+    def bounds(self, factor: float = 1.0) -> Bounds:
         """The bounds, and the start with its t²/U multiplied by a factor, as far as t or U is varied."""
         ut = self._u / self._t
         starts = {name: value / self._scale(name, ut) for name, value in self._begin.items()}
@@ -172,41 +149,57 @@ class Coordinates:
         if "U/t" in self.labels and "J" not in self.labels:
             moved = starts["U/t"] * factor ** (1 if "t" in self.names else 2)
             starts["U/t"] = min(max(moved, low[0]), high[0])
-        return Box(np.array([starts[name] for name in self.labels]), low, high, np.full(len(low), _STEP))
+        return Bounds(np.array([starts[name] for name in self.labels]), low, high, np.full(len(low), _STEP))
 
-    def setting(self, x: np.ndarray) -> Setting:
-        values, t, u = dict(zip(self.labels, x.tolist(), strict=True)), self._t, self._u
-        ut = (_TYPICAL * values["U/t"]) ** -0.5 if "U/t" in values else u / t
-        if "J" in values:
-            u = math.exp(values["J"]) * t * t / u * ut**2
-            if "V" in values and self._repulsive("V"):
-                u *= (1 - values["V"] / 10) / (1 - self._begin["V"] / self._scale("V", self._u / t) / 10)
-        t, u = (u / ut, u) if "t" in self.names else (t, t * ut if "u" in self.names else u)
+    def hubbard_values(self, x: np.ndarray) -> HubbardValues:
+        at, t, u = dict(zip(self.labels, x.tolist(), strict=True)), self._t, self._u
+        ut = (_TYPICAL * at["U/t"]) ** -0.5 if "U/t" in at else u / t
+        if "J" in at:
+            u = math.exp(at["J"]) * t * t / u * ut**2
+            if "V" in at and self._is_repulsion("V"):
+                starting_v = self._begin["V"] / self._scale("V", self._u / t)
+                u *= (1 - at["V"] / 10) / (1 - starting_v / 10)
+        if "t" in self.names:
+            t = u / ut
+        elif "u" in self.names:
+            u = t * ut
         if len(self.mirrored) == 1:
             (name,) = self.mirrored
-            values[name] = math.copysign(math.sqrt(_TYPICAL_HOPPING * values[name]), self._begin[name])
-        return Setting(t, u, tuple((name, values[name] * self._scale(name, ut)) for name in self._begin))
+            at[name] = math.copysign(math.sqrt(_TYPICAL_HOPPING * at[name]), self._begin[name])
+        varied = {name: at[name] * self._scale(name, ut) for name in self._begin}
+        return HubbardValues(t, u, (*varied.items(), *self._held(t).items()))
 
     def signs(self, x: np.ndarray) -> np.ndarray:
         """Factors ±1 on the coordinates that give the first `mirrored` hopping the sign that it started with."""
         reverse = len(self.mirrored) > 1 and x[self.labels.index(self.mirrored[0])] * self._begin[self.mirrored[0]] < 0
         return np.array([-1 if reverse and name in self.mirrored else 1 for name in self.labels])
 
-    def hubbard(self, setting: Setting) -> tuple[Model, float]:
-        """The model of a setting, and its t/U."""
-        if setting.others not in self._models:
-            self._models[setting.others] = _with(self.model, dict(setting.others), keep_orders=True)
-        model = self._models[setting.others]
-        # Rounded, so that settings which differ only in their unit share one flow.
-        return model, float(f"{setting.t / setting.u * model.t / self._unit:.13g}")
+    def point(self, x: np.ndarray) -> HubbardPoint:
+        """The model at these coordinates, and its t/U."""
+        t, u, others = self.hubbard_values(x)
+        if others not in self._models:
+            self._models[others] = with_values(self.model, dict(others), keep_orders=True)
+        model = self._models[others]
+        # Rounded, so that points which differ only in their unit share one flow.
+        return model, float(f"{t / u * model.t / self._unit:.13g}")
+
+    def named_values(self, x: np.ndarray) -> dict[str, float]:
+        """t, u, and the varied and fixed parameters, with the energies in the data's unit."""
+        t, u, others = self.hubbard_values(x)
+        found = {name: value * t / self._unit if name in self.energies else value for name, value in others}
+        return found | {"t": t * self._t_over_unit, "u": u}
 
     def values(self, x: np.ndarray) -> np.ndarray:
-        """The varied parameters, those that are energies in the data's unit."""
-        t, u, others = self.setting(x)
-        found = {name: value * (t / self._unit if name in self.energies else 1.0) for name, value in others}
-        return np.array([(found | {"t": t, "u": u})[name] for name in self.names])
+        """The varied parameters, in the order of `names`."""
+        found = self.named_values(x)
+        return np.array([found[name] for name in self.names])
 
-    def derivatives(self, x: np.ndarray) -> np.ndarray:
-        """d(values)/dx."""
-        steps = np.diag(1e-5 * np.where(self.box().low > 0, x, 1.0))
-        return np.array([(self.values(x + step) - self.values(x - step)) / (2 * step.sum()) for step in steps]).T
+    def straightened(self, x: np.ndarray) -> np.ndarray:
+        """For each varied parameter a monotonic function of it in which χ² is nearer to a parabola."""
+        values = self.values(x)
+        for at, name in enumerate(self.names):
+            if name in ("t", "u"):
+                values[at] = math.log(abs(values[at]))
+            elif [name] == self.mirrored:
+                values[at] **= 2
+        return values

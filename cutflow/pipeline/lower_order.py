@@ -49,13 +49,17 @@ def truncation_below(model: Model, truncation: Truncation) -> Truncation | None:
     return Truncation(**given)
 
 
-def job_below(job: Job) -> Job | None:
-    """The job of the order below. It reads the user's own results, but keeps what it makes apart from them."""
-    if (truncation := truncation_below(job.model, job.truncation)) is None:
-        return None
+def job_aside(job: Job, truncation: Truncation) -> Job:
+    """The job of a truncation that was not asked for. It reads the user's own results, but keeps its own apart."""
     root, others = job.cache.root, job.cache.others
     cache = Cache(root / FOLDER, (root, *others, *(other / FOLDER for other in others)))
     return replace(job, truncation=truncation, cache=cache)
+
+
+def job_below(job: Job) -> Job | None:
+    """The job of the order below, if there is one."""
+    truncation = truncation_below(job.model, job.truncation)
+    return None if truncation is None else job_aside(job, truncation)
 
 
 def changes(solved: Solved, grid: Sequence[float]) -> dict[float, dict[str, float]]:

@@ -12,8 +12,8 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from cutflow.api.fit_result import Fit
-from cutflow.api.magnons import Magnons, default_corners
+from cutflow.api.fit import Fit, details_of
+from cutflow.api.magnons import Magnons, default_corners, point_of
 from cutflow.errors import CutflowError
 from cutflow.lattice.lattice import Lattice
 from cutflow.lattice.reciprocal import along, to_rlu, written
@@ -32,8 +32,8 @@ def _distances(k: np.ndarray) -> np.ndarray:
     return np.concatenate([[0.0], np.linalg.norm(np.diff(k, axis=0), axis=1).cumsum()])
 
 
-def _ticks(lattice: Lattice, corners: np.ndarray, *, rlu: bool) -> dict[str, Any]:
-    shown = to_rlu(lattice, corners) if rlu else corners
+def _ticks(lattice: Lattice, corners: np.ndarray, *, rlu: bool, cell: np.ndarray | None) -> dict[str, Any]:
+    shown = to_rlu(lattice, corners, cell) if rlu else corners
     labels = [written(corner.round(2)).replace(" ", "") for corner in shown]
     places, last = _distances(corners), 0
     for at in range(1, len(labels)):
@@ -50,13 +50,17 @@ def _branches(label: str, x: np.ndarray, values: np.ndarray, style: dict[str, An
     return [Curve(label, x.tolist(), values[:, n].tolist(), style) for n in distinct]
 
 
-def dispersion_chart(found: Sequence[Magnons], corners: np.ndarray, unit: str, *, order: int, rlu: bool) -> Chart:
+def dispersion_chart(
+    found: Sequence[Magnons], corners: np.ndarray, unit: str, *, order: int, rlu: bool, cell: np.ndarray | None = None
+) -> Chart:
     """The energies along a path; with an `order`, also the intensity of all branches together."""
-    lattice, k = found[0]._lattice, along(corners, _STEPS)
-    x, ticks = _distances(k), _ticks(lattice, corners, rlu=rlu)
+    lattice, k = point_of(found[0]).model.lattice, along(corners, _STEPS)
+    x, ticks = _distances(k), _ticks(lattice, corners, rlu=rlu, cell=cell)
     energies, weights = [], []
     for index, magnons in enumerate(found):
-        label = f"{magnons._point.scheme}, U/t = {magnons._point.ut:.4g}" + ", unstable" * bool(magnons.instability)
+        label = f"{point_of(magnons).scheme}, U/t = {point_of(magnons).ut:.4g}"
+        if magnons.instability is not None:
+            label += ", unstable"
         energies += _branches(label, x, magnons.energies(k), look(index))
         if order:
             weights += _branches(label, x, magnons.intensities(k, order=order).sum(axis=1)[:, None], look(index))
@@ -93,7 +97,7 @@ def _for_report(study: Study, wu: float) -> Magnons | None:
 
 def magnon_charts(studies: list[Study]) -> Iterator[Chart]:
     """The report's figure: each truncation at the point nearest to the cuprates', the largest in black."""
-    if (shown := studies[-1].shown) is None or shown.model.doping:
+    if (shown := studies[-1].shown) is None or shown.model.doping or not shown.model.lattice.dimension:
         return
     wu = shown.wu
     found = [magnons for study in studies[::-1] if (magnons := _for_report(study, wu))]
@@ -156,7 +160,7 @@ def _with_error(value: float, error: float) -> str:
 
 
 def _fit_figure(fit: Fit) -> Figure:
-    data, series, lattice = fit._data, fit._series, fit.hamiltonian.model.lattice
+    (data, by_flow, series), lattice = details_of(fit), fit.hamiltonian.model.lattice
     figure = Figure((8.5, 6), layout="constrained")
     upper, lower = figure.subplots(2, 1, sharex=True, height_ratios=(3, 1))
     corners, x = _route(data.k)
@@ -164,25 +168,26 @@ def _fit_figure(fit: Fit) -> Figure:
     if not on_path:
         x = np.arange(1.0, len(data.k) + 1)
     upper.errorbar(x, data.energies, data.errors, fmt="o", color=COLOURS[0], markersize=3, linewidth=0.8, label="data")
-    fits = [(fit.hamiltonian.scheme, fit._found, fit.magnons._spectrum, look(1) | {"linestyle": "-"}, "o")]
-    if series and fit._series_spectrum:
-        fits.append(("fourth-order series", series, fit._series_spectrum, look(2), "+"))
-    for label, found, spectrum, style, marker in fits:
+    fits = [(fit.hamiltonian.scheme, by_flow, look(1) | {"linestyle": "-"}, "o")]
+    if series:
+        fits.append(("fourth-order series", series, look(2), "+"))
+    for label, found, style, marker in fits:
         dots = {"color": style["color"], "marker": marker, "linestyle": "", "markersize": 4}
         if on_path:
             k = along(corners, _STEPS)
             places = _distances(k) * x[-1] / _distances(k)[-1]
-            lines = upper.plot(places, found.setting.u * spectrum.energies(k), **style)
+            lines = upper.plot(places, found.u * found.spectrum.energies(k), **style)
         else:
             lines = upper.plot(x, found.calculated, **dots)
-        lines[0].set_label(f"{label}, χ² = {found.chi2:.3g}")
+        lines[0].set_label(f"{label}, χ² = {found.optimum.chi2:.3g}")
         lower.plot(x, found.optimum.residuals, **dots)
     lower.axhline(0, color="0.4", linewidth=0.6)
-    unit = f" / {data.unit}" * bool(data.unit)
+    unit = f" / {data.unit}" if data.unit else ""
     upper.set_ylabel(f"energy{unit}")
     lower.set(ylabel=f"residual{unit}" if data.errors is None else "residual / error", xlabel="point")
     if on_path:
-        lower.set(xlabel="k in r.l.u.", **_ticks(lattice, corners, rlu=True) | {"xlim": (-0.02 * x[-1], 1.02 * x[-1])})
+        ticks = _ticks(lattice, corners, rlu=True, cell=data.cell)
+        lower.set(xlabel="k in r.l.u.", **ticks | {"xlim": (-0.02 * x[-1], 1.02 * x[-1])})
     for axes in (upper, lower):
         axes.grid(color="0.85", linewidth=0.4)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)

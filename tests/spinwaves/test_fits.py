@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import chi2
 
 import cutflow
-from cutflow.fitting.least_squares import Box, minimise, uncertainties
+from cutflow.fitting.least_squares import Bounds, minimise, uncertainties
 from tests.helpers import code_blocks, run_blocks, table_row
 
 HK = np.random.default_rng(0).uniform(0, 0.5, (50, 2))
@@ -27,7 +27,7 @@ def made_up(derive, model, scheme, ut=10, state="neel"):
 def test_least_squares_of_a_line():
     x = np.linspace(0, 1, 9)
     y = 2 + 3 * x + np.random.default_rng(0).normal(0, 0.1, 9)
-    box = Box(np.zeros(3), np.full(3, -np.inf), np.full(3, np.inf), np.full(3, 1e-3))
+    box = Bounds(np.zeros(3), np.full(3, -np.inf), np.full(3, np.inf), np.full(3, 1e-3))
     # The last two coordinates have one and the same effect.
     optimum = minimise(lambda rows: (y - rows @ [x, 1 + 0 * x, 1 + 0 * x]) / 0.1, box)
     errors, correlations = uncertainties(optimum.jacobian, np.array([[1, 0, 0], [0, 1, 1], [0, 1, 0]]))
