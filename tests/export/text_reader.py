@@ -21,9 +21,24 @@ def sites_in(term):
     return [tuple(map(int, site.split(","))) for site in re.findall(SITE, term)]
 
 
-def product_matrix(term, space, numbers, flip=False):
-    """The product that a line names, with its n-th site at `numbers[n]` of a Fock space."""
-    tables = [space.table(*space.c[n][:: -1 if flip else 1]) for n in numbers]
+def local_operators(one, up, dn):
+    """As `Fock.table`, for electron operators that may be complex."""
+    up_dag, dn_dag = up.T.conj(), dn.T.conj()
+    nu, nd = up_dag @ up, dn_dag @ dn
+    return [
+        *(one, nu - nd, up_dag @ dn, dn_dag @ up),
+        *(nu + nd - one, 2 * nu @ nd - nu - nd + one, up_dag @ dn_dag, dn @ up),
+        *((one - nd) @ up, (one - nu) @ dn, (one - nd) @ up_dag, (one - nu) @ dn_dag),
+        *(nd @ up, nu @ dn, nd @ up_dag, nu @ dn_dag),
+    ]
+
+
+def product_matrix(term, space, numbers, spins=((1, 0), (0, 1))):
+    """The product that a line names, with its n-th site at `numbers[n]` of a Fock space, and c replaced by spins·c."""
+    tables = []
+    for n in numbers:
+        up, dn = (row[0] * space.c[n][0] + row[1] * space.c[n][1] for row in spins)
+        tables.append(local_operators(space.one, up, dn))
     count = iter(range(len(numbers)))
     term = re.sub(SITE, lambda _: f"@{next(count)}", term)
 
@@ -53,7 +68,7 @@ def product_matrix(term, space, numbers, flip=False):
         return sum(a[n] @ b[n] for n in range(axes))
 
     def along(v, axis):
-        return v[2] if axis == "z" else v[0] + (1j if axis == "+" else -1j) * v[1]
+        return v["xyz".index(axis)] if axis in "xyz" else v[0] + (1j if axis == "+" else -1j) * v[1]
 
     v = r"(S@\d+|\[[^]]*\](?:_up|_dn)?)"
     rules = {
@@ -61,7 +76,7 @@ def product_matrix(term, space, numbers, flip=False):
         rf"\({v}\.{v}\)": lambda a, b: dot(vector(a), vector(b)),
         rf"\({v}\.{v}x{v}\)": lambda a, b, c: dot(vector(a), cross(vector(b), vector(c))),
         rf"\({v}x{v}\)([z+-])": lambda a, b, axis: along(cross(vector(a), vector(b)), axis),
-        r"S([z+-])(@\d+)": lambda axis, site: along(vector("S" + site), axis),
+        r"S([xyz+-])(@\d+)": lambda axis, site: along(vector("S" + site), axis),
         rf"{v}([z+-])": lambda a, axis: along(vector(a), axis),
         r"\((\w+@\d+) (\w+@\d+)\)": lambda x, y: dot(doublet(x, True), doublet(y, False), 2),
         r"([\w+-]+@\d+)": op,
@@ -75,7 +90,7 @@ def product_matrix(term, space, numbers, flip=False):
 
 
 def generators(text, dimension):
-    """The operations that the rule lists: a function of a written site, spin flip, complex conjugation."""
+    """The rule's operations: a function of a written site, the matrix of c → spins·c, complex conjugation."""
     listed = re.search(r"operations generate: (.*)\. Indices", text)[1]
     for operation in listed.split("; ") if listed != "none" else ():
         maps = dict(re.findall(r"\(([^()]*)\) -> \(([^()]*)\)", operation))
@@ -85,7 +100,15 @@ def generators(text, dimension):
             formula = formula and re.sub(r"(\d)([xyz])", r"\1*\2", formula)
             return eval(f"({formula},)", dict(zip("xyz", site, strict=False))) if formula else site
 
-        yield image, "spin flip" in operation, "complex conjugation" in operation
+        turn = re.search(r"spin turn by (\d+) degrees", operation)
+        spins = np.diag([1, 1j ** (int(turn[1]) // 90) if turn else 1])
+        yield image, spins[::-1] if "spin flip" in operation else spins, "complex conjugation" in operation
+
+
+def followed_by(spins, more, conjugate):
+    """The substitution c → spins·c and then another, up to a phase, which no term of a Hamiltonian feels."""
+    product = (np.conj(spins) if conjugate else np.array(spins)) @ more
+    return tuple(map(tuple, np.round(product / product[0].sum()).tolist()))
 
 
 def at_origin(sites, dimension):
@@ -97,17 +120,21 @@ def hamiltonian_of(text, dimension):
     """For each set of sites up to translation, the matrix of all terms on it."""
     total, operations = {}, list(generators(text, dimension))
     for value, term in lines_of(text)[1:]:
-        pending, distinct = [(at_origin(sites_in(term), dimension), False, False)], []
+        pending, distinct = [(at_origin(sites_in(term), dimension), ((1, 0), (0, 1)), False)], []
         seen = set(pending)
         while pending:
-            sites, flip, conjugate = pending.pop()
+            sites, spins, conjugate = pending.pop()
             shape = tuple(sorted(sites))
-            matrix = value * product_matrix(term, fock(len(shape)), list(map(shape.index, sites)), flip)
+            before_conjugation = np.conj(spins) if conjugate else spins
+            matrix = value * product_matrix(term, fock(len(shape)), list(map(shape.index, sites)), before_conjugation)
             for image in (matrix.conj(), matrix.T) if conjugate else (matrix, matrix.T.conj()):
                 if all(abs(image - other).max() > 1e-7 * abs(value) for where, other in distinct if where == shape):
                     distinct.append((shape, image))
                     total[shape] = total.get(shape, 0) + image
-            images = {(at_origin(list(map(g, sites)), dimension), flip != f, conjugate != c) for g, f, c in operations}
+            images = {
+                (at_origin(list(map(g, sites)), dimension), followed_by(spins, more, c), conjugate != c)
+                for g, more, c in operations
+            }
             pending += images - seen
             seen |= images
     return total

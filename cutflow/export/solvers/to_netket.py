@@ -124,7 +124,6 @@ def _from_description(content: dict[str, Any], sector: str) -> Any:
 
 
 def to_netket(operator: Operator, filling: Filling) -> Any:
-    optional("netket", "netket")
     return _from_description(description(operator, filling), operator.sector)
 
 

@@ -1,4 +1,4 @@
-"""A Hamiltonian or an observable of the infinite lattice as text or LaTeX."""
+"""A Hamiltonian or an observable as text or LaTeX, for a reader."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -7,31 +7,51 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.algebra import local
+from cutflow.algebra.notation import write_sites
 from cutflow.export.sectors import SectorOperator
 from cutflow.export.text import spin_products as kinds
 from cutflow.export.text.latex_escape import escape
 from cutflow.export.text.spin_products import Factor
 from cutflow.export.text.term_lines import Line, generators, term_lines
 from cutflow.lattice.lattice import Lattice, Site, translate
+from cutflow.lattice.site_list import SiteList
+from cutflow.model.hubbard import Model
+from cutflow.model.kinds import KINDS
 from cutflow.model.symmetry import Symmetry
 
 #: TeX holds a whole alignment in memory, so a long one is split.
 _LINES_AN_ALIGNMENT = 100
+#: The local operators in LaTeX, without their spin index.
 _EVEN = ("", r"\sigma^z", r"\sigma^+", r"\sigma^-", r"\bar n", "D", r"\Delta^\dagger", r"\Delta")
 _LATEX = (*_EVEN, *(x + dagger for x in "ab" for dagger in ("", r"^\dagger") for _ in ("up", "down")))
 
+#: The further terms of a model in LaTeX, by the argument of `Model` that gives them.
+_FURTHER_TERMS = {
+    "u_factors": r"+ \sum U_i n_\uparrow n_\downarrow",
+    "repulsion": r"+ \sum V n n",
+    "energies": r"+ \sum e\,n",
+    "exchange": r"- \sum K (2\,\mathbf S\cdot\mathbf S + n n / 2 - \text{pair hopping})",
+    "field": r"- \sum \mathbf h\cdot\mathbf S",
+}
+
 
 class _Both(NamedTuple):
+    """One piece of writing in the two forms."""
+
     text: str
     latex: str
 
 
 _RULE = (
-    "Each line stands for the sum of all its distinct images, each once, under translations, Hermitian conjugation "
-    "and the group that these operations generate: {}. Indices are lattice coordinates."
+    "Each line stands for the sum of all its distinct images, each once, under {}Hermitian conjugation "
+    "and the group that these operations generate: {}."
 )
-_OBSERVABLE_RULE = "The operator is the sum of the lines. Indices are lattice coordinates."
+_OBSERVABLE_RULE = "The operator is the sum of the lines."
 _FLIP = "Spin flip exchanges the up and down electrons, and complex conjugation leaves their operators as they are."
+_TURN = _Both(
+    "A spin turn by 90 n degrees comes last in its operation, and is c_dn -> i^n c_dn.",
+    r"A spin turn by $90n$ degrees comes last in its operation, and is $c_\downarrow \to i^n c_\downarrow$.",
+)
 _KEY = _Both(
     "S = spin 1/2; sz = 2 S^z; n = n_up + n_dn - 1; D = 1 on empty and doubly occupied sites; pair+ = cdag_up cdag_dn; "
     "a_up = (1 - n_dn) c_up; b_up = n_dn c_up.",
@@ -97,13 +117,15 @@ class _Writer:
         return latex if self.latex else text
 
     def _index(self, site: Site) -> str:
-        return f"({','.join(map(str, self.lattice.write_site(site)))})"
+        return write_sites(self.lattice, [site])
 
     def _spin_index(self, op: int) -> str:
         return self._pick(("_up", "_dn")[op % 2], (r"\uparrow", r"\downarrow")[op % 2]) if local.ODD[op] else ""
 
     def _operator(self, site: Site, op: int, *, component: bool) -> str:
-        name, spin, index = local.NAMES[op].partition("_")[0], self._spin_index(op) * component, self._index(site)
+        """A local operator; without `component`, the doublet that it belongs to."""
+        name, index = local.NAMES[op].partition("_")[0], self._index(site)
+        spin = self._spin_index(op) if component else ""
         return self._pick(name + spin + index, f"{_LATEX[op]}_{{{index}{spin}}}")
 
     def _contraction(self, factor: Factor, line: Line) -> str:
@@ -145,14 +167,18 @@ class _Writer:
 
     def number(self, value: complex) -> str:
         form, unit = self._pick("%+.9e", "%+.9g"), self._pick("j", r"\,i")
-        text = form % value.real * bool(value.real or not value.imag) + (form % value.imag + unit) * bool(value.imag)
+        text = form % value.real if value.real or not value.imag else ""
+        if value.imag:
+            text += form % value.imag + unit
         if not self.latex:
             return text
         text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times 10^{\1\2}", text)
         return f"+({text.lstrip('+')})" if value.real and value.imag else text
 
     def key(self) -> list[str]:
-        return [each[self.latex] for each in (_KEY, *(_MEANINGS[name] for name in _MEANINGS if name in self.used))]
+        """The sentences that explain the notations that have been used."""
+        meanings = [meaning for name, meaning in _MEANINGS.items() if name in self.used]
+        return [self._pick(*each) for each in (_KEY, *meanings)]
 
 
 def _formula(lattice: Lattice, images: Sequence[Site]) -> str:
@@ -161,54 +187,83 @@ def _formula(lattice: Lattice, images: Sequence[Site]) -> str:
     entries = []
     for constant, factors in zip(origin, (np.array(steps) - origin).T, strict=True):
         words = (f"{factor:+}{name}" for factor, name in zip(factors, "xyz", strict=False) if factor)
-        entry = re.sub(r"(?<=[-+])1(?=[xyz])", "", "".join(words)) + f"{constant:+}" * bool(constant)
+        entry = re.sub(r"(?<=[-+])1(?=[xyz])", "", "".join(words))
+        if constant:
+            entry += f"{constant:+}"
         entries.append(entry.lstrip("+") or "0")
     return f"({','.join(entries)})"
 
 
-def _operation(lattice: Lattice, symmetry: Symmetry, latex: bool) -> str:
+def _site_maps(lattice: Lattice, symmetry: Symmetry, latex: bool) -> Iterator[str]:
+    """Where a symmetry takes each site of the cell that it moves, such as (x,y) -> (-y,x)."""
     shifts = np.eye(lattice.dimension + 1, lattice.coordinates, -1, dtype=int).tolist()
-    maps = []
     for b in range(len(lattice.sites)):
         sites = [translate([lattice.origin(b)], tuple(shift))[0] for shift in shifts]
-        before, after = _formula(lattice, sites), _formula(lattice, [symmetry.space(site) for site in sites])
-        maps += [rf"${before} \to {after}$" if latex else f"{before} -> {after}"] * (before != after)
-    parts = [", ".join(maps), "spin flip" * symmetry.flip, "complex conjugation" * symmetry.conjugate]
+        if (images := [symmetry.space(site) for site in sites]) != sites:
+            before, after = _formula(lattice, sites), _formula(lattice, images)
+            yield rf"${before} \to {after}$" if latex else f"{before} -> {after}"
+
+
+def _operation(lattice: Lattice, symmetry: Symmetry, latex: bool) -> str:
+    parts = [", ".join(_site_maps(lattice, symmetry, latex))]
+    if symmetry.flip:
+        parts.append("spin flip")
+    if symmetry.conjugate:
+        parts.append("complex conjugation")
+    if symmetry.spin_turn:
+        parts.append(f"a spin turn by {90 * symmetry.spin_turn} degrees")
     return " with ".join(filter(None, parts))
 
 
-def _rules(bulk: SectorOperator, latex: bool) -> Iterator[str]:
-    if bulk.written is not None:
-        yield _OBSERVABLE_RULE
+def _rules(operator: SectorOperator, latex: bool) -> Iterator[str]:
+    """The sentences that say what the lines stand for."""
+    model, lattice = operator.model, operator.model.lattice
+    is_numbered = isinstance(lattice, SiteList)
+    indices = " Indices are the sites' numbers." if is_numbered else " Indices are lattice coordinates."
+    if operator.written is not None:
+        yield _OBSERVABLE_RULE + indices
         return
-    found = generators(bulk.model)
-    yield _RULE.format("; ".join(_operation(bulk.model.lattice, each, latex) for each in found) or "none")
-    if not (bulk.model.real and bulk.model.spin_symmetric):
+    found = generators(model)
+    operations = "; ".join(_operation(lattice, each, latex) for each in found) or "none"
+    yield _RULE.format("translations, " if lattice.dimension else "", operations) + indices
+    if not (model.real and model.spin_symmetric):
         yield _FLIP
+    if any(each.spin_turn for each in found):
+        yield _TURN.latex if latex else _TURN.text
 
 
-def _latex(bulk: SectorOperator, notes: list[str], rows: list[str]) -> str:
-    facts = escape("; ".join(f"{key} = {value}" for key, value in bulk.about.items() if key != "derived_from"))
-    model, name = bulk.model, "H" if bulk.written is None else "O"
-    hubbard = rf"{'+' if model.sign > 0 else '-'}\sum t\,c^\dagger c + U\sum n_\uparrow n_\downarrow"
-    hubbard += r" + \sum V n n" * bool(model.repulsion) + r" + \sum e\,n" * any(model.energies)
+def _hubbard_in_latex(model: Model) -> str:
+    hopping = r"t_{\sigma\sigma'} c^\dagger_\sigma c_{\sigma'}" if model.hopping_flips_spin else r"t\,c^\dagger c"
+    terms = [rf"{'+' if model.sign > 0 else '-'}\sum {hopping}"]
+    if "u" not in model.kinds:
+        terms.append(r"+ U\sum n_\uparrow n_\downarrow")
+    formulas = {kind.argument: kind.formula for kind in KINDS if kind.symbol in model.kinds}
+    terms += [_FURTHER_TERMS.get(argument, rf"\text{{ {escape(formula)}}}") for argument, formula in formulas.items()]
+    return " ".join(terms)
+
+
+def _latex(operator: SectorOperator, notes: list[str], rows: list[str]) -> str:
+    facts = escape("; ".join(f"{key} = {value}" for key, value in operator.about.items() if key != "derived_from"))
+    name = "H" if operator.written is None else "O"
     rows = [f"{name} ={{}}& {rows[0]}", *(f"& {row}" for row in rows[1:])]
     parts = (rows[n : n + _LINES_AN_ALIGNMENT] for n in range(0, len(rows), _LINES_AN_ALIGNMENT))
     alignments = "\n".join("\\begin{align*}\n" + " \\\\\n".join(part) + "\n\\end{align*}" for part in parts)
-    head = ["% Needs amsmath.", f"Derived from $H = {hubbard}$ on $N$ sites ({facts}).", *notes]
-    return "\n".join([*head, r"{\allowdisplaybreaks", alignments + "}\n"])
+    origin = f"Derived from $H = {_hubbard_in_latex(operator.model)}$ on $N$ sites ({facts})."
+    return "\n".join(["% Needs amsmath.", origin, *notes, r"{\allowdisplaybreaks", alignments + "}\n"])
 
 
-def readable(bulk: SectorOperator, *, latex: bool) -> str:
-    writer, lattice = _Writer(bulk.model.lattice, latex), bulk.model.lattice
-    constant = complex(sum(block.values.sum() for block in bulk.blocks if not block.sites))
-    lines = [(line.value, writer.term(line)) for line in term_lines(bulk)]
-    if bulk.written is None:
+def readable(operator: SectorOperator, *, latex: bool) -> str:
+    """A heading that explains the notation, and then one line for each term with its coefficient."""
+    lattice = operator.model.lattice
+    writer = _Writer(lattice, latex)
+    constant = complex(sum(block.values.sum() for block in operator.blocks if not block.sites))
+    lines = [(line.value, writer.term(line)) for line in term_lines(operator)]
+    if operator.written is None:
         lines.insert(0, (constant / len(lattice.sites), "N" if latex else "a site"))
     elif constant or not lines:
         lines.insert(0, (constant, "" if latex else "1"))
-    notes = [*_rules(bulk, latex), *writer.key()]
+    notes = [*_rules(operator, latex), *writer.key()]
     if latex:
-        return _latex(bulk, notes, [rf"{writer.number(value)}\,{term}" for value, term in lines])
-    head = [*(f"# {key}: {value}" for key, value in bulk.about.items()), *(f"# {note}" for note in notes)]
+        return _latex(operator, notes, [rf"{writer.number(value)}\,{term}" for value, term in lines])
+    head = [*(f"# {key}: {value}" for key, value in operator.about.items()), *(f"# {note}" for note in notes)]
     return "\n".join([*head, *(f"{writer.number(value)}  {term}" for value, term in lines)]) + "\n"

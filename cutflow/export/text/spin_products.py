@@ -4,10 +4,11 @@ A site holds a spin S or a fermion doublet. Two doublets x, y make the scalar (x
 [x y] = Σ x_α τ_αβ y_β / 2, where the row of an annihilator is (−x↓, x↑) and the column of a creator (y↓, −y↑).
 All that is invariant under rotations is a sum of products of scalars, dot products and at most one triple product.
 An observable need not be invariant: its free index enters as a fixed axis, or as a doublet left single.
+Terms that change S^z in a model with spin flips have no such form, and are given in Cartesian components.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache, reduce
 from itertools import combinations, product
 from typing import Any, NamedTuple
 
@@ -31,7 +32,7 @@ _HALF_PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]
 #: The coefficient of each local operator in the spin vector, and in the row and the column of its doublet.
 _SPIN = np.zeros((local.COUNT, 3), complex)
 _SPIN[[local.SZ, local.SPLUS, local.SMINUS]] = [(0, 0, 0.5), (0.5, -0.5j, 0), (0.5, 0.5j, 0)]
-_OWN = np.eye(2)[np.arange(local.COUNT) % 2]
+_OWN = np.eye(2)[np.arange(local.COUNT) % 2]  # Its own spin: the odd operators alternate between ↑ and ↓.
 _ROW = np.where(_CREATOR[:, None], _OWN, _OWN @ [[0, 1], [-1, 0]])
 _COLUMN = np.where(_CREATOR[:, None], _OWN @ [[0, -1], [1, 0]], _OWN)
 
@@ -47,9 +48,12 @@ class Factor(NamedTuple):
     parts: tuple[Any, ...]
 
     def places(self) -> list[int]:
+        """The places of its operators in the term, in the order in which it writes them."""
         if self.kind in (DOT, TRIPLE):
             return [place for part in self.parts for place in part.places()]
-        return [] if self.kind == AXIS else list(self.parts[: 1 if self.kind in (COMPONENT, SINGLE) else 2])
+        if self.kind in (COMPONENT, SINGLE):
+            return [self.parts[0]]
+        return [] if self.kind == AXIS else list(self.parts)
 
 
 Product = tuple[Factor, ...]
@@ -76,7 +80,7 @@ def _coefficients(factor: Factor, strings: np.ndarray) -> np.ndarray:
     if kind == SPIN:
         return _SPIN[ops]
     if kind == COMPONENT:
-        return 1.0 * (ops == parts[1])
+        return np.where(ops == parts[1], 1.0, 0.0)
     if kind == SINGLE:
         matrices = _HALF_PAULI.transpose(0, 2, 1) if _CREATOR[parts[1]] else _HALF_PAULI
         return _OWN[ops] @ matrices[:, parts[1] % 2].T
@@ -89,6 +93,7 @@ def _coefficients(factor: Factor, strings: np.ndarray) -> np.ndarray:
 
 
 def _forms(products: Sequence[Product], strings: np.ndarray) -> sparse.csc_array:
+    """[string, product]: the coefficient of each string in each product, with the sign of sorting its fermions."""
     known = {factor: _coefficients(factor, strings) for factor in {factor for each in products for factor in each}}
     rows, data = [], []
     for factors in products:
@@ -102,6 +107,7 @@ def _forms(products: Sequence[Product], strings: np.ndarray) -> sparse.csc_array
 
 
 def _pairings(items: Sequence[Any]) -> Iterator[tuple[tuple[Any, Any], ...]]:
+    """All ways to split the items into pairs."""
     if not items:
         yield ()
     for other in items[1:]:
@@ -114,7 +120,9 @@ def _invariants(vectors: list[Factor]) -> Iterator[Product]:
     for triple in combinations(vectors, 3) if len(vectors) % 2 else [()]:
         rest = [vector for vector in vectors if not any(vector is taken for taken in triple)]
         for pairs in _pairings(rest):
-            factors = (Factor(TRIPLE, triple),) * bool(triple) + tuple(Factor(DOT, pair) for pair in pairs)
+            factors = tuple(Factor(DOT, pair) for pair in pairs)
+            if triple:
+                factors = (Factor(TRIPLE, triple), *factors)
             if all(factor.parts[1].kind != AXIS for factor in factors):  # Axes come first; two make a number.
                 yield factors
 
@@ -160,22 +168,34 @@ def _uniaxial(count: int) -> Iterator[Product]:
 def _candidates(pattern: tuple[int, ...], twice_sz: int, isotropic: bool) -> Iterator[tuple[Product, ...]]:
     """Sets of products to try, the simplest first. Every symmetry maps each set to itself, up to signs."""
     doublets = int(local.ODD[list(pattern)].sum())
-    free = {0: ("", "z", "zz"), 1: ("",), 2: ("+", "+z"), 4: ("++",)}.get(abs(twice_sz), ())
+    # The fixed axes that can carry the change of S^z. A model without spin symmetry gets the uniaxial form instead.
+    choices = {0: ("", "z", "zz"), 1: ("",), 2: ("+", "+z"), 4: ("++",)} if isotropic else {0: ("",)}
+    raising = "+" if twice_sz > 0 else "-"
     found: tuple[Product, ...] = ()
-    for axes, count in product(free * isotropic, range((doublets + 3) // 2)):
-        if more := tuple(_isotropic(pattern, twice_sz, axes.replace("+", "+-"[twice_sz < 0]), count)):
-            yield (found := found + more)
+    for axes, count in product(choices.get(abs(twice_sz), ()), range((doublets + 3) // 2)):
+        if more := tuple(_isotropic(pattern, twice_sz, axes.replace("+", raising), count)):
+            found += more
+            yield found
     if not doublets and not twice_sz and len(pattern) <= 8:
         yield tuple(_uniaxial(len(pattern)))
+
+
+def _members(op: int) -> np.ndarray:
+    """The local operators in the multiplet that begins with this one."""
+    return np.flatnonzero(op == MULTIPLET)
+
+
+def _all_choices(options: Iterable[Iterable[Any]]) -> list[tuple]:
+    """One option for each place, with the first place changing fastest, as in the order of the strings' codes."""
+    return [row[::-1] for row in product(*reversed(list(options)))]
 
 
 class _Fitter:
     """The strings of a pattern, and the sets of products for them, each made when it is first needed."""
 
     def __init__(self, pattern: tuple[int, ...], twice_sz: int, isotropic: bool) -> None:
-        strings = np.array(list(product(*(np.flatnonzero(op == MULTIPLET) for op in pattern))), np.uint8)
-        strings = strings[TWICE_SZ[strings].sum(axis=1) == twice_sz]
-        self.strings = strings[np.argsort(codes.pack(strings))]
+        strings = np.array(_all_choices(map(_members, pattern)), np.uint8)
+        self.strings = strings[TWICE_SZ[strings].sum(axis=1) == twice_sz]
         self._waiting = (each for each in _candidates(pattern, twice_sz, isotropic) if len(each) <= _MOST_PRODUCTS)
         self._made: list[tuple[Sequence[Product], sparse.csc_array, np.ndarray]] = []
 
@@ -192,6 +212,13 @@ class _Fitter:
 _fitter = lru_cache(maxsize=512)(_Fitter)
 
 
+def _spread(strings: np.ndarray, ops: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The value of each of `strings`, of which those in `ops` have `values` and the others 0."""
+    spread = np.zeros(len(strings), values.dtype)
+    spread[np.searchsorted(codes.pack(strings), codes.pack(ops))] = values
+    return spread
+
+
 def expand(ops: np.ndarray, values: np.ndarray, *, isotropic: bool, noise: float) -> Expansion:
     """Strings of one multiplet and one change of S^z, without scalar operators, as a sum of products.
 
@@ -199,11 +226,33 @@ def expand(ops: np.ndarray, values: np.ndarray, *, isotropic: bool, noise: float
     no set of products gives the terms, to within rounding or `noise`, they stay components.
     """
     fitter = _fitter(tuple(MULTIPLET[ops[0]].tolist()), int(TWICE_SZ[ops[0]].sum()), isotropic)
-    strings, given = fitter.strings, np.zeros(len(fitter.strings), values.dtype)
-    given[np.searchsorted(codes.pack(strings), codes.pack(ops))] = values
+    strings, given = fitter.strings, _spread(fitter.strings, ops, values)
     for products, forms, inverse in fitter.sets():
         fitted = inverse @ (forms.T.conj() @ given)
         if np.abs(forms @ fitted - given).max() <= max(_EXACT * np.abs(values).max(), noise):
             return Expansion(strings, products, forms, fitted)
     components = [tuple(Factor(COMPONENT, each) for each in enumerate(row)) for row in strings.tolist()]
     return Expansion(strings, components, sparse.eye_array(len(strings), format="csc"), given)
+
+
+@lru_cache(maxsize=512)
+def _cartesian_products(pattern: tuple[int, ...]) -> tuple[np.ndarray, list[Product], sparse.csc_array]:
+    """All strings of a pattern, the products of Sˣ, Sʸ, S^z and single fermion operators, and their forms."""
+    factors, forms = [], [sparse.eye_array(1)]
+    for place, op in enumerate(pattern):
+        if local.SPIN[op]:
+            factors.append([Factor(DOT, (Factor(AXIS, (axis,)), Factor(SPIN, (place,)))) for axis in "xyz"])
+            forms.append(sparse.csc_array(_SPIN[_members(op)]))
+        else:
+            factors.append([Factor(COMPONENT, (place, member)) for member in _members(op).tolist()])
+            forms.append(sparse.eye_array(2))
+    strings = np.array(_all_choices(map(_members, pattern)), np.uint8)
+    return strings, _all_choices(factors), reduce(lambda a, b: sparse.kron(a, b, "csc"), reversed(forms))
+
+
+def expand_cartesian(ops: np.ndarray, values: np.ndarray) -> Expansion:
+    """Strings of one multiplet, whatever they do to S^z, as a sum of products of Cartesian components."""
+    strings, products, forms = _cartesian_products(tuple(MULTIPLET[ops[0]].tolist()))
+    # The products are orthogonal, so each one's value is its overlap with the terms over its squared norm.
+    overlaps = forms.T.conj() @ _spread(strings, ops, values)
+    return Expansion(strings, products, forms, overlaps / abs(forms).power(2).sum(axis=0))
