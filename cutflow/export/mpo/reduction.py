@@ -15,6 +15,8 @@ from cutflow.export.mpo.tensors import INNER, Mpo, entries, make_tensor, times_r
 
 #: A channel stays if the combination that replaces it has parts this many times larger than the largest channel.
 _MOST_CANCELLATION = 100.0
+#: Entries below this fraction of the noise are dropped, which keeps the tensors sparse.
+_NEGLIGIBLE = 0.01
 
 
 def _steps_to_end(mpo: Mpo) -> list[np.ndarray]:
@@ -60,7 +62,7 @@ def _dependent_rows(rows: np.ndarray, grades: np.ndarray, noise: float) -> np.nd
         chosen, others = np.append(chosen, members[order[:rank]]), members[order[rank:]]
         basis, triangle = linalg.qr(rows[chosen].T, mode="economic", check_finite=False)
         factors = linalg.solve_triangular(triangle, basis.conj().T @ rows[others].T, check_finite=False).T
-        factors[np.abs(factors) * sizes[chosen] < noise / 10] = 0
+        factors[np.abs(factors) * sizes[chosen] < noise * _NEGLIGIBLE] = 0
         is_safe = np.abs(factors) @ sizes[chosen] < _MOST_CANCELLATION * sizes.max()
         combinations[others[is_safe], others[is_safe]] = 0
         combinations[np.ix_(others[is_safe], chosen)] = factors[is_safe]
@@ -71,7 +73,7 @@ def _combinations(weighted: sparse.csr_array, grades: np.ndarray, noise: float) 
     """As `_dependent_rows`, for all rows of a sparse tensor. The two identity channels take no part."""
     is_inner = np.arange(weighted.shape[0]) >= INNER
     weighted = sparse.diags_array(is_inner * 1.0) @ weighted
-    weighted.data[np.abs(weighted.data) < noise / 10] = 0
+    weighted.data[np.abs(weighted.data) < noise * _NEGLIGIBLE] = 0
     weighted.eliminate_zeros()
     stays = ~is_inner | (np.diff(weighted.indptr) > 0)
     found = []
@@ -95,8 +97,8 @@ def _with_independent_right(mpo: Mpo, noise: float) -> Mpo:
     """The operator without the channels whose R depends on the others', in one sweep."""
     tensors, charges = list(mpo.tensors), list(mpo.charges)
     left_norms, right_norms = mpo.left_norms(), mpo.right_norms()
-    # A loop would arise if a channel were replaced by ones that end later.
-    grades = _steps_to_end(mpo) if mpo.is_infinite else [np.zeros(len(each)) for each in charges]
+    # Replacing a channel by ones that end later would fill the tensors, and could close a loop in an infinite operator.
+    grades = _steps_to_end(mpo)
     for site in reversed(range(mpo.sites)):
         sizes = left_norms[site]
         weighted = _scaled(tensors[site], sizes, right_norms[mpo.bond_after(site)])
@@ -127,5 +129,6 @@ def reduced(mpo: Mpo, noise: float) -> Mpo:
     while True:
         before = sum(map(len, mpo.charges))
         mpo = _with_independent_right(_with_independent_right(mpo, noise).mirrored(), noise).mirrored()
-        if sum(map(len, mpo.charges)) == before:
+        # In an infinite operator a channel that has gone can make others dependent in the next cell.
+        if not mpo.is_infinite or sum(map(len, mpo.charges)) == before:
             return _balanced(mpo)
