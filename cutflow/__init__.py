@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from cutflow.api.observable import EffectiveObservable
     from cutflow.api.pipeline import Pipeline, derive
     from cutflow.export.finite import FiniteHamiltonian, FiniteObservable
+    from cutflow.export.solvers.to_netket import read_netket
     from cutflow.inputs.config import load_config
     from cutflow.inputs.wannier import read_model
     from cutflow.lattice.lattice import Lattice
@@ -40,6 +41,7 @@ __all__ = [
     "derive",
     "load_config",
     "read_model",
+    "read_netket",
 ]
 
 # These load on first use, so that `cutflow --help` imports no numerical library.
@@ -57,6 +59,7 @@ _HOMES = {
     "derive": "api.pipeline",
     "load_config": "inputs.config",
     "read_model": "inputs.wannier",
+    "read_netket": "export.solvers.to_netket",
 }
 
 

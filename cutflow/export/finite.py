@@ -96,15 +96,8 @@ class FiniteOperator:
         return to_quspin.to_quspin(self._for("quspin"), Filling(particles, sz), blocks, self._what)
 
     def to_netket(self, *, particles: int | None = None, sz: float | None = None) -> Any:
-        """A NetKet operator, with its `hilbert`: spins in the spin sector, and otherwise fermions."""
+        """A NetKet `LocalOperator` for the spin sector, else a `FermionOperator2nd`, with `hilbert` and `sampler()`."""
         return to_netket.to_netket(self._for("netket"), Filling(particles, sz))
-
-    def netket_sampler(self, *, particles: int | None = None, sz: float | None = None, **options: Any) -> Any:
-        """A Metropolis sampler on the `hilbert` of `to_netket`. In the sector t-J it never makes a doublon.
-
-        `options`, such as `n_chains`, go to `netket.sampler.MetropolisSampler`.
-        """
-        return to_netket.sampler(self._for("netket"), Filling(particles, sz), options)
 
     def to_openfermion(self) -> Any:
         """A `QubitOperator` (|0⟩ = ↑) for the spin sector, else a `FermionOperator` (mode 2i is ↑, 2i + 1 is ↓)."""
