@@ -11,6 +11,9 @@ from cutflow.store import container
 from cutflow.store.atomic import TEMPORARY
 from cutflow.store.cache import SET_ASIDE, Cache, Folder
 from cutflow.store.keys import ALGORITHM_VERSION
+from cutflow.store.results import unpack_flow
+
+Attributes = dict[str, Any]
 
 KINDS = {"systems": "system", "results": "results", "series": "series"}
 KINDS |= {f"observable-{folder}": f"observable {kind}" for folder, kind in KINDS.items()}
@@ -35,19 +38,23 @@ def bilinear_terms(system: Folder) -> int | None:
     return sum(counts) if len(counts) == plan.attributes["shards"] else None
 
 
-def _contents(kind: str, files: list[dict[str, Any]]) -> tuple[bool, str]:
-    """Whether a folder is complete, and what it holds."""
+def _system_contents(files: list[Attributes]) -> tuple[bool, str]:
+    plan = next((file for file in files if file["name"] == "plan.h5"), None)
+    if plan is None:
+        return False, "equations without their list of operators"
+    shards = [file for file in files if file["name"].startswith(f"shard-{plan['fingerprint']}")]
+    terms = sum(shard["bilinear_terms"] for shard in shards)
+    complete, detail = len(shards) == plan["shards"], f"{plan['operators']} operators; {terms} terms in the equations"
+    return complete, detail if complete else f"{detail}, with {len(shards)} of their {plan['shards']} files made"
+
+
+def _series_contents(files: list[Attributes]) -> tuple[bool, str]:
+    names = [file["name"].removesuffix(".h5") for file in files]
+    return "terms" in names, ", ".join(name for name in names if name != "terms")
+
+
+def _results_contents(files: list[Attributes]) -> tuple[bool, str]:
     count = Counter(file["name"].split("-")[0].removesuffix(".h5") for file in files)
-    if kind == "systems":
-        plan = next((file for file in files if file["name"] == "plan.h5"), None)
-        if plan is None:
-            return False, f"{count['shard']} shards without a plan"
-        shards = [file for file in files if file["name"].startswith(f"shard-{plan['fingerprint']}")]
-        terms = sum(shard["bilinear_terms"] for shard in shards)
-        detail = f"{plan['operators']} operators; {terms} terms in {len(shards)} of {plan['shards']} shards"
-        return len(shards) == plan["shards"], detail
-    if kind == "series":
-        return bool(count["terms"]), ", ".join(file["name"][:-3] for file in files if file["name"] != "terms.h5")
     points = sorted((file["wu"], file["converged"]) for file in files if "converged" in file)
     span = f" from W/U = {points[0][0]:g} to {points[-1][0]:g}" if points else ""
     parts = [f"{len(points)} points{span}"]
@@ -58,6 +65,20 @@ def _contents(kind: str, files: list[dict[str, Any]]) -> tuple[bool, str]:
     if count["gap"]:
         parts.append(f"gap to depth {max(file.get('depth', 0) for file in files)}")
     return bool(points and count["terms"]) and not count["checkpoint"], "; ".join(parts)
+
+
+#: For each kind of folder: from its files, whether it is complete and what it holds.
+_CONTENTS = {"systems": _system_contents, "series": _series_contents, "results": _results_contents}
+
+
+def _attributes(path: Path) -> Attributes:
+    """A file's attributes. Whether a point has converged is decided as when it is read as a result."""
+    if not path.name.startswith("point-"):
+        return container.read(path, arrays=False).attributes
+    point = container.read(path)
+    if "coefficients" not in point.arrays:
+        return point.attributes
+    return point.attributes | {"converged": unpack_flow(point, "coefficients").converged}
 
 
 def _row(kind: str, path: Path, state: str, detail: str, size: int, inputs: dict[str, Any]) -> dict[str, Any]:
@@ -86,16 +107,18 @@ def _folder_rows(kind: str, folder: Path) -> Iterator[dict[str, Any]]:
                 state = "partial" if path.suffix == TEMPORARY else "set aside"
                 others.append(_row("file", path, state, "unused; delete it when no job is running", length, {}))
             else:
-                sound.append(container.read(path, arrays=False).attributes)
+                sound.append(_attributes(path))
                 size += length
         except FileNotFoundError:  # A running job has moved it.
             continue
         except (CutflowError, OSError) as error:
             others.append(_row("file", path, "damaged", str(error), length, {}))
     if sound:
-        complete, detail = _contents(kind.removeprefix("observable-"), sound)
+        complete, detail = _CONTENTS[kind.removeprefix("observable-")](sound)
         stale = any(file["algorithm_version"] != ALGORITHM_VERSION for file in sound)
-        state = "stale" if stale else "complete" if complete else "partial"
+        state = "complete" if complete else "partial"
+        if stale:
+            state = "stale"
         yield _row(KINDS[kind], folder, state, detail, size, json.loads(sound[0]["inputs"]))
     yield from others
 

@@ -26,9 +26,9 @@ def write_terms(folder: Folder, terms: Terms, doping: float) -> None:
         "operator_odd": local.ODD,
         "off_diagonal": terms.off_diagonal,
     }
-    folder.write(
-        TERMS, {"operators": terms.count, "pinned": terms.pinned}, pack_terms(terms) | operators, compress=True
-    )
+    attributes, arrays = {"operators": terms.count, "pinned": terms.pinned}, pack_terms(terms)
+    # The list of all terms shrinks about tenfold. The other layout, for very many terms, is compact as it is.
+    folder.write(TERMS, attributes, arrays | operators, compress="code" in arrays)
 
 
 def read_terms(folder: Folder) -> Terms | None:
@@ -41,7 +41,7 @@ def _pack_flow(flow: FlowState, state_name: str) -> tuple[dict[str, Any], dict[s
     return attributes, {state_name: flow.state, "ell": flow.ell, "off_diagonality": flow.off_diagonality}
 
 
-def _unpack_flow(artifact: Artifact, state_name: str) -> FlowState:
+def unpack_flow(artifact: Artifact, state_name: str) -> FlowState:
     attributes, arrays = artifact.attributes, artifact.arrays
     history = tuple(arrays["ell"].tolist()), tuple(arrays["off_diagonality"].tolist())
     flow = FlowState(arrays[state_name], attributes["step"], *history, attributes["evaluations"], attributes["status"])
@@ -64,7 +64,7 @@ def write_point(
 
 def read_point(folder: Folder, wu: float) -> FlowState | None:
     artifact = folder.read(f"point-{wu!r}.h5")
-    return None if artifact is None else _unpack_flow(artifact, "coefficients")
+    return None if artifact is None else unpack_flow(artifact, "coefficients")
 
 
 def stored_points(folder: Folder) -> list[float]:
@@ -87,7 +87,7 @@ def write_checkpoint(folder: Folder, wu: float, fingerprint: str, flow: FlowStat
 
 def read_checkpoint(folder: Folder, wu: float, fingerprint: str) -> FlowState | None:
     artifact = folder.read(checkpoint_name(wu, fingerprint))
-    return None if artifact is None else _unpack_flow(artifact, "state")
+    return None if artifact is None else unpack_flow(artifact, "state")
 
 
 def write_energies(folder: Folder, wu: float, particle: str, depth: int, energies: Mapping[Momentum, float]) -> None:
