@@ -7,8 +7,8 @@ _PLAIN = _SQUARE + "hopping = [1]"
 _RASHBA = _SQUARE + (
     'bonds = [[[0, 0], [1, 0], [[1, 0.2], [-0.2, 1]]], [[0, 0], [0, 1], [[1, "-0.2j"], ["-0.2j", 1]]]]'
 )
-_DISORDERED = _PLAIN + '\nsize = "{size}"\nenergies = "uniform - 0.5"'
-_CYLINDER = ("--sector", "spin", "--boundary", "open,periodic", "--winding", "--output", "cylinder.npz")
+_DISORDERED = _PLAIN + '\nsize = "{size}"\nenergies = "0.5 * uniform"'
+_CYLINDER = ("--sector", "spin", "--boundary", "open,periodic", "--winding", "--to", "json", "-o", "cylinder.json")
 
 
 def run(bench: Bench) -> None:

@@ -28,7 +28,7 @@ class Equations:
         return starts(self.plan, model)
 
     def names(self, model: Model) -> list[Coupling]:
-        if not getattr(self._job, "stores_couplings", True):
+        if not self._job.stores_couplings:
             return []
         return named_couplings(model, self.terms, self._job.supports)
 

@@ -50,9 +50,12 @@ class Point(NamedTuple):
     def t(self) -> float:
         return self.wu / self.job.model.bandwidth
 
+    def __str__(self) -> str:
+        return f"U/t = {1 / self.t:.6g}" if self.wu else "t = 0"
+
 
 class _Batch:
-    """Points of one system on their way, each of which is stored under its own job's key as soon as it ends."""
+    """The flows of one system that are running. Each is stored under its own job's key as soon as it ends."""
 
     def __init__(self, system: Equations) -> None:
         self._system = system
@@ -61,6 +64,7 @@ class _Batch:
         self.running: dict[Flow, Point] = {}
 
     def start(self, points: list[Point]) -> Iterator[Flow]:
+        """The flows of those points that are not stored yet, each made only when a lane is free for it."""
         for point in points:
             job, key = point.job, point.job.results.key
             if results.read_point(job.results, point.wu) is not None:  # Another job has solved it meanwhile.
@@ -70,7 +74,7 @@ class _Batch:
                 self._names[key] = self._system.names(job.model)
             resume = results.read_checkpoint(job.results, point.wu, self._system.fingerprint)
             if resume:
-                log.info("%s: W/U = %g continues from its checkpoint at ℓU = %.3g", job.label, point.wu, resume.ell[-1])
+                log.info("%s: %s continues from its checkpoint at ℓU = %.3g", job.label, point, resume.ell[-1])
             flow = Flow(self._system.plan, self._starts[key](point.t), job.precision, resume)
             self.running[flow] = point
             yield flow
@@ -85,6 +89,7 @@ class _Batch:
         folder.remove(results.checkpoint_name(point.wu, self._system.fingerprint))
 
     def save(self) -> None:
+        """Write a checkpoint of every flow that has taken a step."""
         for flow, (job, wu) in list(self.running.items()):
             if flow.now.status != RUNNING:
                 self.finish(flow)
@@ -121,6 +126,12 @@ def _batch_task(job: Job, points: list[Point]) -> None:
     _integrate(job, equations(job), points)
 
 
+def _in_words(points: list[Point], models: int) -> str:
+    if models > 1:
+        return f"of {models} models, at {len(points)} points in all"
+    return f"at {points[0]}" if len(points) == 1 else f"at {len(points)} values of U/t"
+
+
 def _solve_on_one_system(points: list[Point]) -> None:
     job = points[0].job
     jobs = {point.job.results.key: point.job for point in points}.values()
@@ -129,8 +140,7 @@ def _solve_on_one_system(points: list[Point]) -> None:
     system = equations(job)
     for each in jobs:
         restore_terms(each, each.results, system.terms)
-    models = f" of {len(jobs)} models" * (len(jobs) > 1)
-    log.info("%s: solving %d point%s%s", job.label, len(points), "s" * (len(points) > 1), models)
+    log.info("%s: integrating the flow %s", job.label, _in_words(points, len(jobs)))
     # The long flows start first, and short ones fill the lanes beside them.
     points = sorted(points, key=lambda point: -point.wu)
     if job.resources.scheduler:
@@ -154,7 +164,7 @@ def series(job: Job, order: int) -> np.ndarray:
     job.series.prepare()
     system = equations(job)
     restore_terms(job, job.series, system.terms)
-    log.info("%s: expanding through order %d", job.label, order)
+    log.info("%s: expanding the couplings through order %d in t/U", job.label, order)
     orders = []
     with (
         workers.threads(job.resources.thread_count) as parallel_map,

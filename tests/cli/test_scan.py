@@ -34,7 +34,7 @@ def test_a_scan_is_its_single_runs_in_one_batch(cli, derive):
         alone = derive(chain(row["scan_tp"]), "order-2", ut=row["ut"])
         assert (row["wu"], row["J1"], row["J2"]) == (alone.wu, alone.couplings()["J1"], alone.couplings()["J2"])
     # Without t′ the bonds differ, and so does the system.
-    assert "solving 6 points of 3 models" in outcome.err and len(list(Path("data/systems").iterdir())) == 2
+    assert "of 3 models, at 6 points in all" in outcome.err and len(list(Path("data/systems").iterdir())) == 2
     assert Pipeline(chain(0.4), "order-2").solved() == sorted(row["wu"] for row in rows[4:6])
     again = cli("couplings --config c.toml --scan tp=-0.4,0.9 --format json")
     assert {row["J2"] for row in again.json()} == {row["J2"] for row in rows[:2] + rows[6:]} and not again.err
