@@ -103,10 +103,10 @@ def test_check_on_the_command_line(cli, tmp_path):
 
 def test_the_gap_is_the_same_in_every_spin_gauge(derive):
     spiral = Model("chain", bonds=[[0, 1, spin_rotation([0.3, -0.5, 0.2])]], hopping_sign="plus")
-    # The faintest field gives the plain chain the same basis, with strings of every S^z.
+    # The basis without S^z holds further strings, which begin to count at depth 3.
     straight = Model("chain", field=[1e-9, 0, 0])
     gaps = [derive(model, "target-4", ut=10).gap(2).gap for model in (spiral, straight, Model("chain"))]
-    assert gaps[0] == pytest.approx(gaps[1], abs=1e-5) and 0.95 * gaps[2] < gaps[0] <= gaps[2]
+    assert gaps[:2] == pytest.approx([gaps[2]] * 2, abs=1e-7)
 
 
 def test_the_verdict_of_a_finite_system_is_local(pipeline):
