@@ -20,6 +20,7 @@ from cutflow.api.point import (
 )
 from cutflow.effective.couplings.exchange_tensor import Exchange, field_on, split_tensor, tensor_on
 from cutflow.effective.exact.comparison import Check
+from cutflow.effective.exact.small_cluster import ClusterCheck
 from cutflow.effective.gap.summary import Gap
 from cutflow.errors import CutflowError, InputError, choice
 from cutflow.inputs.operator_text import read_term
@@ -117,8 +118,12 @@ class EffectiveHamiltonian(SolvedPoint):
         """For each extension, the sum a site of the squared coefficients, in U²."""
         return readable_terms(self).weights()
 
-    def check(self, *, units: Units = "U") -> Check:
-        """The errors on the states of this model that are known exactly: a floor under the truncation error."""
+    def check(self, *, units: Units = "U") -> Check | ClusterCheck:
+        """The errors on what is known exactly of this model: a floor under the truncation error.
+
+        That is the ferromagnet with one hole, doublon or magnon in it. Where spins flip, or with direct exchange, it
+        is all levels of a small cluster of the model.
+        """
         return solved_with(self).checker.check(readable_terms(self)).scaled(self.scale(units))
 
     def observable(self, operator: str, *, order: int = DEFAULT_ORDER) -> EffectiveObservable:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from cutflow.errors import InputError
-from cutflow.pipeline import lower_order, patch_flows
+from cutflow.pipeline import check_stage, lower_order, patch_flows
 from cutflow.pipeline.job import SYMMETRIES, Job
 from cutflow.store import inventory, results
 from cutflow.store.cache import Cache
@@ -30,7 +30,11 @@ def cached_truncations(like: Job) -> list[Truncation]:
 def status_rows(cache: Cache) -> list[dict[str, Any]]:
     """One row for each folder of the cache, with what was solved for comparisons and for exports."""
     rows = inventory.inventory(cache)
-    for folder, purpose in ((lower_order.FOLDER, "for changes by order"), (patch_flows.FOLDER, "for an export")):
+    for folder, purpose in (
+        (lower_order.FOLDER, "for changes by order"),
+        (patch_flows.FOLDER, "for an export"),
+        (check_stage.FOLDER, "for a check"),
+    ):
         apart = Cache(cache.root / folder, tuple(other / folder for other in cache.others))
         rows += [row | {"contents": f"{purpose}; {row['contents']}"} for row in inventory.inventory(apart)]
     return rows
