@@ -48,6 +48,10 @@ system = together(
     click.option("--wannier-sites", is_flag=True, default=None, help="Each Wannier function is a site of its own."),
     click.option("--wannier-spins", is_flag=True, default=None, help="The functions are the two spins of each site."),
     click.option("--wannier-no-exchange", is_flag=True, default=None, help="Leave out the files' direct exchange."),
+    click.option(
+        "--matrix", metavar="FILE", help="A finite system from its matrix h_ij, as .npy or text. --u is in its unit."
+    ),
+    click.option("--spinors", is_flag=True, default=None, help="Rows 2i and 2i + 1 of --matrix are ↑ and ↓ of site i."),
     cache,
     click.option(
         "--symmetry",

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from cutflow.api.hamiltonian import EffectiveHamiltonian
@@ -14,6 +15,7 @@ from cutflow.api.point import UNITS, Units
 from cutflow.cli.options import FORMATS
 from cutflow.cli.output import Table, print_tables
 from cutflow.errors import InputError, choice, real
+from cutflow.inputs.arrays import read_matrix_model
 from cutflow.inputs.config import Config, load_config
 from cutflow.inputs.grid import parse_grid, points
 from cutflow.inputs.wannier import read_model
@@ -48,8 +50,16 @@ def _config(flags: dict[str, Any]) -> Config:
     """The config, with the model of `--wannier` if that is given. A file's U counts if nothing else sets a point."""
     config = load_config(flags["config"]) if "config" in flags else Config(Model(), None, {})
     reading = {name: flags[f"wannier_{name}"] for name in ("cutoff", "sites", "spins") if f"wannier_{name}" in flags}
+    config_has_model = config.model != Model() or config.model.has_unit
+    if "matrix" in flags:
+        if config_has_model or "wannier" in flags:
+            other = "--wannier" if "wannier" in flags else "the config"
+            raise InputError(f"--matrix and {other} both give a model; a config names the file as matrix = …")
+        config = replace(config, model=read_matrix_model(Path(flags["matrix"]), spinors="spinors" in flags))
+    elif "spinors" in flags:
+        raise InputError("--spinors needs --matrix; for a Wannier file it is --wannier-spins")
     if "wannier" in flags:
-        if config.model != Model() or config.model.has_unit:
+        if config_has_model:
             raise InputError("--wannier and the config both give a model; name the file in the config, as wannier = …")
         model, u = read_model(flags["wannier"], **reading, exchange=[] if "wannier_no_exchange" in flags else None)
         config = replace(config, model=model, file_u=u)

@@ -10,6 +10,7 @@ import numpy as np
 from cutflow.errors import InputError, listed
 from cutflow.inputs.text import plain, read_text
 from cutflow.model.formula import number
+from cutflow.model.hubbard import Model
 
 MAX_BYTES = 256 << 20
 _NPY, _ZIP, _MATRIX_MARKET = b"\x93NUMPY", b"PK\x03\x04", b"%%MatrixMarket"
@@ -91,3 +92,11 @@ def read_array(path: Path) -> Any:
     except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"cannot read the matrix {path}: {getattr(error, 'strerror', None) or error}") from error
     return _from_text(path)
+
+
+def read_matrix_model(path: Path, *, spinors: bool) -> Model:
+    matrix = read_array(path)
+    try:
+        return Model.from_matrix(matrix, spinors=spinors)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error

@@ -1,5 +1,6 @@
 """Config files: a model, a truncation and run defaults."""
 
+import inspect
 import logging
 import os
 import re
@@ -24,11 +25,9 @@ log = logging.getLogger("cutflow")
 MAX_BYTES = 1 << 20
 KEYS = {
     "model": (
-        *("lattice", "hopping", "bonds", "hopping_sign", "doping", "repulsion", "energies"),
-        *("exchange", "field", "u_factors", "size", "boundary", "vacancies"),
+        *(name for name in inspect.signature(Model).parameters if name != "source"),
         *("matrix", "spinors", "positions"),
-        *("hopping_orders", "repulsion_orders", "exchange_orders", "parameters", "wannier", "wannier_shells"),
-        *("wannier_cutoff", "wannier_noise", "wannier_sites", "wannier_spins"),
+        *("wannier", "wannier_shells", "wannier_cutoff", "wannier_noise", "wannier_sites", "wannier_spins"),
     ),
     "truncation": (
         *("scheme", "target_order", "charge_order", "order", "clusters"),
