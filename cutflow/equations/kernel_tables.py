@@ -26,7 +26,7 @@ class Factorings(NamedTuple):
     """The ways to write an operator c on one site as part of a product, left × right = weight × c + ….
 
     Entries from `start[role]` to the next are for role = (left kind, right kind, c), in 3, 3 and 4 bits.
-    `charge` and `odd` are indexed by operator.
+    `charge` is indexed by operator.
     """
 
     start: np.ndarray
@@ -34,7 +34,6 @@ class Factorings(NamedTuple):
     right: np.ndarray
     weight: np.ndarray
     charge: np.ndarray
-    odd: np.ndarray
 
 
 class Targets(NamedTuple):
@@ -64,7 +63,7 @@ def factorings(doping: float, kinds: Sequence[Sequence[int]] = ANY, conserves_sz
     left, right, weight = (np.array(part) for part in zip(*(item for each in lists for item in each), strict=True))
     down_unit = _BASE if conserves_sz else 1
     charge = local.UP_CHANGE + down_unit * local.DN_CHANGE + D_UNIT * local.D_CHANGE
-    return Factorings(np.cumsum([0, *map(len, lists)]), left, right, weight, charge, local.ODD.astype(np.int64))
+    return Factorings(np.cumsum([0, *map(len, lists)]), left, right, weight, charge)
 
 
 class KeptProducts(NamedTuple):

@@ -5,8 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.algebra import actions, codes
+from cutflow.algebra.codes import IMAGINARY
 from cutflow.algebra.terms import Terms
 from cutflow.compiled.jit import inner
+
+_MIX = 0x1E3779B97F4A7C15
+_RECENT_BITS = 15
 
 moved, _lowest_preimage = inner(actions.moved), inner(actions.lowest_preimage)
 
@@ -83,6 +87,17 @@ def make_lookup(terms: Terms, *, filled: bool, conserves_sz: bool) -> Lookup:
     )
 
 
+def no_recent_searches() -> np.ndarray:
+    """An empty hash table of the results of `search`, for one thread: rows of (shape and code, entry)."""
+    return np.full((1 << _RECENT_BITS, 2), -1)
+
+
+@inner
+def hashed(key: int, bits: int) -> int:
+    """A slot for a key in a table of 2^bits."""
+    return (key * _MIX) >> (64 - bits) & ((1 << bits) - 1)
+
+
 @inner
 def search(table: SearchTable, shape: int, code: int) -> int:
     """sign × (orbit + 1) of the string `code` on a shape; 0 if it is no term."""
@@ -100,15 +115,25 @@ def search(table: SearchTable, shape: int, code: int) -> int:
 
 
 @inner
-def variable(lookup: Lookup, shape: int, code: int) -> tuple[int, float]:
-    """The variable that a string's coefficient is a multiple of, and that multiple, which is 0 if it is no term."""
+def _of_entry(lookup: Lookup, entry: int) -> tuple[int, float]:
+    orbit = max(abs(entry) - 1, 0)
+    return lookup.column[orbit], np.sign(entry) * lookup.scale[orbit]
+
+
+@inner
+def variable(lookup: Lookup, recent: np.ndarray, shape: int, code: int) -> tuple[int, float]:
+    """The variable that a string's coefficient is a multiple of, and that multiple, which is 0 if it is no term.
+
+    `recent` is from `no_recent_searches`. Neighbouring rows share most of their factors, so it spares most searches.
+    """
     table = lookup.ranked
     if len(table.entry):
         bits = table.low_bits[shape]
         high = table.halves[table.high_start[shape] + (code >> bits)]
         low = table.halves[table.low_start[shape] + (code & ((1 << bits) - 1))]
-        entry = table.entry[table.base[shape] + high + low]
-    else:
-        entry = search(lookup.searched, shape, code)
-    orbit = max(abs(entry) - 1, 0)
-    return lookup.column[orbit], np.sign(entry) * lookup.scale[orbit]
+        return _of_entry(lookup, table.entry[table.base[shape] + high + low])
+    key = shape * (2 * IMAGINARY) + code
+    slot = hashed(key, _RECENT_BITS)
+    if recent[slot, 0] != key:
+        recent[slot, 0], recent[slot, 1] = key, search(lookup.searched, shape, code)
+    return _of_entry(lookup, recent[slot, 1])

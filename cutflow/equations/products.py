@@ -12,15 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutflow.algebra import multiplets
+from cutflow.algebra import local, multiplets
 from cutflow.algebra.codes import BITS, IMAGINARY, MAX_SITES
 from cutflow.compiled.jit import inner, kernel
 from cutflow.equations.kernel_tables import CHARGE_RANGE, D_UNIT, Factorings, Targets
-from cutflow.equations.lookup import Lookup, variable
+from cutflow.equations.lookup import Lookup, no_recent_searches, variable
 from cutflow.equations.placements import BOTH, LEFT, RIGHT, Placements
 
 _ABOVE_CODE = BITS * MAX_SITES
 _CODE, _OP = IMAGINARY - 1, (1 << BITS) - 1
+_FIRST_ODD = local.A_UP
 _KIND_BITS, _KIND = multiplets.BITS, multiplets.MASK
 #: A pair of variables j ≤ k is the integer (j << PAIR_SHIFT) | k.
 PAIR_SHIFT = 32
@@ -38,12 +39,18 @@ class Half(NamedTuple):
 
 
 class Join(NamedTuple):
-    """Two halves, the second chained by charge from `head` through `link`."""
+    """Two halves, the second chained by charge from `head` through `link`.
+
+    `shared` has a row for each site that both factors have: its role in `Factorings`, its place among all sites,
+    and the bits at which the codes of the left and of the right factor hold it. `recent` serves `lookup.variable`.
+    """
 
     first: Half
     second: Half
     head: np.ndarray
     link: np.ndarray
+    shared: np.ndarray
+    recent: np.ndarray
 
 
 class Products(NamedTuple):
@@ -56,17 +63,19 @@ class Products(NamedTuple):
 def new_join(ways: Factorings, most_sites: int) -> Join:
     size = int(np.diff(ways.start).max()) ** ((most_sites + 1) // 2)
     first, second = (Half(left, right, np.zeros(size)) for left, right in np.zeros((2, 2, size), np.int64))
-    return Join(first, second, np.full(2 * CHARGE_RANGE, -1, np.int32), np.zeros(size, np.int32))
+    head, link = np.full(2 * CHARGE_RANGE, -1, np.int32), np.zeros(size, np.int32)
+    return Join(first, second, head, link, np.zeros((MAX_SITES + 1, 4), np.int64), no_recent_searches())
 
 
 @inner
-def _extend(half: Half, size: int, ways: Factorings, role: int, site: int, shifts: tuple[int, int]) -> int:
-    """Multiply the partial products out with the factorings of one more site, in place."""
+def _extend(half: Half, size: int, ways: Factorings, shared: np.ndarray, number: int) -> int:
+    """Multiply `size` partial products out with the factorings of one more shared site, in place; their new number."""
+    role, site, left_shift, right_shift = shared[number, 0], shared[number, 1], shared[number, 2], shared[number, 3]
     first, count = ways.start[role], ways.start[role + 1] - ways.start[role]
     for way in range(count - 1, -1, -1):
         op, weight, to = ways.left[first + way], ways.weight[first + way], way * size
-        left = (op << shifts[0]) + (ways.odd[op] << (_ABOVE_CODE + site))
-        right = (ways.right[first + way] << shifts[1]) + (ways.charge[op] << _ABOVE_CODE)
+        left = (op << left_shift) + (op // _FIRST_ODD << (_ABOVE_CODE + site))
+        right = (ways.right[first + way] << right_shift) + (ways.charge[op] << _ABOVE_CODE)
         for old in range(size):
             half.left[to + old] = half.left[old] + left
             half.right[to + old] = half.right[old] + right
@@ -76,30 +85,40 @@ def _extend(half: Half, size: int, ways: Factorings, role: int, site: int, shift
 
 @inner
 def _fill(join: Join, ways: Factorings, where: Placements, index: int, target: int) -> tuple[int, int, int]:
-    """List both halves for one placement. Returns their sizes, and the mask of the target's odd operators."""
-    for half in (join.first, join.second):
-        half.left[0], half.right[0], half.weight[0] = 0, 0, 1.0
+    """List both halves for one placement. Returns their sizes, and the mask of the target's odd operators.
+
+    Where only one factor has a site, it has the target's operator there. The loop over the sites has no branches,
+    since the processor could not predict them.
+    """
+    left_mask, right_mask, target_mask = where.left_mask[index], where.right_mask[index], where.target_mask[index]
+    left = right = target_odd = site = left_shift = right_shift = shared_sites = 0
+    possible = 1
+    while left_mask | right_mask:
+        left_kind, right_kind = left_mask & _KIND, right_mask & _KIND
+        in_left, in_right, in_target = min(left_kind, 1), min(right_kind, 1), min(target_mask & _KIND, 1)
+        op = target & _OP * in_target
+        role = (left_kind << _KIND_BITS | right_kind) << BITS | op
+        possible = min(possible, ways.start[role + 1] - ways.start[role])
+        left_op, right_op = op * (1 - in_right), op * (1 - in_left)
+        left += (left_op << left_shift) + (left_op // _FIRST_ODD << (_ABOVE_CODE + site))
+        right += (right_op << right_shift) + (ways.charge[left_op] << _ABOVE_CODE)
+        target_odd |= op // _FIRST_ODD << site
+        join.shared[shared_sites, 0], join.shared[shared_sites, 1] = role, site
+        join.shared[shared_sites, 2], join.shared[shared_sites, 3] = left_shift, right_shift
+        shared_sites += in_left & in_right
+        site, left_shift, right_shift = site + 1, left_shift + BITS * in_left, right_shift + BITS * in_right
+        left_mask, right_mask = left_mask >> _KIND_BITS, right_mask >> _KIND_BITS
+        target_mask, target = target_mask >> _KIND_BITS, target >> BITS * in_target
+    if not possible:
+        return 0, 0, 0
+    join.first.left[0], join.first.right[0], join.first.weight[0] = left, right, 1.0
+    join.second.left[0], join.second.right[0], join.second.weight[0] = 0, 0, 1.0
     first = second = 1
-    target_odd = to_first = 0
-    for shared in (False, True):  # Sites of one factor come first, while the list is short.
-        left, right, own = where.left_mask[index], where.right_mask[index], where.target_mask[index]
-        rest, site, in_left, in_right = target, 0, 0, 0
-        while left | right:
-            left_kind, right_kind, op = left & _KIND, right & _KIND, 0
-            if own & _KIND:
-                op, rest = rest & _OP, rest >> BITS
-            if (left_kind * right_kind > 0) == shared:
-                role = (((left_kind << _KIND_BITS) | right_kind) << BITS) | op
-                target_odd |= ways.odd[op] << site
-                to_first -= 2 * shared
-                in_first = to_first >= -1
-                half, size = (join.first, first) if in_first else (join.second, second)
-                size = _extend(half, size, ways, role, site, (in_left, in_right))
-                first, second = (size, second) if in_first else (first, size)
-            elif not shared:
-                to_first += 1
-            site, in_left, in_right = site + 1, in_left + BITS * (left_kind > 0), in_right + BITS * (right_kind > 0)
-            left, right, own = left >> _KIND_BITS, right >> _KIND_BITS, own >> _KIND_BITS
+    for number in range(shared_sites):
+        if 2 * number < shared_sites:
+            first = _extend(join.first, first, ways, join.shared, number)
+        else:
+            second = _extend(join.second, second, ways, join.shared, number)
     return first, second, target_odd
 
 
@@ -147,6 +166,8 @@ def list_products(
     found, charge, head = 0, _charge(ways, target), join.head
     for index in range(where.group[group], where.group[group + 1]):
         first, second, target_odd = _fill(join, ways, where, index, target)
+        if first == 0:
+            continue
         for b in range(second):
             slot = CHARGE_RANGE + (join.second.right[b] >> _ABOVE_CODE)
             join.link[b], head[slot] = head[slot], b
@@ -163,8 +184,8 @@ def list_products(
                             join.first.left[a] + join.second.left[b],
                             join.first.right[a] + join.second.right[b],
                         )
-                        j, left_scale = variable(lookup, left_shape, (left & _CODE) | left_i)
-                        k, right_scale = variable(lookup, right_shape, (right & _CODE) | right_i)
+                        j, left_scale = variable(lookup, join.recent, left_shape, (left & _CODE) | left_i)
+                        k, right_scale = variable(lookup, join.recent, right_shape, (right & _CODE) | right_i)
                         odd = left >> _ABOVE_CODE
                         factor = weight * _fermion_sign(odd, odd ^ target_odd) * left_scale * right_scale
                         if found < len(out.pair):

@@ -7,14 +7,13 @@ import numpy as np
 
 from cutflow.compiled.jit import inner, kernel
 from cutflow.equations.kernel_tables import Factorings, Tables, Targets
-from cutflow.equations.lookup import Lookup
+from cutflow.equations.lookup import Lookup, hashed
 from cutflow.equations.placements import Placements
 from cutflow.equations.products import Join, Products, list_products, new_join
 
 #: A merged factor below this fraction of its largest part is rounding error. At half filling, with the
 #: discrete symmetries alone, all factors are dyadic and cancel exactly.
 CANCELLATION = 1e-13
-_MIX = 0x1E3779B97F4A7C15
 
 
 class Rows(NamedTuple):
@@ -55,7 +54,7 @@ def _merge(scratch: Scratch, count: int) -> int:
         slots[slot] = -1
     distinct, mask = 0, (1 << bits) - 1
     for i in range(count):
-        slot = ((pair[i] * _MIX) >> (64 - bits)) & mask
+        slot = hashed(pair[i], bits)
         while slots[slot] >= 0 and pair[slots[slot]] != pair[i]:
             slot = (slot + 1) & mask
         at = slots[slot]
