@@ -55,7 +55,7 @@ def plain_equations(case):
     return terms, {key: value for key, value in equations.items() if abs(value) > 1e-12}
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", ["square", "doped ladder", "triangle", pytest.param("chain", marks=pytest.mark.full)])
 def test_rows_and_closure(case):
     (model, truncation), (terms, expected) = CASES[case], plain_equations(case)
     tables, found = Tables(terms, model), {}
