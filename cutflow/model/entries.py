@@ -19,6 +19,7 @@ from cutflow.model.site_values import SEED, read_site_values, site_names
 MAX_SHELLS = 20
 #: The most bonds that can be listed for the cell of an infinite lattice, and for a finite system.
 MAX_BONDS, MAX_FINITE_BONDS = 1000, 20_000
+MAX_FINITE_SITES = 4096
 _BOND = "[site, site, hopping] or [site, site, hopping ↑, hopping ↓]"
 
 
@@ -88,6 +89,22 @@ def read_parameters(parameters: object) -> dict[str, float]:
         if name in RESERVED or name.lower() in ("u", "wu", "ut", "doping", "keep_orders"):
             raise InputError(f"a parameter cannot be called {name!r}, which has a meaning of its own")
     return {name: real_number(f"the parameter {name}", value, {}) for name, value in parameters.items()}
+
+
+def read_patch(lattice: Lattice, size: Any, boundary: Any, vacancies: Iterable[Any] | None) -> Patch | None:
+    """The part of the lattice that these arguments of `Model` name; None for all of it."""
+    if size is None:
+        if boundary is not None or vacancies is not None:
+            given = "vacancies need" if boundary is None else "a boundary needs"
+            raise InputError(f'{given} a finite system: give its size, such as size = "8x8"')
+        return None
+    patch = Patch(lattice, size, "open" if boundary is None else boundary, () if vacancies is None else vacancies)
+    if len(patch.sites) > MAX_FINITE_SITES:
+        raise InputError(
+            f"the system has {len(patch.sites):,} sites; the limit is {MAX_FINITE_SITES:,}. If it is uniform, leave "
+            "the size out of the model and give it to the export"
+        )
+    return patch
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from cutflow.lattice.graph import Graph, backbone
 from cutflow.lattice.lattice import Lattice, Shape, Site, SpaceOp, built_in_lattice
 from cutflow.lattice.patch import Patch
 from cutflow.model import first_release, gauge, wording
-from cutflow.model.entries import Entries, frozen, read_parameters
+from cutflow.model.entries import Entries, frozen, read_parameters, read_patch
 from cutflow.model.gauge import SymmetriesUpToGauge
 from cutflow.model.hopping import Hopping, Ratio, as_matrix, flips_spin, hopping_of, size
 from cutflow.model.input_warnings import input_warnings
@@ -134,7 +134,7 @@ class Model:
             lattice,
             {name: frozen(name, value) for name, value in values.items() if value is not None},
             {} if parameters is None else read_parameters(parameters),
-            _patch(lattice, size, boundary, vacancies),
+            read_patch(lattice, size, boundary, vacancies),
         )
         sign = choice("hopping_sign", "plus" if hopping_sign is None else hopping_sign, SIGNS)
         self._build(Recipe(entries, source), sign)
@@ -454,12 +454,3 @@ class Model:
         """What a result depends on besides the lattice's numbers, `ratios` and the sign; nothing for a plain model."""
         values = first_release.values_for_key(self.scaled, len(self.lattice.sites))
         return (*values, self.backbone.bonds) if self.recipe.by_size else values
-
-
-def _patch(lattice: Lattice, size: Any, boundary: Any, vacancies: Iterable[Any] | None) -> Patch | None:
-    if size is not None:
-        return Patch(lattice, size, "open" if boundary is None else boundary, () if vacancies is None else vacancies)
-    if boundary is not None or vacancies is not None:
-        given = "vacancies need" if boundary is None else "a boundary needs"
-        raise InputError(f'{given} a finite system: give its size, such as size = "8x8"')
-    return None

@@ -7,12 +7,11 @@ import numpy as np
 
 from cutflow.errors import InputError
 from cutflow.lattice.site_list import SiteList
-from cutflow.model.entries import MAX_FINITE_BONDS
+from cutflow.model.entries import MAX_FINITE_BONDS, MAX_FINITE_SITES
 from cutflow.model.hopping import from_matrix, size
 from cutflow.model.on_patch import on_site_parts
 from cutflow.model.recipe import Source
 
-MAX_MATRIX_SITES = 4096
 #: Relative to the largest entry: what counts as zero, and by how much h and its adjoint may differ.
 _ZERO, _HERMITIAN = 1e-13, 1e-9
 _SET_BY_MATRIX = ("lattice", "hopping", "bonds", "hopping_sign", "size", "boundary", "vacancies")
@@ -20,8 +19,8 @@ _SET_BY_MATRIX = ("lattice", "hopping", "bonds", "hopping_sign", "size", "bounda
 
 def _dense(h: Any, modes_per_site: int) -> np.ndarray:
     """The matrix as an array of finite numbers, checked for its shape."""
-    if (rows := max(getattr(h, "shape", ()), default=0)) > modes_per_site * MAX_MATRIX_SITES:
-        raise InputError(f"the hopping matrix has {rows:,} rows; the limit is {MAX_MATRIX_SITES:,} sites")
+    if (rows := max(getattr(h, "shape", ()), default=0)) > modes_per_site * MAX_FINITE_SITES:
+        raise InputError(f"the hopping matrix has {rows:,} rows; the limit is {MAX_FINITE_SITES:,} sites")
     try:
         matrix = np.asarray(h.toarray() if hasattr(h, "toarray") else h, complex)
     except (TypeError, ValueError):
@@ -31,8 +30,8 @@ def _dense(h: Any, modes_per_site: int) -> np.ndarray:
     sites, odd_mode = divmod(matrix.shape[0], modes_per_site)
     if odd_mode:
         raise InputError(f"with spinors the matrix has two rows per site, but {matrix.shape[0]} is odd")
-    if not 2 <= sites <= MAX_MATRIX_SITES:
-        raise InputError(f"the hopping matrix must have 2 to {MAX_MATRIX_SITES:,} sites, not {sites:,}")
+    if not 2 <= sites <= MAX_FINITE_SITES:
+        raise InputError(f"the hopping matrix must have 2 to {MAX_FINITE_SITES:,} sites, not {sites:,}")
     if not np.isfinite(matrix).all():
         row, column = np.argwhere(~np.isfinite(matrix))[0]
         raise InputError(f"the entry [{row}, {column}] of the hopping matrix is not finite")

@@ -146,6 +146,7 @@ def test_values_on_the_sites_of_a_patch():
         (lambda: Model(vacancies=[[0, 0]]), "give its size"),
         (lambda: Model(size="3x3", vacancies=[[3, 0]]), "outside the patch"),
         (lambda: Model(size="3x3", energies=[1, 2]), "each of the 9 sites"),
+        (lambda: Model(size="100x100"), "the limit is 4,096"),
         (lambda: Model(size="1x1"), "no hopping fits"),
         (lambda: Model(bonds=[[[0, 0], [1, 0], [[1, 0, 0], [0, 1]]]], hopping_sign="plus"), "matrix in spin"),
         (lambda: Model(hopping=[[[1, 0.2], [-0.2, 1]]], hopping_sign="plus"), "needs a direction"),
