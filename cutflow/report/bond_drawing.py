@@ -1,5 +1,6 @@
 """A drawing of the model's bonds: one panel for each kind, with the name of its exchange."""
 
+import math
 from itertools import product
 from typing import Any
 
@@ -19,9 +20,9 @@ _MAX_PANELS = 12
 CAPTION = (
     "For each exchange the bonds that touch one cell, the largest hoppings first. The arrow runs from i to j of the "
     "bond in the title, whose t multiplies c†_i c_j, in the model's own unit and sign convention. Dots of one colour "
-    "are one site of the cell. In space x runs to the right, z up, and y into the page."
+    "are one site of the cell. In three dimensions x runs to the right, z up, and y into the page."
 )
-_A_ROW = 4
+_PANELS_PER_ROW = 4
 #: Space is drawn obliquely: x to the right, z up, and y into the page.
 _OBLIQUE = np.array([[1.0, 0.0], [0.42, 0.3], [0.0, 1.0]])
 _MAX_SITES = 150
@@ -44,19 +45,15 @@ def on_page(lattice: Lattice, sites: Any) -> np.ndarray:
     return places[:, :2] if flat else places @ _OBLIQUE
 
 
-def _strength(model: Model, bond: Shape) -> float:
-    return max(map(abs, model.hoppings.get(bond, (0.0,))))
-
-
 def drawn_bonds(model: Model, exchanges: Exchanges) -> Exchanges:
     """The kinds of bond with the largest hoppings, then those with a repulsion, and the first shells to fill a row."""
 
     def importance(name: str) -> tuple[float, float]:
         bond = exchanges[name][0]
-        return -_strength(model, bond), -abs(model.repulsion.get(bond, 0.0))
+        return -model.hopping_sizes.get(bond, 0.0), -abs(model.repulsion.get(bond, 0.0))
 
     own = sum(bonds[0] in model.links.bonds for bonds in exchanges.values())
-    chosen = sorted(exchanges, key=importance)[: min(max(own, _A_ROW), _MAX_PANELS)]
+    chosen = sorted(exchanges, key=importance)[: min(max(own, _PANELS_PER_ROW), _MAX_PANELS)]
     return {name: exchanges[name] for name in chosen}
 
 
@@ -82,9 +79,15 @@ def _number(value: complex) -> str:
 
 
 def _title(model: Model, name: str, bond: Shape) -> str:
-    up, down = (_number(model.sign * model.t * value) for value in model.hoppings.get(bond, (0.0, 0.0)))
-    words = [f"t = {up}"] if up == down else [f"t↑ = {up}", f"t↓ = {down}"]
-    words += [f"V = {model.t * model.repulsion.get(bond, 0):.3g}"] * (bond in model.repulsion)
+    matrix = model.sign * model.t * model.hopping_matrices.get(bond, np.zeros((2, 2)))
+    (up, up_down), (down_up, down) = (map(_number, row) for row in matrix.tolist())
+    if matrix[0, 1] or matrix[1, 0]:
+        words = [f"t↑↑, t↑↓ = {up}, {up_down}\nt↓↑, t↓↓ = {down_up}, {down}"]
+    else:
+        words = [f"t = {up}"] if up == down else [f"t↑ = {up}", f"t↓ = {down}"]
+    for symbol, values in (("V", model.repulsion), ("K", model.exchange)):
+        if bond in values:
+            words.append(f"{symbol} = {model.t * values[bond]:.3g}")
     ends = " → ".join(write_sites(model.lattice, [site]) for site in bond)
     return f"{name}: {ends}\n" + (", " if model.real else "\n").join(words)
 
@@ -110,12 +113,12 @@ def _draw_kind(axes: Axes, model: Model, bonds: tuple[Shape, ...], context: list
 
 
 def draw_bonds(model: Model, exchanges: Exchanges) -> Figure:
-    rows = -(-len(exchanges) // _A_ROW)
-    figure = Figure((2.6 * _A_ROW, 3.0 * rows), layout="constrained")
+    rows = math.ceil(len(exchanges) / _PANELS_PER_ROW)
+    figure = Figure((2.6 * _PANELS_PER_ROW, 3.0 * rows), layout="constrained")
     strongest = _star(next(iter(exchanges.values())))
     context = [site for bond in strongest for site in bond]
     for index, (name, bonds) in enumerate(exchanges.items(), 1):
-        axes = figure.add_subplot(rows, _A_ROW, index)
+        axes = figure.add_subplot(rows, _PANELS_PER_ROW, index)
         _draw_kind(axes, model, bonds, context)
         axes.set_title(_title(model, name, bonds[0]), fontsize=9)
     return figure

@@ -12,7 +12,7 @@ from cutflow.report.charts import COLOURS
 from cutflow.report.study import Study
 from cutflow.tables import Row
 
-_A_ROW, _MOST = 8, 32
+_PER_ROW, _MOST = 8, 32
 
 
 def _widest(model: Model, cluster: Shape) -> Shape:
@@ -22,7 +22,9 @@ def _widest(model: Model, cluster: Shape) -> Shape:
 
 
 def _drawn(study: Study) -> list[Shape]:
-    return study.clusters[:_MOST] if study.supports.tail_extension or study.model.novel else study.clusters
+    """All clusters for the paper's kind of model and truncation, and otherwise the first few."""
+    clusters, may_be_many = study.supports.clusters, study.supports.tail_extension or study.model.novel
+    return clusters[:_MOST] if may_be_many else clusters
 
 
 def cluster_rows(studies: list[Study]) -> list[Row]:
@@ -34,6 +36,14 @@ def cluster_rows(studies: list[Study]) -> list[Row]:
     ]
 
 
+def _label(study: Study, drawn: int) -> str:
+    label = study.name[:60]
+    if study.supports.truncation.max_sites:
+        label += f", at most {study.supports.truncation.max_sites} sites per term"
+    label += study.supports.clusters_caption
+    return f"{label} ({drawn} of {len(study.supports.clusters):,})" if drawn < len(study.supports.clusters) else label
+
+
 def draw_clusters(studies: list[Study]) -> Figure:
     """Each truncation in a row of its own, all to one scale."""
     figure = Figure(layout="constrained")
@@ -41,15 +51,12 @@ def draw_clusters(studies: list[Study]) -> Figure:
     for study in studies:
         lattice, bonds = study.model.lattice, study.model.graph
         unit = min(lattice.distance(*bond) for bond in bonds.bonds)
-        limit = f", at most {study.max_sites} sites a term" if study.max_sites else ""
         clusters = _drawn(study)
-        limit += study.supports.clusters_caption
-        limit += f" ({len(clusters)} of {len(study.clusters):,})" * (len(clusters) < len(study.clusters))
-        axes.text(0, top, study.name[:60] + limit, va="top", fontsize=9)
+        axes.text(0, top, _label(study, len(clusters)), va="top", fontsize=9)
         top -= 1.3
-        for first in range(0, len(clusters), _A_ROW):
+        for first in range(0, len(clusters), _PER_ROW):
             left, height = 0.2, 0.0
-            for cluster in (_widest(study.model, each) for each in clusters[first : first + _A_ROW]):
+            for cluster in (_widest(study.model, each) for each in clusters[first : first + _PER_ROW]):
                 places = on_page(lattice, cluster) / unit
                 places += (left - places[:, 0].min(), top - places[:, 1].max())
                 for i, j in combinations(range(len(cluster)), 2):

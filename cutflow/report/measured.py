@@ -1,6 +1,7 @@
 """The figure of what the transformation does to the spin and to the double occupancy."""
 
 import logging
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from cutflow.algebra import local
 from cutflow.algebra.notation import write_sites, write_term
 from cutflow.api.observable import EffectiveObservable
-from cutflow.effective.charge_costs import savings
 from cutflow.effective.strong_bonds import strong_bonds
 from cutflow.errors import CutflowError
 from cutflow.lattice.lattice import Site, shape_of
@@ -35,8 +35,8 @@ def _affordable(study: Study) -> bool:
 
 def _squares(model: Model, site: Site) -> dict[Site, float]:
     """|t_ij|²/t² for each neighbour j of a site, as the mean of the two spins."""
-    pairs = {other: model.hoppings[shape_of((site, other))] for other in model.graph.neighbours(site)}
-    return {other: (abs(up) ** 2 + abs(down) ** 2) / 2 for other, (up, down) in pairs.items()}
+    matrices = {other: model.hopping_matrices[shape_of((site, other))] for other in model.graph.neighbours(site)}
+    return {other: float((np.abs(matrix) ** 2).sum()) / 2 for other, matrix in matrices.items()}
 
 
 def _staggered(spin: EffectiveObservable, site: Site, sublattices: Stagger) -> float:
@@ -50,7 +50,8 @@ def _panels(study: Study, site: Site, spins: Operators, doubles: Operators) -> I
     model, ut = study.model, [each.ut for each in spins]
     squares, sublattices = _squares(model, site), stagger(model.lattice, strong_bonds(model))
     neighbour = max(sorted(squares, reverse=True), key=squares.__getitem__)
-    hoppings_only = not (model.repulsion or savings(model).spread or model.doping)
+    # The leading orders below hold for hoppings alone that keep the spin.
+    hoppings_only = not (model.kinds or model.doping or model.hopping_flips_spin)
     smooth = np.geomspace(0.9 * min(ut), 1.1 * max(ut), 50)
 
     def panel(label: str, found: Operators, read: Callable, bare: float, second: float) -> Panel:
@@ -77,9 +78,9 @@ def observable_chart(studies: list[Study]) -> Iterator[Chart]:
     if (study := next(filter(_affordable, reversed(studies)), None)) is None:
         return
     grid = [point.wu for point in study.converged if point.wu]
-    grid = grid[:: -(-len(grid) // _MAX_POINTS)]
+    grid = grid[:: math.ceil(len(grid) / _MAX_POINTS)]
     site = study.model.graph.origins[0]
-    where, order = write_sites(study.model.lattice, [site]), min(study.exact_order, 4)
+    where, order = write_sites(study.model.lattice, [site]), min(study.supports.exact_order, 4)
     try:
         spins, doubles = (
             list(study.pipeline.observables(name + where, wu=grid, order=order).values()) for name in ("sz", "double")

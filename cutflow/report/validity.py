@@ -17,6 +17,8 @@ from cutflow.model.hubbard import Model
 from cutflow.report.charts import Chart, Curve, Panel, look
 from cutflow.report.study import Study
 
+_MOST_FLOWS = 8
+
 
 def _ramp(index: int, total: int) -> dict[str, Any]:
     return {"color": colormaps["viridis"](0.88 * index / max(total - 1, 1)), "marker": ".", "markersize": 4}
@@ -24,10 +26,11 @@ def _ramp(index: int, total: int) -> dict[str, Any]:
 
 def off_diagonality_chart(study: Study) -> Iterator[Chart]:
     points = [point for point in study.points if point.wu]
-    points = points[::-1][:: math.ceil(len(points) / 8) or 1][::-1]
+    stride = math.ceil(len(points) / _MOST_FLOWS) or 1
+    points = points[(len(points) - 1) % stride :: stride]  # The last point, which is the hardest, is among them.
     curves = [
         Curve(
-            f"W/U = {point.wu:.4g}" + f" ({point.status})" * (not point.converged),
+            f"W/U = {point.wu:.4g}" if point.converged else f"W/U = {point.wu:.4g} ({point.status})",
             point.ell.tolist(),
             point.off_diagonality.tolist(),
             _ramp(index, len(points)),
@@ -57,7 +60,7 @@ def weights_chart(study: Study) -> Iterator[Chart]:
     ]
     if curves:
         panel = Panel("Σ C² / (4t²/U)²", curves, {"yscale": "log"})
-        caption = "The sum a site of the squared coefficients C of all terms with the extension d."
+        caption = "The sum per site of the squared coefficients C of all terms with the extension d."
         yield Chart("weights", f"Weights by extension: {study.name}", caption, [panel])
 
 
@@ -85,13 +88,18 @@ def gap_charts(studies: list[Study]) -> Iterator[Chart]:
     }
     panels = [Panel(label, _gap_curves(studies, field)) for field, label in fields.items()]
     caption = "The minimum over k at each depth n, and the value at the bare band's edge extrapolated to n = ∞."
-    caption += " Where V binds doublon and hole, the gap is that to the bound pair." * bool(studies[0].model.repulsion)
+    if studies[0].model.repulsion:
+        caption += " Where V binds doublon and hole, the gap is that to the bound pair."
     yield Chart("gap", "Apparent charge gap", caption, panels)
+    yield _criterion_chart(studies, with_gap[-1])
+    yield from _dispersion_chart(with_gap[-1])
 
+
+def _criterion_chart(studies: list[Study], largest: Study) -> Chart:
+    """The gap of the largest truncation that has one, beside the size of the most extended terms."""
     # For each extension, the largest truncation that has it; shown from the largest truncation's furthest on.
     sharp = [study for study in studies if study.supports.tail_extension is None]
     sizes = {d: (study.name, size) for study in sharp for d, size in _sizes(study).items()}
-    largest = with_gap[-1]
     tail_extension = largest.supports.tail_extension
     curves = _gap_curves([largest], "gap")
     curves += [
@@ -117,8 +125,7 @@ def gap_charts(studies: list[Study]) -> Iterator[Chart]:
             "a term it understates them."
         )
     panel = Panel("energy / U", curves, {"ylim": (-0.05 * abs(top), 1.05 * abs(top))})
-    yield Chart("gap_criterion", "The gap against the most extended terms", caption, [panel])
-    yield from _dispersion_chart(largest)
+    return Chart("gap_criterion", "The gap against the most extended terms", caption, [panel])
 
 
 def _momentum(k: Momentum) -> str:

@@ -135,6 +135,7 @@ def test_a_uniform_field_changes_nothing_else(derive, field):
 def test_unequal_u_and_direct_exchange(pipeline):
     unequal = pipeline(minus("honeycomb", hopping=1, u_factors=[1, 1.6]), "target-2")
     couplings = unequal.solve(ut=200)[0].couplings()
+    assert unequal.series()["J1"].coefficients == pytest.approx([0, 0, 2 * (1 + 1 / 1.6)])
     assert 200**2 * couplings["J1"] == pytest.approx(2 * (1 + 1 / 1.6), rel=1e-3)
     assert [couplings["U_eff"], couplings["U_eff_b"]] == pytest.approx([1, 1.6], abs=1e-3)
     direct = pipeline(minus("chain", hopping=1, exchange=[0.01]), "target-4").solve(ut=100)[0]

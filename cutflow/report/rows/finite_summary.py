@@ -23,9 +23,12 @@ def summary_rows(
         if not each.redundant:
             place = _PLACES.get(len(each.sites)) or bond_kinds.get(each.sites, "other pairs")
             kinds[each.symbol, place].append(each)
+    rounding = 1e-10 * max(abs(values[each.name]) for each in couplings if each.symbol == "J")
     rows = []
     for (symbol, place), members in kinds.items():
         found = np.array([values[each.name] for each in members])
+        if np.abs(found).max() < rounding:
+            continue
         row: Row = {"coupling": symbol, "on": place, "count": len(members)}
         row |= {"least": float(found.min()), "mean": float(found.mean()), "largest": float(found.max())}
         if changes:
