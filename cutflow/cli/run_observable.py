@@ -34,11 +34,12 @@ def wanted(request: Request, *, series: bool = False) -> bool:
     """Whether the command is about observables. Whatever is wrong with their options is refused here."""
     given = {name: value for name, value in request.values.items() if value is not False}
     if "observable" not in given:
-        if idle := [name for name in _OWN + _OWN_IN_SERIES * series if name in given]:
+        observable_options = (*_OWN, *_OWN_IN_SERIES) if series else _OWN
+        if idle := [name for name in observable_options if name in given]:
             raise InputError(f"{_flag(idle[0])} needs --observable")
         return False
     if clashing := [name for name in _OF_H if name in given]:
-        hint = "; its order is --observable-order" * (clashing[0] == "order")
+        hint = "; its order is --observable-order" if clashing[0] == "order" else ""
         raise InputError(f"{_flag(clashing[0])} is about the Hamiltonian, and cannot go with --observable{hint}")
     if "term" in given and (other := next((name for name in ("largest", "sector") if name in given), None)):
         raise InputError(f"--term and {_flag(other)} both choose the terms; give one of them")

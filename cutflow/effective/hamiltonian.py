@@ -1,11 +1,11 @@
-"""A Hamiltonian on the infinite lattice that conserves the number of double occupancies."""
+"""An effective Hamiltonian, which conserves the number of double occupancies."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,22 @@ from cutflow.algebra.terms import Terms
 from cutflow.lattice.lattice import Site
 from cutflow.model.hubbard import Model
 from cutflow.model.start import chemical_part
+
+#: The extension that is stated for a term whose sites no short path joins.
+_UNCONNECTED = 10**6
+
+
+class TermWithImages(NamedTuple):
+    """A term that stands for its `images` in a cell, itself included."""
+
+    factors: Factors
+    coefficient: Any
+    extension: int
+    images: int
+
+
+def _is_charge(factors: Factors) -> bool:
+    return len(factors) == 1 and factors[0][1] == local.N
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +60,7 @@ class Hamiltonian:
     def coefficient(self, factors: Iterable[tuple[Site, int]]) -> Any:
         """The coefficient of a product on distinct sites in the form with U n↑n↓; 0 if there is no such term."""
         factors = tuple(factors)
-        charge = self.chemical if [op for _, op in factors] == [local.N] else 0.0
+        charge = self.chemical if _is_charge(factors) else 0.0
         return self.terms.value(self.diagonal, factors) + charge
 
     def blocks(self) -> Iterator[Block]:
@@ -65,22 +81,27 @@ class Hamiltonian:
         spans = [max((steps(*pair) for pair in combinations(shapes[s], 2)), default=len(shapes[s]) - 1) for s in used]
         return np.array(spans)[which]
 
-    def largest(self, count: int | None) -> list[tuple[Factors, Any, int, int]]:
-        """Representative, coefficient, extension and images a cell of the largest sets of terms, as in `blocks`."""
-        terms, lattice = self.terms, self.model.lattice
-        charges: list[Factors] = [((lattice.origin(b), local.N),) for b in range(len(lattice.sites))]
-        leaders = Counter(min(op.images[b][-1] for op in self.model.point_group) for b in range(len(charges)))
-        found = [(charges[b], self.coefficient(charges[b]), 0, images) for b, images in leaders.items()]
-        orbits = terms.largest(self.diagonal, None if count is None else count + len(charges))
-        for orbit in orbits:
-            if (factors := terms.factors(orbit)) not in charges:
+    def _charge_terms(self) -> list[TermWithImages]:
+        """The term n_i of one site of each kind. It is listed apart, since it includes the chemical part."""
+        lattice, operations = self.model.lattice, self.model.point_group
+        kinds = Counter(min(op.images[b][-1] for op in operations) for b in range(len(lattice.sites)))
+        charges = {((lattice.origin(b), local.N),): images for b, images in kinds.items()}
+        return [TermWithImages(factors, self.coefficient(factors), 0, images) for factors, images in charges.items()]
+
+    def largest(self, count: int | None) -> list[TermWithImages]:
+        """The `count` largest terms of `blocks`, or all, with one term for each set of symmetry images."""
+        terms, found = self.terms, self._charge_terms()
+        wanted = None if count is None else count + len(self.model.lattice.sites)
+        for orbit in terms.largest(self.diagonal, wanted):
+            factors = terms.factors(orbit)
+            if not _is_charge(factors):
                 value = terms.orbit_value(self.diagonal, orbit)
-                extension = int(np.clip(self.extensions[orbit], 0, 1e6))
-                found.append((factors, value, extension, int(terms.multiplicity[orbit])))
-        return sorted(found, key=lambda entry: -abs(entry[1]))[:count]
+                extension = int(np.clip(self.extensions[orbit], 0, _UNCONNECTED))
+                found.append(TermWithImages(factors, value, extension, int(terms.multiplicity[orbit])))
+        return sorted(found, key=lambda term: -abs(term.coefficient))[:count]
 
     def weights(self) -> dict[int, float]:
-        """For each extension d, the sum a site of the squared coefficients, in U²."""
+        """For each extension d, the sum per site of the squared coefficients, in U²."""
         squares = self.terms.multiplicity * self.diagonal**2 / len(self.model.lattice.sites)
         return {
             int(d): float(squares[self.extensions == d].sum()) for d in np.unique(self.extensions) if 0 <= d < np.inf

@@ -1,6 +1,6 @@
 """Padé and Dlog-Padé approximants of a coupling's series."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -24,6 +24,38 @@ def _before_pole(denominator: Polynomial, x: np.ndarray) -> np.ndarray:
     return np.where(x < min(poles, default=np.inf), x, np.nan)
 
 
+def _pade_curves(series: np.ndarray, x: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    degree = len(series) - 1
+    for top in reversed(range(degree)):
+        if (found := pade(series, top, degree - top)) is not None:
+            numerator, denominator = found
+            safe = _before_pole(denominator, x)
+            yield f"[{top}/{degree - top}] Pade", numerator(safe) / denominator(safe)
+
+
+def _logarithmic_derivative(series: np.ndarray) -> np.ndarray:
+    """The series of f′/f, which has one term less than that of f."""
+    slope, quotient = Polynomial(series).deriv().coef, np.zeros(len(series) - 1)
+    for n in range(len(quotient)):
+        quotient[n] = (slope[n] - quotient[:n] @ series[n:0:-1]) / series[0]
+    return quotient
+
+
+def _integral(numerator: Polynomial, denominator: Polynomial, end: float) -> float:
+    return np.nan if np.isnan(end) else quad(lambda y: numerator(y) / denominator(y), 0, end)[0]
+
+
+def _dlog_pade_curves(series: np.ndarray, x: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """f(0) exp ∫ P, where P is a Padé approximant of f′/f."""
+    derivative = _logarithmic_derivative(series)
+    degree = len(derivative) - 1
+    for top in reversed(range(degree)):
+        if (found := pade(derivative, top, degree - top)) is not None:
+            numerator, denominator = found
+            integrals = [_integral(numerator, denominator, end) for end in _before_pole(denominator, x)]
+            yield f"[{top}/{degree - top}] Dlog-Pade", series[0] * np.exp(integrals)
+
+
 def approximants(coefficients: Sequence[float], t: np.ndarray) -> dict[str, np.ndarray]:
     """Partial sums and approximants of Σ coefficients[n] tⁿ, which starts at t², each divided by t².
 
@@ -32,21 +64,6 @@ def approximants(coefficients: Sequence[float], t: np.ndarray) -> dict[str, np.n
     stride = 1 if any(coefficients[1::2]) else 2
     series, x = np.array(coefficients[2::stride], float), np.asarray(t, float) ** stride
     curves = {f"order {2 + stride * n}": Polynomial(series[: n + 1])(x) for n in range(len(series))}
-    if not series[0]:
-        return curves
-    degree = len(series) - 1
-    for top in reversed(range(degree)):
-        if (found := pade(series, top, degree - top)) is not None:
-            safe = _before_pole(found[1], x)
-            curves[f"[{top}/{degree - top}] Pade"] = found[0](safe) / found[1](safe)
-    slope, logarithmic = Polynomial(series).deriv().coef, np.zeros(degree)
-    for n in range(degree):
-        logarithmic[n] = (slope[n] - logarithmic[:n] @ series[n:0:-1]) / series[0]
-    for top in reversed(range(degree - 1)):
-        if (found := pade(logarithmic, top, degree - 1 - top)) is not None:
-            integrals = [
-                np.nan if np.isnan(end) else quad(lambda y, f=found: f[0](y) / f[1](y), 0, end)[0]
-                for end in _before_pole(found[1], x)
-            ]
-            curves[f"[{top}/{degree - 1 - top}] Dlog-Pade"] = series[0] * np.exp(integrals)
+    if series[0]:
+        curves.update([*_pade_curves(series, x), *_dlog_pade_curves(series, x)])
     return curves
