@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from cutflow.api.hamiltonian import EffectiveHamiltonian
 from cutflow.api.pipeline import Pipeline, solved_of
+from cutflow.api.point import solved_with
 from cutflow.cli.request import Request
 from cutflow.effective.couplings.coupling import Coupling
 from cutflow.errors import CutflowError
@@ -43,6 +44,10 @@ class Comparison:
         self.couplings: list[Coupling] = [named[name] for name in names]
         self.values = {point: {name: row.get(name, 0.0) for name in names} for point, row in own.items()}
         self.changes = self._changes() if with_changes else {}
+
+    def caveat(self, point: EffectiveHamiltonian) -> str:
+        """A sentence on the errors that the change of a point cannot show; empty if there are none."""
+        return lower_order.caveat(solved_with(point).job)
 
     @property
     def trusted_values(self) -> list[Row]:

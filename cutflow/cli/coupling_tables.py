@@ -77,6 +77,7 @@ def _one_point(request: Request, comparison: Comparison, verdicts: Verdicts, hid
             lower, change = comparison.changes[point]
             columns.append(column("change", _two_digits(change)))
             notes.append(f"The change of {point.scheme} is from {lower}. It is not an error bound.")
+            notes.append(comparison.caveat(point))
     for spread in comparison.spreads.values():
         columns.append(column("spread", spread))
         between = comparison.spread_between
@@ -122,7 +123,9 @@ def _error_tables(comparison: Comparison, hidden: set[str]) -> list[Table]:
             for point, (lower, change) in comparison.changes.items()
         ]
         heading = "Change from the order below. It is not an error bound."
-        tables.append(Table(rows, heading, keys=("scheme", "wu"), hide=list(hidden)))
+        one_of_each_scheme = {point.scheme: point for point in comparison.changes}.values()
+        caveats = _lines([comparison.caveat(point) for point in one_of_each_scheme])
+        tables.append(Table(rows, heading, keys=("scheme", "wu"), hide=list(hidden), note=caveats))
     if comparison.spreads:
         rows = [{"wu": wu} | row for wu, row in comparison.spreads.items()]
         heading = f"Spread between the two largest truncations, {comparison.spread_between}. It is not an error bound."

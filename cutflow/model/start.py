@@ -1,13 +1,8 @@
 """Where the flow starts: the model's terms, among those that a truncation keeps."""
 
-from collections import defaultdict
-from collections.abc import Mapping
-
 import numpy as np
 
-from cutflow.algebra import multiplets
 from cutflow.algebra.terms import Terms
-from cutflow.lattice.lattice import Shape, Site
 from cutflow.model.hubbard import Model
 
 
@@ -35,15 +30,3 @@ def starting_orbits(model: Model, terms: Terms) -> np.ndarray:
             orbit, sign = terms.find(term.factors, imaginary)
             mask[orbit] |= bool(sign)
     return mask
-
-
-def starting_patterns(
-    model: Model, hoppings: Mapping[Shape, int], repulsion: Mapping[Shape, int]
-) -> dict[int, list[list[tuple[Site, int]]]]:
-    """The patterns of H(0) by order, for these orders of the bonds. Terms on one site are of order 0."""
-    found: dict[int, dict[tuple[tuple[Site, int], ...], None]] = defaultdict(dict)
-    for term in model.terms:
-        if term.factors:
-            order = min(term.order, (hoppings if term.is_hopping else repulsion).get(term.sites, term.order))
-            found[order][tuple((site, int(multiplets.OF[op])) for site, op in term.factors)] = None
-    return {order: list(map(list, patterns)) for order, patterns in found.items()}

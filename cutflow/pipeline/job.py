@@ -1,6 +1,6 @@
 """One model and truncation with its settings: all that a stage, or a worker on another machine, needs."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -28,6 +28,8 @@ class Job:
     resources: Resources
     #: With this, the job's artifacts are those of the observable.
     observable: Observable | None = None
+    #: Why the job is run, if the user did not ask for it.
+    purpose: str = field(default="", compare=False)
     #: Whether the named couplings are stored with each point. A flow that only serves an export needs none.
     stores_couplings: bool = True
 
@@ -38,11 +40,24 @@ class Job:
     @property
     def label(self) -> str:
         """What the job is called in messages."""
-        return self.name if self.observable is None else f"{self.observable.text[:40]} in {self.name}"
+        name = f"{self.name} ({self.purpose})" if self.purpose else self.name
+        return name if self.observable is None else f"{self.observable.text[:40]} in {name}"
 
     @cached_property
     def supports(self) -> Supports:
-        return supports_of(self.model, self.truncation)
+        """What the truncation keeps. Where version 0.1 kept less and has left its files, those stay in use."""
+        supports = supports_of(self.model, self.truncation)
+        earlier = supports.earlier_form()
+        return earlier if earlier is not None and self._was_stored_by_version_0_1(earlier) else supports
+
+    def _was_stored_by_version_0_1(self, supports: Supports) -> bool:
+        places = [
+            ("systems", keys.system_key(supports, self.symmetry), "plan.h5"),
+            ("results", keys.result_key(supports, self.symmetry, self.precision), "terms.h5"),
+            ("series", keys.result_key(supports, self.symmetry, None), "terms.h5"),
+        ]
+        stored = (Folder(self.cache, kind, key, {}).read(name, arrays=False) for kind, key, name in places)
+        return any(each is not None and each.attributes["package_version"].startswith("0.1.") for each in stored)
 
     @cached_property
     def of_hamiltonian(self) -> "Job":

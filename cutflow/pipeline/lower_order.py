@@ -1,47 +1,39 @@
 """How much each coupling changes from the target order below, as a sign of its truncation error."""
 
-import math
+import logging
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from cutflow.lattice.cycles import cycles
+from cutflow.algebra import local
+from cutflow.effective.couplings.coupling import Coupling
+from cutflow.lattice.lattice import Shape, shape_of
 from cutflow.model.hubbard import Model
 from cutflow.pipeline.job import Job
 from cutflow.pipeline.job_results import Solved
 from cutflow.pipeline.scan import solve_together
 from cutflow.store import results
 from cutflow.store.cache import Cache
+from cutflow.truncation.kinds import supports_of
+from cutflow.truncation.supports import Supports
 from cutflow.truncation.truncation import Truncation
+
+log = logging.getLogger("cutflow")
 
 #: The part of a data directory for the schemes that the user did not ask for.
 FOLDER = "lower-orders"
-
-
-def has_odd_orders(model: Model, cap: int) -> bool:
-    """Whether the spin model has terms of odd order, if no hopping counts as an order above `cap`.
-
-    With hoppings alone at half filling, the hops of a process form closed loops. Its order is then even if every
-    loop's is. With time reversal the number of hops is even too, so each hop may as well count one order less.
-    """
-    if model.repulsion or any(model.energies) or model.doping:
-        return True
-    orders = {bond: min(order, cap) for bond, order in model.orders.items()}
-
-    def some_loop_is_odd(less: int) -> bool:
-        phases = {bond: math.pi * ((order - less) % 2) for bond, order in orders.items()}
-        return cycles(len(model.lattice.sites), phases).flux > 1
-
-    # Without SU(2), time reversal leaves the Dzyaloshinskii-Moriya terms of odd loops.
-    reversible = model.hidden.time_reversal and model.hidden.spin_symmetric
-    return some_loop_is_odd(0) and (not reversible or some_loop_is_odd(1))
+_MOST_NAMES_IN_A_WARNING = 6
 
 
 def truncation_below(model: Model, truncation: Truncation) -> Truncation | None:
-    """The highest target order whose spin model lacks an order that this one has; None if there is none."""
-    order = truncation.target_order
-    if not order:
+    """The highest target order that lacks this one's highest even order; None if there is none.
+
+    An odd order alone would not do. It can be as small as the V or the flux that brings it about.
+    """
+    if not truncation.target_order:
         return None
-    lower = order - 1 if has_odd_orders(model, order // 2) else order - order % 2 - 2
+    highest_even = truncation.target_order - truncation.target_order % 2
+    lower = highest_even - 1 if supports_of(model, truncation).start.has_odd_orders else highest_even - 2
     if lower < 2:
         return None
     given = {key: value for key, value in truncation.describe().items() if key != "name"}
@@ -49,31 +41,102 @@ def truncation_below(model: Model, truncation: Truncation) -> Truncation | None:
     return Truncation(**given)
 
 
-def job_aside(job: Job, truncation: Truncation) -> Job:
+def job_aside(job: Job, truncation: Truncation, purpose: str = "") -> Job:
     """The job of a truncation that was not asked for. It reads the user's own results, but keeps its own apart."""
     root, others = job.cache.root, job.cache.others
     cache = Cache(root / FOLDER, (root, *others, *(other / FOLDER for other in others)))
-    return replace(job, truncation=truncation, cache=cache)
+    return replace(job, truncation=truncation, cache=cache, purpose=purpose)
 
 
 def job_below(job: Job) -> Job | None:
     """The job of the order below, if there is one."""
-    truncation = truncation_below(job.model, job.truncation)
-    return None if truncation is None else job_aside(job, truncation)
+    if (truncation := truncation_below(job.model, job.truncation)) is None:
+        return None
+    return job_aside(job, truncation, f"the order below, for the change of {job.name}")
+
+
+def caveat(job: Job) -> str:
+    """A sentence on the errors that a scheme shares with the order below, and that no change can show."""
+    if (below := job_below(job)) is None:
+        return ""
+    spin_order, charge_order = job.supports.weighted_orders
+    lower_spin, lower_charge = below.supports.weighted_orders
+    both = f"Both {job.name} and {below.name}"
+    if spin_order == lower_spin:
+        remedy = "charge_order" if job.model.doping else "max_sites"
+        return f"{both} are exact through order {spin_order}, so the change understates the errors; raise {remedy}."
+    if charge_order == lower_charge:
+        return f"{both} have holes and doublons through order {charge_order}; the change understates their errors."
+    return ""
+
+
+def _uncorrected_exchanges(supports: Supports) -> set[Shape]:
+    """The bonds whose exchange 4t²/U lacks its first correction, which takes two more hops on a strong bond."""
+    spin_order = supports.truncation.target_order or 0
+    return {bond for bond, order in supports.orders.items() if 2 * order + 2 > spin_order}
+
+
+def _missing_corrections(supports: Supports, below: Supports) -> dict[Shape, float]:
+    """For each weak bond on which neither scheme corrects the exchange, about that correction in units of t⁴/U³.
+
+    The exchange waits while an electron at either end visits a neighbour k. That is 4 t_ij² (Σ t_ik² + Σ t_jk²)/U³.
+    """
+    sizes = supports.model.hopping_sizes
+    squares: dict[int, float] = defaultdict(float)
+    for bond, size in sizes.items():
+        for site in bond:
+            squares[site[-1]] += size**2
+    bonds = _uncorrected_exchanges(supports) & _uncorrected_exchanges(below)
+    return {(i, j): 4 * sizes[i, j] ** 2 * (squares[i[-1]] + squares[j[-1]]) for i, j in bonds}
+
+
+def _is_of_spins(coupling: Coupling) -> bool:
+    return all(local.SPIN[operator] for _, factors in coupling.parts for _, operator in factors)
+
+
+def _is_understated(coupling: Coupling, change: float, missing: dict[Shape, float], t: float) -> bool:
+    """Whether weak bonds leave the coupling an error that is larger than its change. `t` is in units of U."""
+    if not _is_of_spins(coupling):
+        return False
+    if not coupling.weights.any():  # It begins at an order that neither scheme reaches.
+        return bool(missing)
+    return abs(change) < missing.get(shape_of(coupling.sites), 0.0) * t**4
+
+
+def _warn_of_weak_bonds(job: Job, names: list[str]) -> None:
+    shown = ", ".join(names[:_MOST_NAMES_IN_A_WARNING])
+    if len(names) > _MOST_NAMES_IN_A_WARNING:
+        shown += f" and {len(names) - _MOST_NAMES_IN_A_WARNING} more"
+    log.warning(
+        "%s: no change is given for %s. Weak bonds count as higher orders, so this scheme and the one below lack the "
+        "same correction, which is about (W/2U)² of such a bond's exchange; lower hopping_orders to include it",
+        *(job.name, shown),
+    )
 
 
 def changes(solved: Solved, grid: Sequence[float]) -> dict[float, dict[str, float]]:
-    """By W/U, each named coupling less its value at the order below, in U; for points where both have converged."""
+    """By W/U, each named coupling less its value at the order below, in U; for points where both have converged.
+
+    A coupling is left out, with a warning, where weak bonds make that change smaller than a known error.
+    """
     if (job := job_below(solved.job)) is None:
         return {}
     solve_together([(job, grid)])
-    lower, found = Solved(job), {}
+    lower, missing = Solved(job), _missing_corrections(solved.job.supports, job.supports)
+    found: dict[float, dict[str, float]] = {}
+    understated = set()
     for wu in grid:
         end, below = results.read_point(solved.job.results, wu), results.read_point(job.results, wu)
-        if end and below and end.converged and below.converged:
-            found[wu] = {
-                coupling.name: float(coupling.value(end.state))
-                - sum((weight * lower.terms.value(below.state, factors)).real for weight, factors in coupling.parts)
-                for coupling in solved.names
-            }
+        if not (end and below and end.converged and below.converged):
+            continue
+        found[wu] = {}
+        for coupling in solved.names:
+            parts = (weight * lower.terms.value(below.state, factors) for weight, factors in coupling.parts)
+            change = float(coupling.value(end.state)) - sum(part.real for part in parts)
+            if _is_understated(coupling, change, missing, wu / job.model.bandwidth):
+                understated.add(coupling.name)
+            else:
+                found[wu][coupling.name] = change
+    if understated:
+        _warn_of_weak_bonds(solved.job, [coupling.name for coupling in solved.names if coupling.name in understated])
     return found

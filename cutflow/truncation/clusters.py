@@ -16,6 +16,7 @@ from cutflow.lattice.lattice import Lattice, Shape, shape_of
 from cutflow.lattice.patch import Patch
 from cutflow.model.hubbard import Model
 from cutflow.truncation.by_order import pattern_rows
+from cutflow.truncation.by_order.starting_orders import StartingOrders
 from cutflow.truncation.supports import Supports, largest_shapes
 from cutflow.truncation.truncation import MAX_ORDER, Truncation
 
@@ -66,7 +67,7 @@ class ClusterSupports(Supports):
     clusters_caption = ""
 
     def __init__(self, model: Model, truncation: Truncation) -> None:
-        super().__init__(model, truncation, order_cap=1)
+        super().__init__(model, truncation, StartingOrders(model, cap=1))
         self._clusters: set[Shape] = set()
         self._kept: set[Shape] = {()}
         length, most = _walk_length(model, truncation.order or 0), truncation.max_sites

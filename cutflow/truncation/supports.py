@@ -31,8 +31,7 @@ class Supports(ABC):
     #: The words that follow the scheme's name above a drawing of its `clusters`.
     clusters_caption: str
 
-    def __init__(self, model: Model, truncation: Truncation, order_cap: int) -> None:
-        """No term of the model counts as an order above `order_cap`."""
+    def __init__(self, model: Model, truncation: Truncation, start: StartingOrders) -> None:
         lattice = model.lattice
         while isinstance(lattice, Patch):
             lattice = lattice.parent
@@ -41,8 +40,7 @@ class Supports(ABC):
                 f"the scheme '{truncation.name}' is for the {truncation.lattice} lattice; on the "
                 f"{lattice.name} lattice give an order, as in the schemes 'target-6' and 'order-4'"
             )
-        self.model, self.truncation = model, truncation
-        self.start = StartingOrders(model, order_cap)
+        self.model, self.truncation, self.start = model, truncation, start
         #: The order in t/U that each hopping, and each interaction on a bond, counts as.
         self.orders, self.repulsion_orders = self.start.hops, self.start.interactions
 
@@ -77,6 +75,10 @@ class Supports(ABC):
     @abstractmethod
     def key(self) -> Any:
         """What is kept, as plain data for a cache key."""
+
+    def earlier_form(self) -> "Supports | None":
+        """What version 0.1 kept for the same model and truncation; None if that was the same."""
+        return None
 
     # How far the result is exact.
 

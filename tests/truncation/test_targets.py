@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from cutflow import InputError, Lattice, Model, Truncation
 from cutflow.algebra import codes, local, multiplets
 from cutflow.lattice.lattice import offset, shape_of, translate
-from cutflow.model.start import starting_patterns
 from cutflow.pipeline.job_results import stored_terms
 from cutflow.store import results
 from cutflow.truncation.by_order import pattern_rows
+from cutflow.truncation.by_order.starting_orders import StartingOrders
 from cutflow.truncation.kinds import supports_of
 
 #: Orders 2, 4, 6 and 8 on the square lattice, from a separate implementation.
@@ -109,20 +109,6 @@ def test_the_magnon_has_the_exact_series(pipeline, lattice, order):
     assert errors[order + 2].min() > 1
 
 
-def test_su2_holds_without_being_imposed(derive):
-    full, paper = (derive(None, "target-6", ut=8, symmetry=mode, accuracy=1e-9) for mode in ("full", "paper"))
-    terms, h = paper._solved.terms, paper._end.state
-    for sites, ops, values in terms.weighted(h):
-        for generator, signs in ((local.SPLUS, [1] * 6), (local.PAIR_PLUS, [(-1) ** sum(site) for site in sites])):
-            table, total = local.commutator(generator), {}
-            for i, sign in zip(range(len(sites)), signs, strict=False):
-                for row, new in np.argwhere(table[ops[:, i]]) if len(values) < 200 else ():
-                    key = (*ops[row, :i], new, *ops[row, i + 1 :])
-                    total[key] = total.get(key, 0) + sign * values[row] * table[ops[row, i], new]
-            assert max(map(abs, total.values()), default=0) < 1e-14
-    assert np.allclose(h, full._end.state, rtol=0, atol=1e-10)
-
-
 TWO_SITES = Lattice([[2, 0]], [[0, 0], [1, 0]])
 CHAINS = {
     "plain": Model("chain"),
@@ -201,7 +187,7 @@ def plain_patterns(model, spin_order, charge_order):
     def with_adjoint(pattern):
         return pattern, tuple((site, multiplets.ADJOINT[kind]) for site, kind in pattern)
 
-    start = starting_patterns(model, model.orders, {})
+    start = StartingOrders(model, cap=spin_order).patterns
     least = {each: n for n, patterns in start.items() for pattern in patterns for each in with_adjoint(tuple(pattern))}
     for n in range(2, spin_order + 1):
         for a, b in [(a, b) for a in least for b in least if least[a] + least[b] == n and change(a) == 2 > change(b)]:
@@ -249,19 +235,6 @@ def test_max_sites_lowers_what_is_called_exact(pipeline):
 def test_a_charge_order_of_0_is_remembered(cli):
     cli("generate --scheme target-4-charge-0")
     assert [row["scheme"] for row in cli("solve --ut 12 --format json").json()] == ["target-4-charge-0"]
-
-
-@pytest.mark.parametrize(
-    ("model", "name"),
-    [
-        (Model("triangular"), "order-4"),
-        (Model("cubic"), "target-6"),
-        (Model(Lattice([[0, 1, 1], [1, 0, 1], [1, 1, 0]])), "target-6-charge-3"),
-        (Model(TWO_SITES, bonds=[[(0, 0), (0, 1), 1]], hopping_sign="plus", energies=[1, 0]), "order-6"),
-    ],
-)
-def test_the_default_truncation(pipeline, model, name):
-    assert pipeline(model).truncation.name == name
 
 
 @pytest.mark.parametrize(

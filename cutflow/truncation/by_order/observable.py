@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cutflow.algebra import codes, local, multiplets
+from cutflow.algebra import codes, local
 from cutflow.compiled.parallel import ParallelMap
 from cutflow.errors import InputError
 from cutflow.lattice.lattice import Shape, SpaceOp, offset, translate
@@ -17,6 +17,7 @@ from cutflow.model.local_operator import Observable
 from cutflow.model.moves import Move, moved_strings
 from cutflow.truncation.by_order.pattern_rows import KeptPatterns
 from cutflow.truncation.by_order.return_costs import Distances
+from cutflow.truncation.by_order.starting_orders import pattern_of
 from cutflow.truncation.supports import Supports
 from cutflow.truncation.truncation import DEFAULT_CHARGE_ORDER, MAX_ORDER
 
@@ -142,7 +143,7 @@ class ObservableSupports:
         from cutflow.truncation.by_order.growth import TooLargeError, observable_growth
 
         if self._growth is None:
-            own = [[(site, int(multiplets.OF[op])) for site, op in factors] for factors, _ in self.observable.terms]
+            own = [pattern_of(factors) for factors, _ in self.observable.terms]
             with_adjoints = any(move.adjoint for move in self.moves)
             targets = self.spin_order, self.charge_order
             try:
