@@ -30,7 +30,7 @@ from cutflow.pipeline.resources import Resources, parse_size
 from cutflow.pipeline.scan import model_at, parameter_name, scan_values, solve_together
 from cutflow.store import results
 from cutflow.store.cache import Cache
-from cutflow.truncation.default import default_truncation
+from cutflow.truncation.default import default_truncation, stabilised
 from cutflow.truncation.truncation import MAX_ORDER, Truncation
 
 if TYPE_CHECKING:
@@ -107,6 +107,7 @@ class Pipeline:
         self.model = Model() if model is None else model
         if not isinstance(self.model, Model):
             raise InputError(f"the model must be a cutflow.Model, such as Model('chain'), not {model!r}")
+        self._is_default = truncation is None
         if truncation is None:
             truncation = default_truncation(self.model)
         self.truncation = truncation if isinstance(truncation, Truncation) else scheme(truncation)
@@ -150,9 +151,27 @@ class Pipeline:
         """The W/U that are in the cache."""
         return results.stored_points(self._job.results)
 
+    def _stable_for(self, grids: Iterable[tuple[Model, Sequence[float]]]) -> "Pipeline":
+        """This pipeline; or, if no truncation was named and the default's flow would run away, one that works."""
+        stable = self.truncation
+        if self._is_default:
+            for model, grid in grids:
+                stable = stabilised(model, stable, grid)
+        if stable == self.truncation:
+            return self
+        log.warning("the flow of %s would run away at this U, so %s is taken", self.truncation.name, stable.name)
+        return _with_job(self, replace(self._job, truncation=stable))
+
+    def _converged(self, wu: Grid | None, ut: Grid | None) -> tuple["Pipeline", list[EffectiveHamiltonian]]:
+        """The pipeline that solves these points, and those of them that converge."""
+        grid = points(self.model, wu, ut)
+        stable = self._stable_for([(self.model, grid)])
+        return stable, [point for point in solve_points(stable._solved, grid) if point.converged]
+
     def solve(self, *, wu: Grid | None = None, ut: Grid | None = None) -> list[EffectiveHamiltonian]:
         """The effective Hamiltonians over a grid of W/U or of U/t: a number, numbers, or text like "0.1:1.6"."""
-        return solve_points(self._solved, points(self.model, wu, ut))
+        grid = points(self.model, wu, ut)
+        return solve_points(self._stable_for([(self.model, grid)])._solved, grid)
 
     def scan(
         self, parameter: str, values: Grid, *, wu: Grid | None = None, ut: Grid | None = None
@@ -176,11 +195,13 @@ class Pipeline:
     def _solve_together(
         self, models: list[Model], wu: Grid | None, ut: Grid | None
     ) -> list[list[EffectiveHamiltonian]]:
-        pipelines = [with_model(self, model) for model in models]
         # A generator could be read only once.
         wu, ut = (list(grid) if isinstance(grid, Iterator) else grid for grid in (wu, ut))
-        solve_together((other._job, points(other.model, wu, ut)) for other in pipelines)
-        return [other.solve(wu=wu, ut=ut) for other in pipelines]
+        grids = [(model, points(model, wu, ut)) for model in models]
+        stable = self._stable_for(grids)
+        jobs = [(replace(stable._job, model=model), grid) for model, grid in grids]
+        solve_together(jobs)
+        return [solve_points(Solved(job), grid) for job, grid in jobs]
 
     def fit(
         self,
@@ -210,10 +231,8 @@ class Pipeline:
         from cutflow.pipeline.fit_stage import read_problem
 
         problem = read_problem(self.model, data, vary, t, u, state, factor, correction, fix, columns, cell)
-        return Fit(self._job, problem)
-
-    def _converged(self, wu: Grid | None, ut: Grid | None) -> list[float]:
-        return [point.wu for point in self.solve(wu=wu, ut=ut) if point.converged]
+        start = [self.model.bandwidth * float(t) / float(u)]
+        return Fit(self._stable_for([(self.model, start)])._job, problem)
 
     def gaps(
         self,
@@ -224,8 +243,10 @@ class Pipeline:
         corners: bool = False,
     ) -> dict[float, Gap]:
         """The apparent gap by W/U, for the points that converge; with `corners`, from the path's corners only."""
-        depth, grid = gap_depth(self.model, depth), self._converged(wu, ut)
-        return dict(zip(grid, self._solved.gaps(grid, depth, corners=corners), strict=True))
+        depth = gap_depth(self.model, depth)
+        stable, converged = self._converged(wu, ut)
+        grid = [point.wu for point in converged]
+        return dict(zip(grid, stable._solved.gaps(grid, depth, corners=corners), strict=True))
 
     def dispersions(
         self,
@@ -237,15 +258,18 @@ class Pipeline:
     ) -> dict[float, list[DispersionPoint]]:
         """`EffectiveHamiltonian.dispersion` by W/U, for the points that converge."""
         momenta = None if k is None else [parse_momentum(self.model, each) for each in k]
-        depth, grid = gap_depth(self.model, depth), self._converged(wu, ut)
-        return dict(zip(grid, self._solved.dispersions(grid, depth, momenta), strict=True))
+        depth = gap_depth(self.model, depth)
+        stable, converged = self._converged(wu, ut)
+        grid = [point.wu for point in converged]
+        return dict(zip(grid, stable._solved.dispersions(grid, depth, momenta), strict=True))
 
     def observables(
         self, operator: str, *, wu: Grid | None = None, ut: Grid | None = None, order: int = DEFAULT_ORDER
     ) -> dict[float, EffectiveObservable]:
         """`EffectiveHamiltonian.observable` by W/U, for the points that converge."""
-        job = observing(self._job, operator, order)
-        found = observables(job, [point for point in self.solve(wu=wu, ut=ut) if point.converged])
+        observing(self._job, operator, order)  # It refuses a bad operator before anything is solved.
+        stable, converged = self._converged(wu, ut)
+        found = observables(observing(stable._job, operator, order), converged)
         return {each.wu: each for each in found}
 
     def observable_series(self, operator: str, *, order: int = DEFAULT_ORDER) -> ObservableSeries:
@@ -271,7 +295,7 @@ class Pipeline:
 
 
 def job_of(pipeline: Pipeline) -> Job:
-    """What a pipeline runs. This and the next two are for the package's own modules, and no part of the public API."""
+    """What a pipeline runs. This and `solved_of` are for the package's own modules, and no part of the public API."""
     return pipeline._job
 
 
@@ -280,11 +304,9 @@ def solved_of(pipeline: Pipeline) -> Solved:
     return pipeline._solved
 
 
-def with_model(pipeline: Pipeline, model: Model) -> Pipeline:
-    """The pipeline with the same truncation and options for another model."""
+def _with_job(pipeline: Pipeline, job: Job) -> Pipeline:
     other = copy.copy(pipeline)
-    other.model, other._job = model, replace(pipeline._job, model=model)
-    other._solved = Solved(other._job)
+    other.model, other.truncation, other._job, other._solved = job.model, job.truncation, job, Solved(job)
     return other
 
 
@@ -301,9 +323,11 @@ def derive(
     Raises `CutflowError` if the flow does not converge.
     """
     pipeline = Pipeline(model, truncation, **options)
-    if len(points(pipeline.model, wu, ut)) != 1:
+    if len(grid := points(pipeline.model, wu, ut)) != 1:
         raise InputError("derive takes one value of wu or of ut; for a grid use Pipeline.solve")
-    (hamiltonian,) = pipeline.solve(wu=wu, ut=ut)
+    if truncation is None and isinstance(for_the_point := default_truncation(pipeline.model, grid), Truncation):
+        pipeline = _with_job(pipeline, replace(pipeline._job, truncation=for_the_point))
+    (hamiltonian,) = pipeline.solve(wu=grid)
     if not hamiltonian.converged:
         raise CutflowError(hamiltonian.verdict().reason)
     if pipeline.model.kinds and isinstance(verdict := hamiltonian.verdict(), NoResult):

@@ -20,8 +20,9 @@ from cutflow.inputs.config import Config, load_config
 from cutflow.inputs.grid import parse_grid, points
 from cutflow.inputs.wannier import read_model
 from cutflow.model.hubbard import Model
-from cutflow.pipeline.cache_contents import cached_truncations
+from cutflow.pipeline.unnamed_scheme import suitable_cached_truncations
 from cutflow.report.rows.results import stated_orders
+from cutflow.truncation.default import default_truncation
 from cutflow.truncation.truncation import Truncation
 
 log = logging.getLogger("cutflow")
@@ -161,7 +162,9 @@ class Request:
 
     @cached_property
     def pipelines(self) -> list[Pipeline]:
-        chosen: list[Any] = self.schemes or cached_truncations(job_of(self.pipeline("nn"))) or [None]
+        grid = self.grid or ()
+        chosen = self.schemes or suitable_cached_truncations(job_of(self.pipeline("nn")), grid)
+        chosen = chosen or [default_truncation(self.model, grid)]
         found = {pipeline.truncation.name: pipeline for pipeline in map(self.pipeline, chosen)}
         return list(found.values())
 

@@ -15,10 +15,11 @@ from cutflow.errors import InputError
 from cutflow.inputs.grid import points
 from cutflow.model.hubbard import Model
 from cutflow.pipeline import lower_order, scan
-from cutflow.pipeline.cache_contents import cached_truncations
 from cutflow.pipeline.job import Job
+from cutflow.pipeline.unnamed_scheme import suitable_cached_truncations
 from cutflow.report.rows.anisotropy import with_all_components
 from cutflow.tables import columns_of
+from cutflow.truncation.default import default_truncation, stabilised
 from cutflow.truncation.truncation import Truncation
 
 log = logging.getLogger("cutflow")
@@ -47,11 +48,20 @@ def _truncations(request: Request, models: list[Model]) -> list[Truncation]:
     """One choice for the whole scan: as asked; else what is cached at both its ends; else the most general default."""
     if request.schemes:
         return [pipeline.truncation for pipeline in request.pipelines]
-    first, last = (request.for_model(model, []).pipeline("nn") for model in (models[0], models[-1]))
-    at_the_end = cached_truncations(job_of(last))
-    cached = [truncation for truncation in cached_truncations(job_of(first)) if truncation in at_the_end]
-    general = max(models, key=lambda model: (model.novel, len(model.terms), not model.real))
-    return cached or [request.for_model(general, []).pipeline().truncation]
+    requests = [request.for_model(model, []) for model in models]
+
+    def cached_for(each: Request) -> list[Truncation]:
+        return suitable_cached_truncations(job_of(each.pipeline("nn")), each.grid or ())
+
+    at_the_end = cached_for(requests[-1])
+    if cached := [truncation for truncation in cached_for(requests[0]) if truncation in at_the_end]:
+        return cached
+    general = max(requests, key=lambda each: (each.model.novel, len(each.model.terms), not each.model.real))
+    all_points = [wu for each in requests for wu in each.grid or ()]
+    truncation = general.pipeline(default_truncation(general.model, all_points)).truncation
+    for each in requests:
+        truncation = stabilised(each.model, truncation, each.grid or ())
+    return [truncation]
 
 
 def _some(settings: list[Setting]) -> str:
