@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 
 
 class Term(NamedTuple):
-    """A term that stands for its `multiplicity` images a site under the symmetries, itself included."""
+    """A term that stands for its `multiplicity` images per site under the symmetries, itself included."""
 
     term: str
     coefficient: float
@@ -48,9 +48,10 @@ class Term(NamedTuple):
 
 
 class EffectiveHamiltonian(SolvedPoint):
-    """The end of the flow at one point. Get it from `derive` or `Pipeline.solve`.
+    """The Hamiltonian H(ℓ = ∞), which conserves the number of doublons. Get it from `derive` or `Pipeline.solve`.
 
-    Reading a result from a flow that has not converged raises `CutflowError`, unless through `unchecked()`.
+    Reading a result from a flow that has not converged raises `CutflowError`, unless through `unchecked()`. Wherever
+    a method takes `units`, that is "U", "t", "J0" for 4t²/U, or the value of U in a unit of your own.
 
     Attributes:
         model: the Hubbard model that it came from.
@@ -59,6 +60,13 @@ class EffectiveHamiltonian(SolvedPoint):
         status: "converged", "not converged" or "diverged".
         converged: whether the off-diagonality fell to the stop threshold.
         ell, off_diagonality: ℓU at each step, and the residual off-diagonality there, in U².
+
+    >>> import cutflow
+    >>> effective = cutflow.derive(cutflow.Model("chain"), "target-4", ut=20)
+    >>> round(effective.couplings(units=4000)["J1"], 1)  # In meV, for U = 4 eV and t = 0.2 eV.
+    39.6
+    >>> round(effective.coefficient("spin_z(0) spin_z(1)", units=4000), 1)
+    39.6
     """
 
     def __repr__(self) -> str:
@@ -73,6 +81,12 @@ class EffectiveHamiltonian(SolvedPoint):
         """The exchange J S_i·S_j + D·(S_i × S_j) + S_i·Γ·S_j of each named bond of a cell, or of a finite system.
 
         Each entry has the sites i and j as `first` and `second`, then `J`, `D`, `Gamma`, and their sum as `tensor`.
+
+        >>> import cutflow
+        >>> model = cutflow.Model("chain", bonds=[[0, 1, [[0.8, 0.6], [-0.6, 0.8]]]], hopping_sign="minus")
+        >>> bond = cutflow.derive(model, "target-2", ut=100).exchanges(units="J0")[0]
+        >>> bond.first, bond.second, round(bond.J, 2), bond.D.round(2).tolist()
+        ((0,), (1,), 0.52, [0.0, 0.96, 0.0])
         """
         hamiltonian, scale, write = readable_terms(self), self.scale(units), self.model.lattice.write_site
         return [
@@ -115,7 +129,7 @@ class EffectiveHamiltonian(SolvedPoint):
         ]
 
     def weights(self) -> dict[int, float]:
-        """For each extension, the sum a site of the squared coefficients, in U²."""
+        """For each extension, the sum per site of the squared coefficients, in U²."""
         return readable_terms(self).weights()
 
     def check(self, *, units: Units = "U") -> Check | ClusterCheck:

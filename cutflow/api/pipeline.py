@@ -45,7 +45,14 @@ log = logging.getLogger("cutflow")
 
 
 class SystemSize(NamedTuple):
-    """`operators` counts orbits under the discrete symmetries; `bilinear_terms` and `disk` what is stored."""
+    """The size of the flow equations.
+
+    Attributes:
+        operators: the terms of H that no discrete symmetry relates.
+        equations: those of them that are independent under SU(2) or SO(4) too.
+        bilinear_terms: the products on the right-hand sides.
+        disk: the bytes that they take in the cache.
+    """
 
     operators: int
     equations: int
@@ -71,11 +78,15 @@ class Series(NamedTuple):
 
 
 class Pipeline:
-    """The stages for one model and truncation. Each builds what it lacks and reuses what is cached.
+    """The flow dH/dℓ = [η, H] of one model in one truncation, for any number of values of U.
+
+    `generate` derives the flow equations, `solve` integrates them, and `gaps` tests the result. Each method does the
+    earlier steps that it needs, and reuses what is cached. A point is given as `ut`, which is U/t, or as `wu`, which
+    is the bandwidth W over U. A grid of points is a number, a list, or text such as "8:16:2".
 
     Args:
-        model: by default the paper's.
-        truncation: a `Truncation` or the name of a scheme; for the default see docs/truncations.md.
+        model: the Hubbard model; by default the square lattice with nearest-neighbour hopping.
+        truncation: the terms to keep, as a `Truncation` or a name such as "target-6"; by default one that suits.
         symmetry: "full" evaluates only the equations that are independent under SU(2) or SO(4), "paper" all.
         accuracy: the error aimed at in every coefficient, in units of 4t²/U.
         stop: the residual off-diagonality, in U², at which a flow has converged; by default accuracy × 4t².
@@ -86,6 +97,12 @@ class Pipeline:
         memory: bytes, or text like "4G"; by default 80% of what the machine and Slurm allow.
         scheduler: the address of a Dask scheduler whose workers see `data_dir`.
         checkpoint_every: seconds between checkpoints.
+
+    >>> pipeline = Pipeline(Model("chain"), "target-4")
+    >>> [round(point.couplings(units="t")["J1"], 3) for point in pipeline.solve(ut=[10, 20])]
+    [0.385, 0.198]
+    >>> [round(coefficient) for coefficient in pipeline.series()["J1"].coefficients]  # 4t²/U − 16t⁴/U³
+    [0, 0, 4, 0, -16]
     """
 
     def __init__(
@@ -131,7 +148,7 @@ class Pipeline:
         return self._job.supports.exact_order
 
     def estimate(self) -> Forecast:
-        """The size of the system, without building it."""
+        """The size of the flow equations, without deriving them."""
         from cutflow.pipeline import generate_stage
 
         size = generate_stage.forecast(self._job)
@@ -140,7 +157,7 @@ class Pipeline:
         )
 
     def generate(self) -> SystemSize:
-        """Derive and store the closed bilinear system."""
+        """Derive the flow equations, and store them in the cache."""
         from cutflow.pipeline import generate_stage
 
         plan, shards = generate_stage.generate(self._job)
@@ -169,7 +186,7 @@ class Pipeline:
         return stable, [point for point in solve_points(stable._solved, grid) if point.converged]
 
     def solve(self, *, wu: Grid | None = None, ut: Grid | None = None) -> list[EffectiveHamiltonian]:
-        """The effective Hamiltonians over a grid of W/U or of U/t: a number, numbers, or text like "0.1:1.6"."""
+        """The effective Hamiltonians over a grid of W/U or of U/t, converged or not. They are solved in one batch."""
         grid = points(self.model, wu, ut)
         return solve_points(self._stable_for([(self.model, grid)])._solved, grid)
 
@@ -318,9 +335,21 @@ def derive(
     ut: float | None = None,
     **options: Any,
 ) -> EffectiveHamiltonian:
-    """The effective Hamiltonian at one W/U or U/t. `options` are those of `Pipeline`.
+    """The effective Hamiltonian of a Hubbard model at one value of U.
 
-    Raises `CutflowError` if the flow does not converge.
+    Args:
+        model: the Hubbard model; by default the square lattice with nearest-neighbour hopping.
+        truncation: the terms to keep. "target-6" makes the spin model exact through sixth order in t/U.
+        ut: U/t.
+        wu: instead, the bandwidth W over U.
+        options: further arguments of `Pipeline`, such as `data_dir`.
+
+    Raises:
+        CutflowError: if the flow does not converge.
+
+    >>> effective = derive(Model("chain"), "target-4", ut=20)
+    >>> round(effective.couplings(units="t")["J1"], 3)  # Second order gives 4t²/U = 0.2 t.
+    0.198
     """
     pipeline = Pipeline(model, truncation, **options)
     if len(grid := points(pipeline.model, wu, ut)) != 1:
