@@ -43,10 +43,9 @@ def _two_digits(values: Row) -> Row:
     return {name: float(f"{value:.2g}") for name, value in values.items()}
 
 
-def _what_to_do(points: Iterable[EffectiveHamiltonian]) -> list[str]:
+def _what_to_do(verdicts: Verdicts) -> list[str]:
     """For points whose verdict is "unchecked", why, and what would check them."""
-    verdicts = (point.verdict() for point in points)
-    reasons = [verdict.reason for verdict in verdicts if verdict.level == UNCHECKED]
+    reasons = [point.verdict().reason for point, row in verdicts.items() if row["verdict"] == UNCHECKED]
     return [f"Unchecked means that the mapping has not been tested here: {reason}." for reason in reasons]
 
 
@@ -85,7 +84,7 @@ def _one_point(request: Request, comparison: Comparison, verdicts: Verdicts, hid
     lattice, couplings = request.model.lattice, comparison.couplings
     columns.append(column("sites i j k l", {each.name: write_sites(lattice, each.sites) for each in couplings}))
     columns.append(column("multiplies", {each.name: each.multiplies for each in couplings}))
-    notes += [_on_v(request.model), _LEFT_OUT if hidden else "", *_what_to_do(comparison.points)]
+    notes += [_on_v(request.model), _LEFT_OUT if hidden else "", *_what_to_do(verdicts)]
     breaks = (*groups, next(iter(verdicts[comparison.points[0]])))
     return Table(columns, request.heading(), hide=list(hidden), note=_lines(notes), upright=True, breaks=breaks)
 
@@ -103,7 +102,7 @@ def _by_group(request: Request, comparison: Comparison, verdicts: Verdicts, hidd
         if group == SPINS:
             rows = [row | verdicts[point] for row, point in zip(rows, comparison.points, strict=True)]
             title = f"{request.heading()}\n{title}"
-            legend += [_LEFT_OUT if not request.values["all"] else "", *_what_to_do(comparison.points)]
+            legend += [_LEFT_OUT if not request.values["all"] else "", *_what_to_do(verdicts)]
         elif group == HOLES:
             legend.append(_on_v(request.model))
         tables.append(Table(rows, title, _KEYS, hide=list(hidden), note=_lines(legend)))
@@ -155,7 +154,7 @@ def _short_tables(request: Request, comparison: Comparison, verdicts: Verdicts) 
         for point, values in comparison.values.items()
     ]
     heading = f"{request.heading()}; the largest couplings"
-    table = Table(rows, heading, hide=minor, note=_lines(_what_to_do(comparison.points)))
+    table = Table(rows, heading, hide=minor, note=_lines(_what_to_do(verdicts)))
     asides = *_error_tables(comparison, set(minor)), *_bonds_of_a_file(request, comparison.points[-1], set(minor))
     return [table, *asides]
 
@@ -184,7 +183,7 @@ def _finite_tables(request: Request, comparison: Comparison, verdicts: Verdicts,
     legend += [
         f"change: the largest from {lower}, which is not an error bound" for lower, _ in comparison.changes.values()
     ]
-    legend += ["" if brief else _on_v(model), *_what_to_do(comparison.points)]
+    legend += ["" if brief else _on_v(model), *_what_to_do(verdicts)]
     title = "The range of each coupling. `couplings --bonds` and `--sites` list every pair and site."
     if brief or len(comparison.points) > 1 or request.in_scan:
         return [Table(rows, f"{request.heading()}\n{title}", note=_lines(legend))]

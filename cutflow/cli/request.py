@@ -1,12 +1,8 @@
 """What the flags and the config, taken together, ask for."""
 
 import copy
-import logging
-import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from cutflow.api.hamiltonian import EffectiveHamiltonian
@@ -14,18 +10,14 @@ from cutflow.api.pipeline import Pipeline, job_of
 from cutflow.api.point import UNITS, Units
 from cutflow.cli.options import FORMATS
 from cutflow.cli.output import Table, print_tables
+from cutflow.cli.settings import Flags, config_for, merged, tell_meaning_of_t
 from cutflow.errors import InputError, choice, real
-from cutflow.inputs.arrays import read_matrix_model
-from cutflow.inputs.config import Config, load_config
 from cutflow.inputs.grid import parse_grid, points
-from cutflow.inputs.wannier import read_model
 from cutflow.model.hubbard import Model
 from cutflow.pipeline.unnamed_scheme import suitable_cached_truncations
 from cutflow.report.rows.results import stated_orders
 from cutflow.truncation.default import default_truncation
 from cutflow.truncation.truncation import Truncation
-
-log = logging.getLogger("cutflow")
 
 _PIPELINE_OPTIONS = (
     *("symmetry", "accuracy", "stop", "ell_max", "data_dir", "read_from"),
@@ -33,83 +25,30 @@ _PIPELINE_OPTIONS = (
 )
 
 
-def _merged(defaults: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
-    """Flags win, also over the config's other ways of saying the same thing."""
-    overruled = set()
-    if flags.keys() & {"wu", "ut"}:
-        overruled |= {"wu", "ut"} | (
-            {"t"} if "u" in flags else {"u"} if "t" in flags.keys() | defaults.keys() else set()
-        )
-    elif "u" in flags and "t" in flags.keys() | defaults.keys():
-        overruled |= {"wu", "ut"}
-    if flags.keys() & {"t", "u"}:
-        overruled.add("units")
-    return {key: value for key, value in defaults.items() if key not in overruled} | flags
-
-
-def _config(flags: dict[str, Any]) -> Config:
-    """The config, with the model of `--wannier` if that is given. A file's U counts if nothing else sets a point."""
-    config = load_config(flags["config"]) if "config" in flags else Config(Model(), None, {})
-    reading = {name: flags[f"wannier_{name}"] for name in ("cutoff", "sites", "spins") if f"wannier_{name}" in flags}
-    config_has_model = config.model != Model() or config.model.has_unit
-    if "matrix" in flags:
-        if config_has_model or "wannier" in flags:
-            other = "--wannier" if "wannier" in flags else "the config"
-            raise InputError(f"--matrix and {other} both give a model; a config names the file as matrix = …")
-        config = replace(config, model=read_matrix_model(Path(flags["matrix"]), spinors="spinors" in flags))
-    elif "spinors" in flags:
-        raise InputError("--spinors needs --matrix; for a Wannier file it is --wannier-spins")
-    if "wannier" in flags:
-        if config_has_model:
-            raise InputError("--wannier and the config both give a model; name the file in the config, as wannier = …")
-        model, u = read_model(flags["wannier"], **reading, exchange=[] if "wannier_no_exchange" in flags else None)
-        config = replace(config, model=model, file_u=u)
-    elif "wannier_no_exchange" in flags:
-        raise InputError("--wannier-no-exchange needs --wannier; in a config, write exchange = [] under [model]")
-    elif reading:
-        raise InputError(f"--wannier-{next(iter(reading))} needs --wannier; in a config it is a key of [model]")
-    if config.file_u is None or (config.run | flags).keys() & {"u", "ut", "wu"}:
-        return config
-    return replace(config, run=config.run | {"u": config.file_u})
-
-
-def _tell_meaning_of_t(model: Model) -> None:
-    """`--t` is the size of `model.t`. Say so where that is not the size of the parameter t."""
-    named = model.parameters
-    if math.isclose(abs(named.get("t", model.t)), model.t, rel_tol=1e-9):
-        return
-    alike = [
-        name for name, value in named.items() if name[0] == "t" and math.isclose(abs(value), model.t, rel_tol=1e-9)
-    ]
-    which = "the largest hopping" if model.recipe.by_size else "the largest hopping on the shortest bonds"
-    log.warning(
-        "--t sets the size of %s, %s %.6g in the model. The parameter t of --bonds, --scan and --vary is %.6g there",
-        which,
-        f"which is |{alike[0]}| =" if alike else "which is",
-        model.t,
-        named["t"],
-    )
-
-
 class Request:
-    """Everything is checked on construction, before any work starts."""
+    """One command's model, points, units and output. All is checked on construction, before any work starts.
 
-    def __init__(self, flags: dict[str, Any]) -> None:
+    Attributes:
+        values: every option that the flags or the config give, by its name in Python.
+        t, u: the hopping and the values of U in the user's own unit; None and [] where they are not given.
+    """
+
+    def __init__(self, flags: Flags) -> None:
         flags = {key: value for key, value in flags.items() if value is not None and value != ()}
-        self._config = _config(flags)
+        self._config = config_for(flags)
         self.model = self._config.model
-        self.values = _merged(self._config.run, flags)
+        self.values = merged(self._config.run, flags)
         self.format = choice("format", self.values.get("format", "table"), FORMATS)
-        self.t, self.u = self._physical()
+        self.t, self.u = self._t_and_u()
         if "t" in self.values:
-            _tell_meaning_of_t(self.model)
+            tell_meaning_of_t(self.model)
         self._named_unit = choice("units", self.values["units"], UNITS) if "units" in self.values else None
         #: The W/U asked for; None leaves the choice to the command.
         self.grid = self._grid()
         #: Where `show` puts its tables instead of printing them, for one model of a scan.
         self.shown: list[tuple[Table, ...]] | None = None
 
-    def _physical(self) -> tuple[float | None, list[float]]:
+    def _t_and_u(self) -> tuple[float | None, list[float]]:
         t = real("t", self.values["t"]) if "t" in self.values else None
         u = parse_grid("U", self.values["u"]) if "u" in self.values else []
         if (t is not None and t <= 0) or 0 in u:
@@ -143,7 +82,8 @@ class Request:
         """The same request for one model of a scan. `--t` sets the unit of the hoppings, which stays."""
         other = copy.copy(self)
         other.model, other.shown = model, []
-        other.t = self.t and self.t * model.t / self.model.t
+        if self.t is not None:
+            other.t = self.t * model.t / self.model.t
         other.grid = other._grid()
         other.pipelines = [other.pipeline(truncation) for truncation in truncations]
         return other
@@ -158,7 +98,9 @@ class Request:
     @property
     def schemes(self) -> list[Any]:
         """The truncations, or their names, that the flags or else the config ask for."""
-        return list(self.values.get("scheme", ())) or list(filter(None, [self._config.truncation]))
+        if "scheme" in self.values:
+            return list(self.values["scheme"])
+        return [self._config.truncation] if self._config.truncation else []
 
     @cached_property
     def pipelines(self) -> list[Pipeline]:
@@ -170,9 +112,9 @@ class Request:
 
     def grid_for(self, pipeline: Pipeline) -> list[float] | None:
         """The grid asked for; else the points that are solved, for this scheme or any other; else the default."""
-        return (
-            self.grid or pipeline.solved() or sorted({wu for other in self.pipelines for wu in other.solved()}) or None
-        )
+        if grid := self.grid or pipeline.solved():
+            return grid
+        return sorted({wu for other in self.pipelines for wu in other.solved()}) or None
 
     def units(self, point: EffectiveHamiltonian) -> Units:
         if self._named_unit or not (self.t or self.u):
@@ -194,11 +136,11 @@ class Request:
 
     def heading(self, *, units: bool = True) -> str:
         unit = {"J0": "4t²/U", "input": "the unit of your t and U"}.get(self.unit_name, self.unit_name)
-        return str(self.model) + f"; energies in {unit}" * units
+        return f"{self.model}; energies in {unit}" if units else str(self.model)
 
     def _with_orders(self, table: Table) -> Table:
-        """The table with the orders of each targeted scheme in its heading, and in its rows."""
-        schemes = {row.get("scheme") for row in table.rows} - {None}
+        """The table with the orders that each scheme promises in its heading, and in its rows."""
+        schemes = {row["scheme"] for row in table.rows if "scheme" in row}
         shown = [each for each in self.pipelines if each.truncation.name in schemes] if schemes else []
         orders = {each.truncation.name: text for each in shown if (text := stated_orders(each))}
         if not orders:
