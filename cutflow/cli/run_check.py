@@ -9,6 +9,7 @@ from cutflow.cli.verdicts import exit_status, warn
 from cutflow.effective.exact.comparison import has_exact_ferromagnet
 from cutflow.pipeline import workers
 from cutflow.report.rows.results import check_row
+from cutflow.tables import Row
 
 log = logging.getLogger("cutflow")
 
@@ -21,7 +22,9 @@ def check(request: Request) -> int:
             checks[point] = point.unchecked().check(units=request.units(point))
             bar.update()
     verdicts = warn(points)
-    rows = [check_row(point, checks[point]) | {"verdict": verdicts[point]} | request.labels for point in points]
+    rows: list[Row] = [
+        check_row(point, checks[point]) | {"verdict": verdicts[point]} | request.labels for point in points
+    ]
     if has_exact_ferromagnet(request.model):
         states = "on the ferromagnet and on one hole, doublon or magnon in it"
         caveat = "These states probe few terms: their errors are"

@@ -31,7 +31,7 @@ def bare_amplitudes(model: Model, spin: int) -> dict[Shape, Any]:
     """The hoppings and the `levels`, as `bands` takes them: of one spin, or as matrices if the hoppings flip it."""
     origin = model.lattice.origin
     # Half of each level, since `bands` adds the Hermitian conjugate.
-    on_site = {(origin(b), origin(b)): level / 2 for b, level in enumerate(levels(model)) if level}
+    on_site: dict[Shape, Any] = {(origin(b), origin(b)): level / 2 for b, level in enumerate(levels(model)) if level}
     hoppings = model.hopping_matrices if model.hopping_flips_spin else model.amplitudes_of(spin)
     return {**hoppings, **on_site}
 

@@ -11,7 +11,6 @@ from cutflow.lattice.lattice import Lattice, Shape, shape_of
 from cutflow.lattice.patch import Patch
 from cutflow.model.formula import RESERVED, names_in, number, real_number
 from cutflow.model.hopping import Hopping, conjugated, from_matrix
-from cutflow.model.hopping import size as size
 from cutflow.model.kinds import BOND_KINDS, HOPPING, SITE_KINDS, Kind
 from cutflow.model.orders import MAX_TERM_ORDER
 from cutflow.model.site_values import SEED, read_site_values, site_names

@@ -22,11 +22,11 @@ log = logging.getLogger("cutflow")
 
 #: Building costs little beside the eigenvalues, so more memory than this for sharing it would be wasted.
 _SHARED_BYTES = 1 << 30
-#: Bytes an element: of the basis, and of the eigensolver's vectors on one thread.
+#: Bytes per element: of the basis, and of the eigensolver's vectors on one thread.
 _BASIS_BYTES, _SOLVER_BYTES = 1500, 1000
 
 
-class Request(NamedTuple):
+class MissingEnergies(NamedTuple):
     """The momenta that each W/U lacks, for one particle and depth."""
 
     particle: str
@@ -44,17 +44,17 @@ def _coefficients(job: Job, grid: Iterable[float]) -> np.ndarray:
 def _points_at_once(job: Job, matrix: Liouvillian, depth: int) -> int:
     entries = matrix.estimate_entries() + 1
     fixed = 4 * entries + matrix.size * (_BASIS_BYTES + _SOLVER_BYTES * job.resources.thread_count)
-    each = 8 * entries * matrix.columns
+    per_point = 8 * entries * matrix.columns
     spare = job.resources.memory_limit - fixed
-    if spare < each:
+    if spare < per_point:
         raise InputError(
-            f"the gap at depth {depth} needs about {format_size(fixed + each)} of memory, and "
+            f"the gap at depth {depth} needs about {format_size(fixed + per_point)} of memory, and "
             f"{format_size(job.resources.memory_limit)} is allowed; lower --depth or raise --memory"
         )
-    return max(1, min(spare - INTERPRETER_BYTES, _SHARED_BYTES) // each)
+    return max(1, min(spare - INTERPRETER_BYTES, _SHARED_BYTES) // per_point)
 
 
-def _store(job: Job, request: Request, energies: Iterable[tuple[float, Momentum, float]]) -> None:
+def _store(job: Job, request: MissingEnergies, energies: Iterable[tuple[float, Momentum, float]]) -> None:
     """Store energies as they come: when a point is complete, now and then, and when interrupted."""
     pending: dict[float, dict[Momentum, float]] = {}
 
@@ -74,7 +74,7 @@ def _store(job: Job, request: Request, energies: Iterable[tuple[float, Momentum,
         flush()
 
 
-def _calculate(job: Job, terms: DoublonTerms, request: Request) -> None:
+def _calculate(job: Job, terms: DoublonTerms, request: MissingEnergies) -> None:
     grid = list(request.momenta)
     matrix = Liouvillian(job.model, terms, request.depth)
     at_once = _points_at_once(job, matrix, request.depth)
@@ -94,13 +94,13 @@ def _calculate(job: Job, terms: DoublonTerms, request: Request) -> None:
             _store(job, request, parallel_map(lowest, tasks))
 
 
-def _point_task(job: Job, request: Request) -> None:
+def _point_task(job: Job, request: MissingEnergies) -> None:
     if (terms := results.read_terms(job.results)) is None:
         raise CutflowError(f"a worker cannot read {job.results.path / results.TERMS}; run the command again")
     _calculate(job, DoublonTerms(terms, request.particle), request)
 
 
-def calculate(job: Job, terms: Terms, requests: list[Request]) -> None:
+def calculate(job: Job, terms: Terms, requests: list[MissingEnergies]) -> None:
     deepest = max(request.depth for request in requests)
     size = len(basis(job.model, deepest))
     job.results.prepare()

@@ -37,7 +37,7 @@ class DispersionPoint(NamedTuple):
 
 
 class SpaceDispersionPoint(NamedTuple):
-    """A `DispersionPoint` of a lattice in space."""
+    """A `DispersionPoint` of a lattice in three dimensions."""
 
     depth: int
     kx: float
@@ -105,9 +105,9 @@ class Solved:
             for key, momenta in wanted.items()
         }
         if any(missing.values()):
-            from cutflow.pipeline.gap_stage import Request, calculate
+            from cutflow.pipeline.gap_stage import MissingEnergies, calculate
 
-            calculate(self.job, self.terms, [Request(*key, lacks) for key, lacks in missing.items() if lacks])
+            calculate(self.job, self.terms, [MissingEnergies(*key, lacks) for key, lacks in missing.items() if lacks])
             known = {wu: results.read_energies(self.job.results, wu) for wu in grid}
         return [{(*key, k): known[wu][*key, k] for key, momenta in wanted.items() for k in momenta} for wu in grid]
 

@@ -25,7 +25,7 @@ _LEAST_WEIGHT = 0.05
 _MAX_BLOCKS, _MAX_STEPS = 6, 60
 
 
-class Magnons(NamedTuple):
+class ExactMagnons(NamedTuple):
     """Both are arrays (momentum, branch), with one branch for each site of the cell.
 
     `energy` is in U, above the ferromagnet. `weight` is the probability that hole and doublon share a site, which is
@@ -136,7 +136,7 @@ def _grown(mesh: np.ndarray, edges: np.ndarray, allowed: float) -> np.ndarray:
     return np.where(edges > allowed, 4 * np.ceil(mesh * np.minimum(factor, 2) / 4), mesh).astype(int)
 
 
-def exact_magnons(model: Model, t: float, momenta: Sequence[Sequence[float]], spin: int = UP) -> Magnons:
+def exact_magnons(model: Model, t: float, momenta: Sequence[Sequence[float]], spin: int = UP) -> ExactMagnons:
     """The magnons of the ferromagnet of this spin, at the hopping t/U and at Cartesian `momenta` in units of π.
 
     A magnon's amplitude on cell R goes as e^{iq·R}. From the first momentum on at which a branch is not bound, or
@@ -145,7 +145,7 @@ def exact_magnons(model: Model, t: float, momenta: Sequence[Sequence[float]], sp
     doublon, hole = doublon_band(model, t, spin), hole_band(model, t, spin)
     reach = np.abs(np.array([second[:-1] for _, second in (*model.hoppings, *model.repulsion)])).max(axis=0)
     mesh, cell = np.where(reach > 0, 4 * reach + 4, 1), np.arange(doublon.sites)
-    found = Magnons(*np.full((2, len(momenta), len(cell)), np.nan))
+    found = ExactMagnons(*np.full((2, len(momenta), len(cell)), np.nan))
     allowed = _EDGE_WEIGHT * t + 1e-20
     for index, phases in enumerate(np.pi * np.array(momenta) @ model.lattice.frame.T):
         while True:

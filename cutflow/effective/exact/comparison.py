@@ -35,7 +35,7 @@ class Check(NamedTuple):
     They probe few of the terms, so they are a floor under the truncation error, and no bound on it.
 
     Attributes:
-        ferromagnet: of the saturated ferromagnet's energy a site.
+        ferromagnet: of the saturated ferromagnet's energy per site.
         hole, doublon: of the energy of one such particle in it, over the Brillouin zone.
         magnon: of the energy of one flipped spin, along the path round the zone. NaN if that is not bound.
         magnon_band: the width of the exact magnon band, all branches together.

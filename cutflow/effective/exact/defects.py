@@ -12,7 +12,7 @@ UP, DOWN = 0, 1
 
 
 class Band(NamedTuple):
-    """A particle that hops from site `origin` of any cell R to site `target` of cell R + `shift`, a hop a row."""
+    """A particle that hops from site `origin` of any cell R to site `target` of cell R + `shift`; one row per hop."""
 
     sites: int
     target: np.ndarray

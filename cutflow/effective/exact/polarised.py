@@ -16,7 +16,7 @@ _MOVES = ~np.isin(np.arange(local.COUNT), (local.ONE, local.SZ, local.N, local.D
 
 
 class _Elements(NamedTuple):
-    """Matrix elements, one a row: `weight` × the coefficient of `term` adds to the hop (target, origin, *shift)."""
+    """Matrix elements, one per row: `weight` × the coefficient of `term` adds to the hop (target, origin, *shift)."""
 
     term: np.ndarray
     weight: np.ndarray
@@ -71,7 +71,7 @@ class Polarised:
         return hamiltonian.chemical * self._matrices[local.N, state, state]
 
     def energy(self, hamiltonian: Hamiltonian) -> float:
-        """The ferromagnet's energy a cell."""
+        """The ferromagnet's energy per cell."""
         energy = self._values(hamiltonian) @ self._background.prod(axis=1)
         return float(energy.real) + self._cell_sites * self._chemical(hamiltonian, self._state)
 
@@ -82,4 +82,4 @@ class Polarised:
         np.add.at(amplitude, elements.hop, elements.weight * self._values(hamiltonian)[elements.term])
         stays = (hops[:, 0] == hops[:, 1]) & ~hops[:, 2:].any(axis=1)
         level = self._chemical(hamiltonian, self._defects[defect]) - self._chemical(hamiltonian, self._state)
-        return Band(self._cell_sites, hops[:, 0], hops[:, 1], hops[:, 2:], amplitude + level * stays)
+        return Band(self._cell_sites, hops[:, 0], hops[:, 1], hops[:, 2:], amplitude + np.where(stays, level, 0.0))

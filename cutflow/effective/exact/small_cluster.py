@@ -141,4 +141,5 @@ def check_cluster(hamiltonian: Hamiltonian) -> ClusterCheck:
         levels = np.linalg.eigvalsh(_matrix(exact, states, model.doping))[: len(lowest)]
         errors.append(float(np.abs(np.linalg.eigvalsh(_matrix(effective, lowest, model.doping)) - levels).max()))
         widths.append(float(np.ptp(levels)))
-    return ClusterCheck(count, *errors, widths[0], 100 * errors[0] / widths[0] if widths[0] > 1e-12 else np.nan)
+    (spin, hole, doublon), band = errors, widths[0]
+    return ClusterCheck(count, spin, hole, doublon, band, 100 * spin / band if band > 1e-12 else np.nan)

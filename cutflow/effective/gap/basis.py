@@ -79,8 +79,10 @@ def _expected_size(model: Model, depth: int) -> int:
     """The size of a basis: counted while it is small, and from there on by its steady growth."""
     sizes = [1]
     for n in range(1, depth + 1):
-        small = sizes[-1] < DEFAULT_ELEMENTS / 10
-        sizes.append(sum(map(len, _layers(model, n))) if small else sizes[-1] ** 2 // sizes[-2])
+        if sizes[-1] < DEFAULT_ELEMENTS / 10:
+            sizes.append(sum(map(len, _layers(model, n))))
+        else:
+            sizes.append(sizes[-1] ** 2 // sizes[-2])
     return sizes[-1]
 
 

@@ -14,14 +14,14 @@ from cutflow.compiled.lanes import load, multiply_add, splat, store
 LANES = 8
 
 
-class Keys(NamedTuple):
+class KeyTable(NamedTuple):
     """An open hash table from key to number; the number −1 marks a free slot."""
 
     key: np.ndarray
     number: np.ndarray
 
 
-class Space(NamedTuple):
+class BasisTables(NamedTuple):
     """The basis. Sites are integers that add under translation, and `random[site, op]` gives their keys.
 
     `supports` holds the keys, by `random[site, 0]`, of all subsets of the elements' sites.
@@ -31,11 +31,11 @@ class Space(NamedTuple):
     ops: np.ndarray
     random: np.ndarray
     cell_sites: int
-    elements: Keys
-    supports: Keys
+    elements: KeyTable
+    supports: KeyTable
 
 
-class Action(NamedTuple):
+class ActingTerms(NamedTuple):
     """The terms of H that act on one doublon, in groups with the same sites.
 
     Group g has its anchor, one of `sites[g]`, in the centre cell. If `spin[g]`, it holds pure spin terms and
@@ -61,7 +61,7 @@ class Action(NamedTuple):
     weight: np.ndarray
 
 
-class Entries(NamedTuple):
+class MatrixRows(NamedTuple):
     """Rows of the matrix, in runs that share row and hop. `values` has a column for each Hamiltonian."""
 
     run_row: np.ndarray
@@ -71,7 +71,7 @@ class Entries(NamedTuple):
     values: np.ndarray
 
 
-class Work(NamedTuple):
+class RowScratch(NamedTuple):
     """Scratch: the element's operator on each site, each column's entry, and a term's partial products."""
 
     op_at: np.ndarray
@@ -81,7 +81,8 @@ class Work(NamedTuple):
 
 
 @inner
-def _slot(table: Keys, key: int) -> int:
+def _slot(table: KeyTable, key: int) -> int:
+    """The slot that holds the key, or else the free one where it belongs. The table's size is a power of two."""
     mask = len(table.key) - 1
     slot = key & mask
     while table.number[slot] >= 0 and table.key[slot] != key:
@@ -90,14 +91,17 @@ def _slot(table: Keys, key: int) -> int:
 
 
 @kernel
-def fill_keys(table: Keys, keys: np.ndarray) -> None:
+def fill_keys(table: KeyTable, keys: np.ndarray) -> None:
+    """Enter each key in an empty table, with its index as its number."""
     for index, key in enumerate(keys):
         slot = _slot(table, key)
         table.key[slot], table.number[slot] = key, index
 
 
 @inner
-def _untouched(space: Space, action: Action, work: Work, element: int, group: int, offset: int) -> tuple[bool, int]:
+def _untouched(
+    space: BasisTables, action: ActingTerms, work: RowScratch, element: int, group: int, offset: int
+) -> tuple[bool, int]:
     """Whether a placed group can lead to a basis element, and the key of the operators that it leaves alone.
 
     The sites that only one of element and group covers keep an operator, so they must lie in some support.
@@ -122,8 +126,14 @@ def _untouched(space: Space, action: Action, work: Work, element: int, group: in
 
 
 @inner
-def _multiply(space: Space, action: Action, work: Work, group: int, offset: int, term: int, side: int) -> int:
-    """Expand one term times the element into `work.key` and `work.weight`; returns the number of parts."""
+def _multiply(
+    space: BasisTables, action: ActingTerms, work: RowScratch, group: int, offset: int, term: int, side: int
+) -> int:
+    """Expand a term times the element on the term's sites, and return the number of parts.
+
+    The parts' keys and weights go to `work`. Side 0 has the term on the left; side 1 has it on the right, with the
+    minus sign of the commutator. A product on one site has two parts at most, so each site may double their number.
+    """
     parts = 1
     work.key[0], work.weight[0] = 0, action.sign[term] * (1 - 2 * side)
     for entry in range(action.size[group]):
@@ -144,7 +154,12 @@ def _multiply(space: Space, action: Action, work: Work, group: int, offset: int,
 
 @inner
 def _apply(
-    space: Space, action: Action, work: Work, out: Entries, place: tuple[int, int, int], span: tuple[int, int]
+    space: BasisTables,
+    action: ActingTerms,
+    work: RowScratch,
+    out: MatrixRows,
+    place: tuple[int, int, int],
+    span: tuple[int, int],
 ) -> int:
     """Add what a placed group makes of an element to the run of entries `span`; returns the run's new end."""
     (element, group, offset), (first, end) = place, span
@@ -165,8 +180,13 @@ def _apply(
 
 
 @kernel
-def build_rows(space: Space, action: Action, work: Work, rows: np.ndarray, out: Entries) -> tuple[int, int]:
-    """Fill `out` with the rows of these elements, and return the runs and entries; if full, it overflowed."""
+def build_rows(
+    space: BasisTables, action: ActingTerms, work: RowScratch, rows: np.ndarray, out: MatrixRows
+) -> tuple[int, int]:
+    """Fill `out` with [H, element] for each element in `rows`, and return the numbers of runs and of entries.
+
+    If the entries fill `out`, it was too small, and the caller must try again with a larger one.
+    """
     runs = first = end = 0
     for done, element in enumerate(rows):
         used = np.count_nonzero(space.ops[element])
@@ -186,8 +206,8 @@ def build_rows(space: Space, action: Action, work: Work, rows: np.ndarray, out: 
 
 
 @kernel
-def multiply(rows: Entries, cosine: np.ndarray, sine: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
-    """out[0] += Σ cosine[hop] M_hop x and out[1] += Σ sine[hop] M_hop x, with one symmetry image a lane."""
+def multiply(rows: MatrixRows, cosine: np.ndarray, sine: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
+    """out[0] += Σ cosine[hop] M_hop x and out[1] += Σ sine[hop] M_hop x, with one symmetry image per lane."""
     entry, real, imaginary = np.uint64(0), out[0], out[1]
     for run in range(len(rows.run_end)):
         total, row, hop = splat(0.0, LANES), rows.run_row[run], rows.run_hop[run]
@@ -200,7 +220,7 @@ def multiply(rows: Entries, cosine: np.ndarray, sine: np.ndarray, x: np.ndarray,
 
 @kernel
 def gather(vector: np.ndarray, images: np.ndarray, lanes: np.ndarray) -> None:
-    """lanes = vector[images]"""
+    """Set lanes[element, lane] = vector[images[element, lane]]: each lane gets one symmetry image of the vector."""
     for element in range(len(images)):
         for lane in range(LANES):
             lanes[element, lane] = vector[images[element, lane]]
@@ -208,7 +228,7 @@ def gather(vector: np.ndarray, images: np.ndarray, lanes: np.ndarray) -> None:
 
 @kernel
 def scatter(lanes: np.ndarray, images: np.ndarray, vectors: np.ndarray) -> None:
-    """vectors[:, images] = lanes"""
+    """The inverse of `gather`, for several vectors: vectors[part, images[row, lane]] = lanes[part, row, lane]."""
     for part in range(len(vectors)):
         for row in range(len(images)):
             for lane in range(LANES):

@@ -2,7 +2,7 @@
 
 It is kept as Σ_hop e^{ik·hop} M_hop, so one build serves all momenta, and with a column of values for each
 Hamiltonian, so it serves several W/U. Only one row of each point-group orbit is stored: multiplying it with
-the images of a vector, one a lane, gives the others. A complex Hamiltonian takes two columns.
+the images of a vector, one in each lane, gives the others. A complex Hamiltonian takes two columns.
 """
 
 from itertools import chain
@@ -15,7 +15,16 @@ from cutflow.compiled.lanes import aligned
 from cutflow.compiled.parallel import ParallelMap
 from cutflow.effective.gap.action import DoublonTerms, Window, element_keys, make_space
 from cutflow.effective.gap.basis import basis
-from cutflow.effective.gap.kernels import LANES, Action, Entries, Work, build_rows, gather, multiply, scatter
+from cutflow.effective.gap.kernels import (
+    LANES,
+    ActingTerms,
+    MatrixRows,
+    RowScratch,
+    build_rows,
+    gather,
+    multiply,
+    scatter,
+)
 from cutflow.errors import CutflowError
 from cutflow.lattice.brillouin import Momentum
 from cutflow.lattice.lattice import Lattice, SpaceOp
@@ -58,30 +67,40 @@ class Liouvillian:
         span = np.ptp(terms.sites[..., :-1], axis=1).max(axis=0)
         window = Window(np.abs(elements[..., :-2]).max(axis=(0, 1)) + span, len(lattice.sites))
         self.size = len(elements)
-        self._space = space = make_space(elements, window)
+        self._space = make_space(elements, window)
         self._action = terms.action(window)
         #: The columns of values that one Hamiltonian takes.
         self.columns = 2 if terms.is_complex else 1
 
-        keys = element_keys(space.random, space.sites, space.ops)
-        order, images = np.argsort(keys), []
+        # The symmetries are taken LANES at a time, and the first of them fills the last set.
         group = list(model.symmetries)
         group += group[:1] * (-len(group) % LANES)
-        for op in group:
-            sites = window.number(_moved(op, elements[..., :-1])) * (space.ops != 0)
-            images.append(order[np.searchsorted(keys[order], element_keys(space.random, sites, space.ops))])
+        images = self._element_images(group, elements, window)
+        #: Only the first element of each orbit has its row stored.
         self._rows = np.flatnonzero(np.min(images, axis=0) == np.arange(self.size))
+        #: Indexed by (set of symmetries, element, lane).
         self._images = np.ascontiguousarray(np.reshape(images, (-1, LANES, self.size)).transpose(0, 2, 1), np.uint32)
         hops = [_vectors(lattice, _moved(op, terms.ends)) for op in group]
+        #: The doublon's displacements, indexed by (set of symmetries, hop, lane, axis).
         self._hops = np.reshape(hops, (-1, LANES, len(terms.ends), lattice.coordinates)).transpose(0, 2, 1, 3)
         inverted = (image for op, image in zip(group, images, strict=True) if _inverts(lattice, op))
         self._inversion = next(inverted, None) if self.columns == 1 else None
-        self._blocks: list[Entries] = []
+        self._blocks: list[MatrixRows] = []
 
-    def _build(self, action: Action, first: int, rows: np.ndarray, room: int) -> Entries:
+    def _element_images(self, group: list[SpaceOp], elements: np.ndarray, window: Window) -> list[np.ndarray]:
+        """For each symmetry, the number of each element's image."""
+        space, images = self._space, []
+        keys = element_keys(space.random, space.sites, space.ops)
+        order = np.argsort(keys)
+        for op in group:
+            sites = np.where(space.ops != 0, window.number(_moved(op, elements[..., :-1])), 0)
+            images.append(order[np.searchsorted(keys[order], element_keys(space.random, sites, space.ops))])
+        return images
+
+    def _build(self, action: ActingTerms, first: int, rows: np.ndarray, room: int) -> MatrixRows:
         space = self._space
         parts = 1 << MAX_SITES
-        work = Work(
+        work = RowScratch(
             np.zeros(len(space.random), np.uint8),
             np.zeros(self.size, np.int32),
             np.zeros(parts, np.int64),
@@ -89,7 +108,7 @@ class Liouvillian:
         )
         while True:
             run_row, run_hop, run_end = np.zeros((3, len(rows) * (action.hop[-1] + 1)), np.uint32)
-            out = Entries(
+            out = MatrixRows(
                 run_row,
                 run_hop,
                 run_end,
@@ -99,7 +118,7 @@ class Liouvillian:
             runs, end = build_rows(space, action, work, rows, out)
             if end < room:
                 runs_of = (part[:runs].copy() for part in (run_row + np.uint32(first), run_hop, run_end))
-                return Entries._make([*runs_of, out.column[:end].copy(), out.values[:end].T.copy()])
+                return MatrixRows._make([*runs_of, out.column[:end].copy(), out.values[:end].T.copy()])
             room *= 2
 
     def estimate_entries(self) -> int:
@@ -114,7 +133,7 @@ class Liouvillian:
         self._blocks, action = [], self._action._replace(coefficients=np.array(coefficients.T, order="C"))
         room = 2 * _ROWS_A_BLOCK * (self.estimate_entries() // len(self._rows) + 1)
 
-        def block(first: int) -> Entries:
+        def block(first: int) -> MatrixRows:
             return self._build(action, first, self._rows[first : first + _ROWS_A_BLOCK], room)
 
         self._blocks = list(parallel_map(block, range(0, len(self._rows), _ROWS_A_BLOCK)))
