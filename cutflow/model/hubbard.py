@@ -8,35 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from cutflow.algebra import local
 from cutflow.errors import InputError, choice
 from cutflow.lattice import bands
 from cutflow.lattice.graph import Graph, backbone
-from cutflow.lattice.lattice import Lattice, Shape, Site, SpaceOp, built_in_lattice
+from cutflow.lattice.lattice import Lattice, Shape, built_in_lattice
 from cutflow.lattice.patch import Patch
-from cutflow.model import first_release, gauge, wording
+from cutflow.model import first_release, wording
 from cutflow.model.entries import Entries, frozen, read_parameters, read_patch
-from cutflow.model.gauge import SymmetriesUpToGauge
-from cutflow.model.hopping import Hopping, Ratio, as_matrix, flips_spin, hopping_of, size
+from cutflow.model.hopping import Hopping, Ratio, as_matrix, size
 from cutflow.model.input_warnings import input_warnings
 from cutflow.model.kinds import HOPPING
 from cutflow.model.matrix_input import arguments_of_matrix
 from cutflow.model.recipe import Recipe, Source
-from cutflow.model.scaled import ScaledValues
-from cutflow.model.starting_terms import StartingHamiltonian, StartingTerm, starting_hamiltonian
-from cutflow.model.symmetry import (
-    PARTICLE_HOLE,
-    TIME_REVERSAL,
-    Stagger,
-    Symmetry,
-    TermsBySupport,
-    stagger,
-    symmetry_group,
-)
+from cutflow.model.structure import SIGNS, ModelStructure
 
 log = logging.getLogger("cutflow")
 
-SIGNS = {"plus": 1, "minus": -1}
 #: One value for all sites, or one for each.
 SiteValues = Iterable[Any] | float | str | None
 #: Values by neighbour shell, or entries (i, j, value).
@@ -44,7 +31,7 @@ BondValues = Iterable[Any] | float | str | None
 
 
 @dataclass(frozen=True, init=False)
-class Model:
+class Model(ModelStructure):
     """A one-band Hubbard model, in which each bond (i, j) counts once:
 
         H = ±Σ (t_ij,σσ′ c†_iσ c_jσ′ + h.c.) + Σ U_i n_i↑ n_i↓ + Σ V_ij n_i n_j + Σ e_i n_i − Σ h_i·S_i
@@ -80,10 +67,6 @@ class Model:
     (8.0, True, False)
     """
 
-    lattice: Lattice
-    hopping_sign: str
-    #: The model's numbers in units of t.
-    scaled: ScaledValues
     recipe: Recipe = field(compare=False, repr=False)
 
     def __init__(
@@ -230,37 +213,21 @@ class Model:
         """The file that the model was read from, if any."""
         return self.recipe.source
 
-    @property
-    def sign(self) -> int:
-        return SIGNS[self.hopping_sign]
-
-    @property
-    def doping(self) -> float:
-        return self.scaled.doping
-
-    @cached_property
-    def _signed_hoppings(self) -> dict[Shape, Hopping]:
-        return {bond: hopping_of(ratio, self.sign) for bond, ratio, _ in self.scaled.hoppings}
-
-    @cached_property
-    def hopping_flips_spin(self) -> bool:
-        return any(map(flips_spin, self._signed_hoppings.values()))
-
     @cached_property
     def hopping_matrices(self) -> dict[Shape, np.ndarray]:
         """The coefficients [σ, σ′] of c†_iσ c_jσ′ on each bond (i, j)."""
-        return {bond: as_matrix(hopping) for bond, hopping in self._signed_hoppings.items()}
+        return {bond: as_matrix(hopping) for bond, hopping in self.hopping_coefficients.items()}
 
     @cached_property
     def hopping_sizes(self) -> dict[Shape, float]:
-        return {bond: size(hopping) for bond, hopping in self._signed_hoppings.items()}
+        return {bond: size(hopping) for bond, hopping in self.hopping_coefficients.items()}
 
     @property
     def hoppings(self) -> dict[Shape, Hopping]:
         """The coefficients of c†_i↑ c_j↑ and c†_i↓ c_j↓ on each bond (i, j), if there are no others."""
         if self.hopping_flips_spin:
             raise InputError("this needs hoppings that keep the spin, and this model's flip it")
-        return self._signed_hoppings
+        return self.hopping_coefficients
 
     @cached_property
     def amplitudes(self) -> dict[Shape, float]:
@@ -304,49 +271,9 @@ class Model:
         spins_differ = any(up != down for up, down in self.hoppings.values())
         return bands.bandwidth(self.lattice, map(self.amplitudes_of, (0, 1) if spins_differ else (0,)))
 
-    # The starting terms, and what follows from them.
-
-    @cached_property
-    def start(self) -> StartingHamiltonian:
-        return starting_hamiltonian(self.lattice, self.scaled, self.sign)
-
-    @property
-    def terms(self) -> tuple[StartingTerm, ...]:
-        """Every term of one cell, adjoints included, in the local operators of the reference ensemble."""
-        return self.start.terms
-
-    @property
-    def potentials(self) -> tuple[float, ...]:
-        """The energy of an electron on each site of the cell among the others, such as e_b + (1 − δ) Σ_j V_bj."""
-        return self.start.potentials
-
-    @cached_property
-    def orders(self) -> dict[Shape, int]:
-        """The order in t/U that each hopping counts as in a truncation by target order."""
-        return self.scaled.orders()[HOPPING]
-
-    @cached_property
-    def interaction_orders(self) -> dict[Shape, int]:
-        """The same for the other terms on two sites: the lowest on each bond that has any."""
-        found: dict[Shape, int] = {}
-        for term in self.terms:
-            if len(term.factors) == 2 and not term.is_hopping:
-                found[term.sites] = min(term.order, found.get(term.sites, term.order))
-        return dict(sorted(found.items()))
-
     @cached_property
     def repulsion_orders(self) -> dict[Shape, int]:
         return self.scaled.orders()["V"]
-
-    @cached_property
-    def graph(self) -> Graph:
-        """All bonds that carry a hopping."""
-        return Graph(self.orders)
-
-    @cached_property
-    def links(self) -> Graph:
-        """All bonds that carry any term."""
-        return Graph({*self.orders, *self.interaction_orders}) if self.interaction_orders else self.graph
 
     @cached_property
     def backbone(self) -> Graph:
@@ -354,80 +281,6 @@ class Model:
         sizes, by_size = self.hopping_sizes, self.recipe.by_size
         lengths = {bond: 1 / sizes[bond] if by_size else self.lattice.distance(*bond) for bond in sizes}
         return backbone(lengths, {bond for bond in sizes if sizes[bond] > 1 - 1e-13})
-
-    @cached_property
-    def _stagger(self) -> Stagger | None:
-        return stagger(self.lattice, self.graph)
-
-    @property
-    def bipartite(self) -> bool:
-        """Whether every hopping joins two sublattices."""
-        return self._stagger is not None
-
-    def sublattice_sign(self, site: Site) -> int:
-        """(−1)^i of a bipartite model."""
-        assert self._stagger is not None
-        return self._stagger.sign(site)
-
-    @cached_property
-    def real(self) -> bool:
-        return not any(term.value.imag for term in self.terms)
-
-    @cached_property
-    def conserves_sz(self) -> bool:
-        return self._by_support.commute_with(local.SZ)
-
-    @cached_property
-    def spin_symmetric(self) -> bool:
-        """Whether spin SU(2) holds."""
-        return self._by_support.commute_with(local.SPLUS)
-
-    @cached_property
-    def pseudo_spin(self) -> bool:
-        """Whether the SU(2) of η pairing holds."""
-        return self._allows_particle_hole and self._by_support.commute_with(local.PAIR_PLUS, self._stagger)
-
-    @cached_property
-    def particle_hole(self) -> bool:
-        """Whether c → (−1)^i c† keeps H, up to a constant and a chemical potential."""
-        return self._allows_particle_hole and bool(self._by_support.kept_by(None, [PARTICLE_HOLE]))
-
-    @property
-    def _allows_particle_hole(self) -> bool:
-        return self.bipartite and not self.doping
-
-    @cached_property
-    def _by_support(self) -> TermsBySupport:
-        return TermsBySupport(self.terms)
-
-    @cached_property
-    def group(self) -> tuple[Symmetry, ...]:
-        """All that keeps H up to a constant and a chemical potential. The identity need not come first."""
-        allowed = {"particle_hole": self._allows_particle_hole, "spin_turns": not self.conserves_sz}
-        return symmetry_group(self._by_support, self.lattice.symmetries, **allowed)
-
-    @cached_property
-    def symmetries(self) -> tuple[SpaceOp, ...]:
-        """The space operations that keep H by themselves."""
-        return tuple(symmetry.space for symmetry in self.group if not any(symmetry[1:]))
-
-    @cached_property
-    def point_group(self) -> tuple[SpaceOp, ...]:
-        """The space operations that occur in `group` at all."""
-        return tuple(dict.fromkeys(symmetry.space for symmetry in self.group))
-
-    @cached_property
-    def hidden(self) -> SymmetriesUpToGauge:
-        """The symmetries that hold up to a gauge transformation."""
-        others = [term for term in self.terms if not term.is_hopping]
-        if any(op not in (local.N, local.D) for term in others for _, op in term.factors):
-            # A term with spins or pairs fixes the gauge.
-            reversal = bool(self._by_support.kept_by(None, [TIME_REVERSAL]))
-            return SymmetriesUpToGauge(self.spin_symmetric, reversal, self.pseudo_spin)
-        sites, hoppings = len(self.lattice.sites), self._signed_hoppings
-        reversal = gauge.time_reversal_up_to_gauge(sites, hoppings)
-        pseudo_spin = reversal and self._allows_particle_hole and TermsBySupport(others).commute_with(local.PAIR_PLUS)
-        return SymmetriesUpToGauge(gauge.spin_symmetric_up_to_gauge(sites, hoppings), reversal, pseudo_spin)
 
     # As released.
 
