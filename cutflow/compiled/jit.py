@@ -8,6 +8,7 @@ import contextlib
 import logging
 from collections.abc import Callable
 from functools import cache
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,7 +18,21 @@ log = logging.getLogger("cutflow")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _if_known(**options: bool) -> dict[str, bool]:
+#: `short_cuts` replaces parts of numba's compiler, and runs only on the versions that it has been tested with.
+_SHORT_CUTS_TESTED = ("0.68.",)
+
+
+@cache
+def _short_cuts() -> ModuleType | None:
+    if numba.__version__.startswith(_SHORT_CUTS_TESTED):
+        with contextlib.suppress(ImportError):
+            from cutflow.compiled import short_cuts
+
+            return short_cuts
+    return None
+
+
+def _if_known(**options: bool) -> dict[str, Any]:
     """Those of some undocumented options that this numba has."""
     try:
         from numba.core.cpu import CPUTargetOptions
@@ -38,7 +53,10 @@ def _warn_of_no_cache() -> None:
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, so plain threads run it in parallel."""
     # Wrappers that nothing calls would take as long to compile as the functions themselves.
-    compiled = numba.njit(nogil=True, error_model="numpy", **_if_known(no_cfunc_wrapper=True))(function)
+    options = _if_known(no_cfunc_wrapper=True)
+    if short_cuts := _short_cuts():
+        options["pipeline_class"] = short_cuts.KernelCompiler
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if compiled is not function:  # With NUMBA_DISABLE_JIT it is the function itself.
         try:
             from cutflow.compiled import disk_cache
@@ -49,7 +67,6 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-@cache
 def _without_python_entry(dispatcher: type) -> type:
     """The type of a compiled function that has no entry for Python, which therefore gets the plain function."""
     return type("Inner", (dispatcher,), {"__call__": lambda self, *arguments: self.py_func(*arguments)})
@@ -58,6 +75,8 @@ def _without_python_entry(dispatcher: type) -> type:
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. It may not allocate, which spares it reference counting."""
     options = _if_known(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    if short_cuts := _short_cuts():
+        options["pipeline_class"] = short_cuts.InnerCompiler
     compiled = numba.njit(error_model="numpy", **options)(function)
     if compiled is function:
         return function

@@ -99,7 +99,9 @@ def lay_out(
     factors = np.unique(factor)
     factor_index = np.searchsorted(factors, factor)
     if not short_rows or len(factors) > 1 << 16:
-        return _tiled(lengths, *(np.asarray(x, np.int64) for x in (j, k)), factor_index, factors, first_row, variables)
+        return _tiled(
+            lengths, np.asarray(j, np.int64), np.asarray(k, np.int64), factor_index, factors, first_row, variables
+        )
     rows = np.array([first_row, first_row + len(lengths)], np.int64)
     start = np.append(0, np.cumsum(lengths)).astype(np.uint32)
     left, right = np.minimum(j, k).astype(np.uint32), np.maximum(j, k).astype(np.uint32)

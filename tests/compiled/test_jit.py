@@ -57,7 +57,10 @@ def test_no_stale_code_after_a_change_in_another_module(toy):
     ("change", "cached"),
     [
         pytest.param("del caching.FunctionCache", False, marks=pytest.mark.full),
-        ("del cpu.CPUTargetOptions; caching.FunctionCache.__init__ = lambda self: None", False),
+        (
+            "numba.__version__ = '99.0'; del cpu.CPUTargetOptions; caching.FunctionCache.__init__ = lambda self: None",
+            False,
+        ),
         pytest.param("sys.modules['numba.core.runtime'] = types.ModuleType('moved')", True, marks=pytest.mark.full),
     ],
 )
