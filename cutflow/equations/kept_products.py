@@ -18,10 +18,11 @@ from cutflow.truncation.by_order import pattern_rows
 from cutflow.truncation.by_order.images import PatternGroup
 from cutflow.truncation.by_order.pattern_rows import EMPTY, FIELDS, FIXED, MOVED, OWN
 
-#: The rows of a table of products, which has a column for each: the number of its target, the numbers of the shapes
-#: of its two factors, and the masks of both factors and of the target, as in `Placements`.
-_TARGET, _FIRST, _SECOND, _FIRST_MASK, _SECOND_MASK, _TARGET_MASK = range(6)
-_SWAPPED = [_TARGET, _SECOND, _FIRST, _SECOND_MASK, _FIRST_MASK, _TARGET_MASK]
+#: The rows of a table of products, which has a column for each: the number of its target; the numbers of the shapes
+#: of its two factors; the masks of both factors and of the target, as in `Placements`; and whether the target occurs
+#: in first × second, and in second × first.
+_TARGET, _FIRST, _SECOND, _FIRST_MASK, _SECOND_MASK, _TARGET_MASK, _FORWARD, _BACKWARD = range(8)
+_SWAPPED = [_TARGET, _SECOND, _FIRST, _SECOND_MASK, _FIRST_MASK, _TARGET_MASK, _BACKWARD, _FORWARD]
 #: A pattern of the terms as one integer has its multiplets in the low bits, and from here on its shape's number.
 _SHAPE_SHIFT = multiplets.BITS * codes.MAX_SITES
 
@@ -73,7 +74,7 @@ class _Mover:
 
 def _digests(table: np.ndarray) -> np.ndarray:
     """A hash of each product. A row's digest does not see the order of its entries, so each gets its own factor."""
-    return pattern_rows.digests(table.T * np.arange(3, 2 * len(table) + 3, 2) ** 13)
+    return pattern_rows.digests(table[:_FORWARD].T * np.arange(3, 2 * _FORWARD + 3, 2) ** 13)
 
 
 def _sorted_once(tables: list[np.ndarray], classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,36 +85,44 @@ def _sorted_once(tables: list[np.ndarray], classes: np.ndarray) -> tuple[np.ndar
     once = pattern_rows.one_of_each(np.concatenate([_digests(table) for table in tables]))
     table = np.concatenate(tables, axis=1)
     tables.clear()
-    first, second = classes[table[_FIRST, once]], classes[table[_SECOND, once]]
-    pair = np.minimum(first, second) * len(classes) + np.maximum(first, second)
-    order = np.lexsort((pair, table[_TARGET, once]))
-    table, pair = table[:, once[order]], pair[order]
-    starts_group = (np.diff(table[_TARGET], prepend=-1) != 0) | (np.diff(pair, prepend=-1) != 0)
-    return table, np.flatnonzero(starts_group)
+    first, second = classes[table[_FIRST][once]], classes[table[_SECOND][once]]
+    pairs, pair = np.unique(np.minimum(first, second) * len(classes) + np.maximum(first, second), return_inverse=True)
+    group = table[_TARGET][once] * len(pairs) + pair
+    order = np.argsort(group)
+    return table.take(once[order], axis=1), np.flatnonzero(np.diff(group[order], prepend=-1))
 
 
 def _in_both_orders(table: np.ndarray, group_starts: np.ndarray, sides: tuple[int, int]) -> Placements:
-    """Two placements for each product: first × second, and second × first. `sides` are theirs."""
+    """The placements first × second and second × first, with these `sides`, where the target occurs in them."""
+    occurs = np.stack([table[_FORWARD], table[_BACKWARD]], axis=1).astype(bool)
 
-    def alternating(one: int, other: int) -> np.ndarray:
-        return np.stack([table[one], table[other]], axis=1).ravel()
+    def either(forward: int, backward: int) -> np.ndarray:
+        return np.stack([table[forward], table[backward]], axis=1)[occurs]
 
-    count = table.shape[1]
+    placements_before = np.concatenate([[0], np.cumsum(table[_FORWARD] + table[_BACKWARD])])
     return Placements(
-        left=alternating(_FIRST, _SECOND),
-        right=alternating(_SECOND, _FIRST),
-        left_mask=alternating(_FIRST_MASK, _SECOND_MASK),
-        right_mask=alternating(_SECOND_MASK, _FIRST_MASK),
-        target_mask=np.repeat(table[_TARGET_MASK], 2),
-        side=np.tile(sides, count),
-        group=2 * np.append(group_starts, count),
+        left=either(_FIRST, _SECOND),
+        right=either(_SECOND, _FIRST),
+        left_mask=either(_FIRST_MASK, _SECOND_MASK),
+        right_mask=either(_SECOND_MASK, _FIRST_MASK),
+        target_mask=either(_TARGET_MASK, _TARGET_MASK),
+        side=np.broadcast_to(sides, occurs.shape)[occurs],
+        group=placements_before[np.append(group_starts, len(occurs))],
     )
+
+
+def _flags_by_fields(doping: float) -> np.ndarray:
+    """`multiplets.outcomes`, indexed by the three fields of a product's entry together."""
+    flags, count = np.zeros((multiplets.MASK + 1,) * 3, np.int8), len(multiplets.MEMBERS)
+    flags[:count, :count, :count] = multiplets.outcomes(doping)
+    return flags.ravel()
 
 
 def kept_products_of(
     terms: Terms,
     products: Sequence[np.ndarray],
     operations: Sequence[SpaceOp],
+    doping: float,
     hamiltonian: Terms | None = None,
     parallel_map: ParallelMap = map,
 ) -> KeptProducts:
@@ -129,15 +138,19 @@ def kept_products_of(
         classes = np.concatenate([terms.classes, hamiltonian.classes + generator_offset])
     targets, target_of_orbit = _targets(terms, own)
     move = _Mover(targets, PatternGroup(operations, pinned=terms.pinned), with_adjoints=hamiltonian is None)
+    flags = _flags_by_fields(doping)
 
     def table_of(some: np.ndarray) -> np.ndarray:
         target, moved = move(some)
         first, second = own.numbers(moved, FIXED), generator.numbers(moved, MOVED)
         masks = [pattern_rows.packed(pattern_rows.kinds(moved, field)) for field in (FIXED, MOVED, OWN)]
-        table = np.stack([target, first, second + generator_offset, *masks])[:, (first >= 0) & (second >= 0)]
+        on_all_sites = np.bitwise_and.reduce(flags[moved & FIELDS], axis=1)
+        occurs = [on_all_sites & flag != 0 for flag in (multiplets.IN_AB, multiplets.IN_BA)]
+        table = np.stack([target, first, second + generator_offset, *masks, *occurs])
+        table = table.compress((first >= 0) & (second >= 0), axis=1)
         if hamiltonian is None:  # Both factors are of H, so either could have been the fixed one.
             table = np.where(table[_FIRST_MASK] > table[_SECOND_MASK], table[_SWAPPED], table)
-        return table[:, pattern_rows.one_of_each(_digests(table))]
+        return table.take(pattern_rows.one_of_each(_digests(table)), axis=1)
 
     tables = [np.zeros((len(_SWAPPED), 0), np.int64), *parallel_map(table_of, products)]
     table, group_starts = _sorted_once(tables, classes.astype(np.int64))

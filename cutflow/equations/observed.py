@@ -53,7 +53,7 @@ def observable_plan(
     moves = [move for move in supports.moves if charges == [0] or move.spin_turn % 2 == 0]
     own = pattern_terms(model, growth.layers, moves, real=real, charges=charges, pinned=True, parallel_map=parallel_map)
     generator = hamiltonian.subset(hamiltonian.off_diagonal)
-    listing = kept_products_of(own, growth.products, supports.ops, generator, parallel_map)
+    listing = kept_products_of(own, growth.products, supports.ops, model.doping, generator, parallel_map)
     terms = _followed_by(own, generator)
     variables = no_reduction(terms.count)._replace(rows=np.arange(own.count))
     tables = Tables(terms, model, listing)

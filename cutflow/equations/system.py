@@ -24,7 +24,7 @@ from cutflow.truncation.supports import Supports
 from cutflow.truncation.truncation import Truncation
 
 _ROWS_A_TASK, _MOST_TASKS = 512, 1024
-_PRODUCTS_A_PLACEMENT = 2
+_PRODUCTS_A_PLACEMENT = 4
 
 
 def shard_products(total: int) -> int:
@@ -92,7 +92,8 @@ def make_tables(supports: Supports, parallel_map: ParallelMap = map) -> Tables:
     if growth is None:
         return Tables(reached_terms(model, supports.truncation, admitted_terms(supports, parallel_map)), model)
     terms = pattern_terms(model, growth.layers, moves_of(model), real=model.real, parallel_map=parallel_map)
-    return Tables(terms, model, kept_products_of(terms, growth.products, model.point_group, parallel_map=parallel_map))
+    listing = kept_products_of(terms, growth.products, model.point_group, model.doping, parallel_map=parallel_map)
+    return Tables(terms, model, listing)
 
 
 def shard_bounds(products: np.ndarray) -> np.ndarray:

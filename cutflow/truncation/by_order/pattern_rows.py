@@ -152,10 +152,13 @@ def adjoint(rows: np.ndarray) -> np.ndarray:
 def digests(rows: np.ndarray) -> np.ndarray:
     """A hash of each row, whatever its width. Among ten million, two agree with a chance of 3·10⁻⁶."""
     mixed = (rows ^ EMPTY).view(np.uint64)  # An EMPTY entry becomes 0, and stays so.
-    for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0xBF58476D1CE4E5B9):
-        mixed ^= mixed >> np.uint64(31)
+    high_bits = mixed >> np.uint64(31)
+    for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # The multipliers are those of SplitMix64.
+        mixed ^= high_bits
         mixed *= np.uint64(multiplier)
-    return _row_sums(mixed ^ mixed >> np.uint64(31))
+        np.right_shift(mixed, np.uint64(29), out=high_bits)
+    mixed ^= high_bits
+    return _row_sums(mixed)
 
 
 def one_of_each(keys: np.ndarray) -> np.ndarray:
@@ -188,20 +191,25 @@ class Index:
         keys = digests(rows) if isinstance(rows, np.ndarray) else np.concatenate([digests(some) for some in rows])
         #: The numbers of the rows, with equal rows next to each other.
         self.order = np.argsort(keys)
-        self._keys = keys[self.order]
-
-    def __call__(self, rows: np.ndarray) -> np.ndarray:
-        """The number of each row; −1 if it is unknown."""
-        if not len(self._keys):
-            return np.full(len(rows), -1)
-        keys = digests(rows)
-        at = np.searchsorted(self._keys, keys) % len(self._keys)
-        return np.where(self._keys[at] == keys, self.order[at], -1)
+        keys = keys[self.order]
+        starts = np.flatnonzero(np.diff(keys, prepend=~keys[:1]))
+        # The distinct keys, and where each starts in `order`. A last key with no rows lies above all others.
+        self._keys = np.append(keys[starts], ~np.uint64(0))
+        self._starts = np.append(starts, [len(keys), len(keys)])
 
     def ranges(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Row r equals the known rows `order[first[r]:last[r]]`. Returns `first` and `last`."""
         keys = digests(rows)
-        return np.searchsorted(self._keys, keys), np.searchsorted(self._keys, keys, side="right")
+        rising, at = np.argsort(keys), np.empty(len(keys), np.int64)
+        at[rising] = np.searchsorted(self._keys, keys[rising])  # In this order the search stays in the cache.
+        return self._starts[at], self._starts[at + (self._keys[at] == keys)]
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        """The number of each row; −1 if it is unknown."""
+        first, last = self.ranges(rows)
+        numbers = np.full(len(rows), -1)
+        numbers[first < last] = self.order[first[first < last]]
+        return numbers
 
     def matches(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """All pairs of a given and a known row that are equal, as two arrays of their numbers."""
