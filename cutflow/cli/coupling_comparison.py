@@ -93,7 +93,8 @@ class Comparison:
 
     def error_columns(self, point: EffectiveHamiltonian) -> Row:
         """The spread and the change of a point, as CSV and JSON have them."""
-        names, row = self.values[point], {}
+        names = self.values[point]
+        row: Row = {}
         if self.spreads:
             spread = self.spreads.get(point.wu, {})
             row |= {f"spread_{name}": spread.get(name) for name in names} | {"spread_between": self.spread_between}

@@ -147,7 +147,7 @@ class Request:
             return table
         model_line, *others = table.heading.split("\n")
         return table._replace(
-            rows=[row | {"orders": orders.get(row.get("scheme"))} for row in table.rows],
+            rows=[row | {"orders": orders.get(row.get("scheme", ""))} for row in table.rows],
             heading="\n".join([model_line, *(f"{name}: {text}" for name, text in orders.items()), *others]),
             hide=(*table.hide, "orders"),
         )

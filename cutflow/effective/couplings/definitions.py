@@ -74,7 +74,7 @@ def _exchange_tensor(bond: Figure) -> Iterator[Definition]:
         elif letter == "D":
             words = f"(S_i × S_j)^{component}"
         else:
-            a, b = component
+            a, b = component[0], component[1]
             words = f"S^{a}_i S^{b}_j" if a == b else f"S^{a}_i S^{b}_j + S^{b}_i S^{a}_j"
         pattern, parts = f"{letter}{{bond}}_{component}", spin_parts(bond, projector)
         yield Definition(pattern, SPINS, words, bond, parts, optional=letter != "J", directed=letter == "D")

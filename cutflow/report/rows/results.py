@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from cutflow.api.hamiltonian import EffectiveHamiltonian
 from cutflow.api.pipeline import Pipeline, Series, solved_of
-from cutflow.api.point import Units
+from cutflow.api.point import SolvedPoint, Units
 from cutflow.effective.exact.comparison import Check
 from cutflow.effective.exact.small_cluster import ClusterCheck
 from cutflow.effective.gap.summary import Gap, closing_point
@@ -15,7 +15,7 @@ from cutflow.tables import Row
 ESTIMATES = ("gap", "gap_extrapolated", "gap_extrapolated_sqrt")
 
 
-def point_row(point: EffectiveHamiltonian) -> Row:
+def point_row(point: SolvedPoint) -> Row:
     return {"scheme": point.scheme, "wu": point.wu, "ut": point.ut, "converged": point.converged}
 
 
