@@ -45,6 +45,7 @@ paper: $(VENV)/installed-plot
 # Run the tutorial's code, which rewrites its figures.
 tutorial: $(VENV)/installed-dev
 	sed -n '/^```python/,/^```$$/{/^```/!p;}' docs/tutorial.md | $(BIN)/python -
+	$(BIN)/python -m benchmarks.level_errors
 	mv level_errors.png hole_spectrum.png docs/
 
 # Print the tables of docs/truncations.md, and rewrite its figure.

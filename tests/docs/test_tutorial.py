@@ -5,14 +5,21 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from quspin.basis import spinful_fermion_basis_general
+from quspin.operators import hamiltonian
 from scipy import integrate, special
+from scipy.sparse.linalg import eigsh
 
-from tests.helpers import code_blocks, run_blocks, table_row
+import cutflow
+from benchmarks.level_errors import SYSTEMS, draw, level_errors
+from tests.helpers import code_blocks, page, run_blocks, table_row
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 
 PAGE = "docs/tutorial.md"
-START, HUBBARD, REFERENCES, LEVELS, SPECTRA, DMRG, HUBBARD_DMRG = code_blocks(PAGE)
+FULL = pytest.mark.full
+CLUSTER, CHAIN, SPECTRA, HUBBARD_SPECTRA, DMRG, HUBBARD_DMRG = code_blocks(PAGE)
+START = CLUSTER[: CLUSTER.index("square =")] + CHAIN
 
 
 @pytest.fixture(autouse=True)
@@ -20,24 +27,52 @@ def _shared_cache(_own_folder, monkeypatch, shared):
     monkeypatch.setenv("CUTFLOW_DATA", str(shared))
 
 
-def test_the_levels_at_one_point():
-    errors = run_blocks([START, HUBBARD, REFERENCES, re.sub(r"(?m)^GRID = .*", "GRID = [12]", LEVELS)])["errors"]
-    for title, curves in errors.items():
-        assert np.concatenate(list(curves.values())) == pytest.approx(table_row(PAGE, title), rel=0.05)
-        assert curves["target-4"] < curves["series"]
-    assert errors["ring with a hole"]["target-6"] <= 1e-3
-    assert errors["ring"]["target-6"] < errors["ring"]["plain"] / 10
-    assert Path("level_errors.png").exists()
+def test_the_commands_of_the_first_part(cli):
+    couplings, check, gap = "".join(code_blocks(PAGE, "sh")).replace("cutflow ", "").splitlines()
+    (row,) = cli(couplings, "--format", "json").json()
+    for name in ("J1", "J2", "J_ring"):
+        value, change = re.search(rf"\| `{name}` \| (\S+) \| (\S+)", page(PAGE)).groups()
+        assert row[name] == pytest.approx(float(value), rel=3e-4)
+        assert row[f"change_{name}"] == pytest.approx(float(change), abs=1e-5)
+    assert cli(check, "--format", "json").json()[0]["magnon_error_percent"] == pytest.approx(0.07, abs=0.005)
+    assert " valid" in cli(gap).out
+    Path("mine.toml").write_text(code_blocks(PAGE, "toml")[0], encoding="utf-8")
+    assert cutflow.load_config("mine.toml").model.parameters["tp"] == -0.3
 
 
-@pytest.mark.full
+@FULL
+def test_the_open_cluster_against_the_hubbard_model():
+    found = run_blocks([CLUSTER])
+    ours = [len(found["energies"]), found["energies"][0], found["occupancy"]]
+    assert table_row(PAGE, "spin model") == pytest.approx(ours, rel=3e-4)
+    basis = spinful_fermion_basis_general(9, Nf=(5, 4))
+    hops = [[-1.0, i, j] for i in range(9) for j in range(9) if abs(i // 3 - j // 3) + abs(i % 3 - j % 3) == 1]
+    hopping, doublons = (
+        hamiltonian(terms, [], basis=basis, dtype=np.float64, check_symm=False, check_pcon=False).tocsr()
+        for terms in ([["+-|", hops], ["|+-", hops]], [["n|n", [[1.0, i, i] for i in range(9)]]])
+    )
+    (energy,), state = eigsh(hopping + 12 * doublons, 1, which="SA")
+    exact = [basis.Ns, energy, (state.T @ doublons @ state).item() / 9]
+    assert table_row(PAGE, "Hubbard model") == pytest.approx(exact, rel=3e-4)
+
+
+@pytest.mark.parametrize("title", ["ring", *(pytest.param(t, marks=FULL) for t in ("ring with a hole", "ladder"))])
+def test_the_levels_at_one_point(title):
+    errors = level_errors(title, [12])
+    assert np.concatenate(list(errors.values())) == pytest.approx(table_row(PAGE, title), rel=0.05)
+    assert errors["target-4"] < errors["series"]
+
+
+@FULL
 def test_the_errors_of_the_levels_fall_with_the_claimed_powers():
-    found = run_blocks([START, HUBBARD, REFERENCES, LEVELS])
-    errors, grid = found["errors"], found["GRID"].tolist()
+    grid = [16, 24]
+    errors = {title: level_errors(title, grid) for title in SYSTEMS}
+    draw(errors, grid)
+    assert Path("level_errors.png").exists()
 
     def powers(title, names):
         """The n of errors that fall as tⁿ/Uⁿ⁻¹."""
-        ratios = [errors[title][name][grid.index(16)] / errors[title][name][grid.index(24)] for name in names]
+        ratios = [errors[title][name][0] / errors[title][name][1] for name in names]
         return 1 + np.log(ratios) / np.log(1.5)
 
     for title in ("ring", "ladder"):
@@ -48,9 +83,9 @@ def test_the_errors_of_the_levels_fall_with_the_claimed_powers():
     assert powers("ring with a hole", ["target-8-charge-6"]) > 6.3
 
 
-@pytest.mark.parametrize("count", [1, pytest.param(3, marks=pytest.mark.full)])
+@pytest.mark.parametrize("count", [1, pytest.param(3, marks=FULL)])
 def test_the_spectral_weight_of_a_hole(count):
-    found = run_blocks([START, HUBBARD, SPECTRA.replace("(0.2, 0.4, 0.6)", f"(0.2, 0.4, 0.6)[:{count}]")])
+    found = run_blocks([START, SPECTRA.replace("(0.2, 0.4, 0.6)", f"(0.2, 0.4, 0.6)[:{count}]"), HUBBARD_SPECTRA])
     weights = {
         name: np.array([found["spectra"][name, k][1][0] for k in found["MOMENTA"]])
         for name in ("bare", "transformed", "Hubbard")
@@ -61,7 +96,7 @@ def test_the_spectral_weight_of_a_hole(count):
     assert Path("hole_spectrum.png").exists()
 
 
-@pytest.mark.full
+@FULL
 def test_dmrg_against_the_bethe_ansatz_and_the_hubbard_chain():
     def integrand(w):
         """∂/∂U of the energy a site, −4 ∫ J0 J1 / (w (1 + exp(wU/2))) dw, at U = 12."""
