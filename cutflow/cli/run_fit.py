@@ -34,12 +34,15 @@ def _start(request: Request) -> tuple[Pipeline, float, float]:
     return request.pipelines[0], request.t or u / ut, u
 
 
-def _legend(shifts: dict[str, Shifts]) -> str:
+def _legend(shifts: dict[str, Shifts], ut: float) -> str:
     lines = [
         "error: from the data alone. lower, upper: where χ², with the others fitted anew, has risen by 1; _95: by 4",
     ]
     for column, (other, found) in shifts.items():
-        lines.append(f"{column}: " + (f"the change in a fit with {other}" if found else f"unknown; {other}"))
+        if found is None:
+            lines.append(f"{column}: unknown; {other}")
+        else:
+            lines.append(f"{column}: the change in a fit with {other}. U/t changes by {100 * found['U/t'] / ut:+.1f}%")
     return "\n".join(lines)
 
 
@@ -54,7 +57,12 @@ def _for_a_reader(result: Fit, shifts: dict[str, Shifts], optimum: Row, heading:
     largest = sorted(spin, key=lambda name: -abs(spin[name]))[:_MOST_COUPLINGS]
     unchecked = result.hamiltonian.known_gap() is None
     return [
-        Table([{name: row[name] for name in main} for row in rows], heading, ["parameter"], note=_legend(shifts)),
+        Table(
+            [{name: row[name] for name in main} for row in rows],
+            heading,
+            ["parameter"],
+            note=_legend(shifts, result.hamiltonian.ut),
+        ),
         Table(
             [{name: row[name] for name in further} for row in rows],
             "Ratios to t, the same fit with the fourth-order series, and correlations",
@@ -79,11 +87,11 @@ def _show(request: Request, result: Fit, verdict: str) -> None:
     quality: Row = {"chi2": result.chi2, "dof": result.dof, "series_chi2": result.series_chi2}
     optimum = point_row(point) | quality | {"stable": result.magnons.instability is None, "verdict": verdict}
     optimum["converged"] = result.converged
-    optimum |= {f"ut_{column}": shift for column, shift in shift_columns(shifts, "U/t").items()}
     if request.format == "table":
         request.show(*_for_a_reader(result, shifts, optimum, heading))
         return
     after = optimum | point.couplings(units=result.u) | labels
+    after |= {f"ut_{column}": shift for column, shift in shift_columns(shifts, "U/t").items()}
     after |= {f"{column}_from": found.other for column, found in shifts.items()}
     if not point.model.spin_symmetric:
         after["canting"] = result.magnons.canting

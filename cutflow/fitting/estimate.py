@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -95,9 +95,9 @@ class Estimate:
         return found
 
 
-def optimise(coordinates: Coordinates, residuals: Residuals, bounds: Bounds) -> Optimum:
+def optimise(coordinates: Coordinates, residuals: Residuals, bounds: Bounds, *, central: bool = True) -> Optimum:
     """The nearest minimum of χ², with the mirrored hoppings given the sign that they started with."""
-    optimum = minimise(residuals, bounds)
+    optimum = minimise(residuals, bounds, central=central)
     signs = coordinates.signs(optimum.x)
     return optimum._replace(x=signs * optimum.x, jacobian=signs * optimum.jacobian)
 
@@ -116,14 +116,15 @@ def _heights(optimum: Optimum, *, errors_known: bool) -> tuple[float, np.ndarray
 
 
 def _uncertainty(
-    coordinates: Coordinates, residuals: Residuals, optimum: Optimum, *, errors_known: bool
+    coordinates: Coordinates, residuals: Residuals, optimum: Optimum, *, errors_known: bool, profiled: bool
 ) -> tuple[Uncertainty, np.ndarray | None]:
     """The errors at an optimum; and better coordinates, if the profiles came upon any."""
     bounds, values = coordinates.bounds(), coordinates.values(optimum.x)
     scatter, heights = _heights(optimum, errors_known=errors_known)
     linear, correlations = uncertainties(optimum.jacobian, derivatives(coordinates.values, optimum.x, bounds), scatter)
     of_coordinates, _ = uncertainties(optimum.jacobian, np.eye(len(values)), scatter)
-    if (heights[1] * of_coordinates < bounds.steps).all():  # Then the Jacobian has already spanned the intervals.
+    # Intervals that lie within the steps of the Jacobian have been probed already.
+    if not profiled or (heights[1] * of_coordinates < bounds.steps).all():
         ends = values[:, None] + heights[:, None, None] * linear[:, None] * [-1, 1]
         return Uncertainty(linear, linear, correlations, ends), None
 
@@ -142,18 +143,20 @@ def _uncertainty(
     return Uncertainty(np.where(agree, linear, profiled), linear, correlations, ends), better
 
 
-def estimate(objective: Objective, residuals: Residuals, bounds: Bounds) -> Estimate:
+def estimate(objective: Objective, residuals: Residuals, bounds: Bounds, *, profiled: bool) -> Estimate:
     """Fit from `bounds.start`. `residuals` is the objective's own function, or one that also shows progress."""
-    coordinates, errors_known = objective.coordinates, objective.data.errors is not None
+    coordinates = objective.coordinates
+    uncertainty_at = partial(
+        _uncertainty, coordinates, residuals, errors_known=objective.data.errors is not None, profiled=profiled
+    )
     optimum = optimise(coordinates, residuals, bounds)
-    uncertainty, better = _uncertainty(coordinates, residuals, optimum, errors_known=errors_known)
+    uncertainty, better = uncertainty_at(optimum)
     for _ in range(_MOST_RESTARTS):
-        if (
-            better is None
-            or (other := optimise(coordinates, residuals, bounds.starting_at(better))).chi2 >= optimum.chi2
-        ):
+        if better is None:
             break
-        optimum = other
-        uncertainty, better = _uncertainty(coordinates, residuals, optimum, errors_known=errors_known)
+        other = optimise(coordinates, residuals, bounds.starting_at(better))
+        if other.chi2 >= optimum.chi2:
+            break
+        optimum, (uncertainty, better) = other, uncertainty_at(other)
     calculated = objective.assigned(objective.branches(optimum.x[None]))[0]
     return Estimate(coordinates, optimum, uncertainty, calculated, objective.spectrum(optimum.x))

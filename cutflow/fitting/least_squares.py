@@ -79,8 +79,8 @@ class _Stalled(Exception):
     """The optimiser is creeping along a valley in which all points fit alike."""
 
 
-def minimise(residuals: Residuals, bounds: Bounds) -> Optimum:
-    """Minimise χ² = Σ r² by SciPy's trust-region method."""
+def minimise(residuals: Residuals, bounds: Bounds, *, central: bool = True) -> Optimum:
+    """Minimise χ² = Σ r² by SciPy's trust-region method. Errors need the Jacobian by `central` differences."""
     from scipy.optimize import least_squares
 
     known: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
@@ -88,7 +88,7 @@ def minimise(residuals: Residuals, bounds: Bounds) -> Optimum:
 
     def evaluated(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if x.tobytes() not in known:
-            (known[x.tobytes()],) = linearised(residuals, [x], bounds)
+            (known[x.tobytes()],) = linearised(residuals, [x], bounds, central=central)
         return known[x.tobytes()]
 
     def jacobian(x: np.ndarray) -> np.ndarray:

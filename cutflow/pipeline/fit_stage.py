@@ -104,7 +104,7 @@ def _with_progress(objective: Objective, description: str) -> Iterator[Residuals
         yield residuals
 
 
-def _estimate(objective: Objective, description: str) -> Estimate:
+def _estimate(objective: Objective, description: str, *, profiled: bool = True) -> Estimate:
     """The fit from the user's start, which is first scaled to the size of the data's energies."""
     coordinates, factor = objective.coordinates, objective.starting_factor()
     if not 1 / _OTHER_UNIT < factor < _OTHER_UNIT:
@@ -118,7 +118,7 @@ def _estimate(objective: Objective, description: str) -> Estimate:
     if np.isnan(objective.branches(bounds.start[None])).any():
         bounds = coordinates.bounds()
     with _with_progress(objective, description) as residuals:
-        return estimate(objective, residuals, bounds)
+        return estimate(objective, residuals, bounds, profiled=profiled)
 
 
 def _check(data: Measurements, coordinates: Coordinates, branches: int) -> None:
@@ -166,9 +166,12 @@ def flow_fit(job: Job, problem: FitProblem) -> Estimate:
 def series_fit(job: Job, found: Estimate, data: Measurements) -> Estimate | None:
     """The same fit with the series through fourth order, which a small system of its own gives."""
     state, theory = found.spectrum.state, found.spectrum.theory
+    # Its χ² has the same valleys, so its errors need a profile only where those of the flow did.
+    profiled = bool((found.uncertainty.errors != found.uncertainty.linear).any())
     try:
         with trials(replace(job, truncation=Truncation(target_order=SERIES_ORDER, charge_order=2))) as solver:
-            return _estimate(Objective(found.coordinates, data, [state], theory, _by_series(solver)), "series fit")
+            objective = Objective(found.coordinates, data, [state], theory, _by_series(solver))
+            return _estimate(objective, "series fit", profiled=profiled)
     except CutflowError as error:
         log.warning("the fourth-order series gives no fit: %s", error)
         return None
@@ -184,7 +187,8 @@ def _shifts(job: Job, found: Estimate, data: Measurements, theory: Theory, other
                 cause = objective.spectrum(found.optimum.x).instability_message()
                 return Shifts(f"with {other}, {cause or 'a point lies on a zero mode that has no correction'}")
             with _with_progress(objective, f"fit with {other}") as residuals:
-                optimum = optimise(coordinates, residuals, coordinates.bounds().starting_at(found.optimum.x))
+                start = coordinates.bounds().starting_at(found.optimum.x)
+                optimum = optimise(coordinates, residuals, start, central=False)
     except CutflowError as error:
         return Shifts(str(error))
     shifts = found.by_name(coordinates.values(optimum.x) - coordinates.values(found.optimum.x))
@@ -209,7 +213,7 @@ def theory_shifts(job: Job, found: Estimate, data: Measurements) -> Shifts:
 
 def _neighbouring_truncation(job: Job) -> Truncation | None:
     """Two orders more if that is cheap. Else the order below, unless that has lost the ring exchange."""
-    truncation, order = job.truncation, job.supports.exact_order + 2
+    truncation, order = job.truncation, (job.truncation.target_order or job.supports.exact_order) + 2
     if not truncation.target_order:
         return Truncation(target_order=min(order - order % 2, 8))
     _, shards = generate_stage.generate(job)

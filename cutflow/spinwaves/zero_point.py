@@ -2,7 +2,7 @@
 
 The means ⟨a†a⟩ and ⟨aa⟩ are integrals of 1/ω(k) over the magnetic zone. In weakly coupled chains or planes that has
 narrow ridges, which an even mesh misses. So the mesh is laid along the ridges, crowds towards them, and is refined
-until the means stand still.
+until the correction stands still.
 """
 
 import logging
@@ -18,11 +18,12 @@ from cutflow.spinwaves.classical_state import MagneticCell
 log = logging.getLogger("cutflow")
 
 #: The momenta along each axis of the meshes that are tried in turn, by dimension.
-_MESHES = {1: (96, 192), 2: (24, 36, 56, 84, 128, 192), 3: (12, 18, 28, 42, 64)}
-#: The means have converged when no link's changes by more than this from one mesh to the next.
-_CONVERGED = 1e-4
-#: A relative change of the corrected couplings, between the two finest meshes, that is worth a warning.
-_NOTABLE = 1e-3
+_MESHES = {1: (48, 96, 192, 384), 2: (16, 24, 36, 56, 84, 128), 3: (12, 18, 28, 42, 64)}
+#: The relative change of every coupling, from one mesh to the next, below which the correction has converged; and
+#: above which the finest mesh gives a warning.
+_CONVERGED, _NOTABLE = 2e-4, 2e-3
+#: A coupling that is weaker than this fraction of the Hamiltonian is judged as if it had that size.
+_WEAKEST = 1e-6
 
 
 def _mesh_axes(form: QuadraticForm, cell: MagneticCell) -> np.ndarray:
@@ -50,17 +51,20 @@ def quartic_correction(expansion: Expansion, coefficients: np.ndarray, form: Qua
     """The quartic terms in the mean field of the zero-point motion, laid out like `Harmonic.quadratic`."""
     axes = _mesh_axes(form, expansion.state.cell)
     coarsest, *finer = _MESHES[len(axes)]
-    means = form.means(*_graded_mesh(axes, coarsest))
+
+    def on_mesh(count: int) -> np.ndarray:
+        return expansion.mean_field(coefficients, form.means(*_graded_mesh(axes, count)))
+
+    # The means themselves are no test: in a chain they diverge, by Goldstone modes that drop out of the correction.
+    correction, change = on_mesh(coarsest), np.inf
     for count in finer:
-        previous, means = means, form.means(*_graded_mesh(axes, count))
-        if np.abs(means - previous).max() < _CONVERGED:
-            return expansion.mean_field(coefficients, means)
-    # In a chain the means diverge, but the Goldstone modes that cause this drop out of the correction.
-    correction, before = (expansion.mean_field(coefficients, each) for each in (means, previous))
-    sizes = np.abs(form.symmetric).max(axis=(1, 2)) + np.abs(correction).max(axis=(1, 2)) + 1e-12 * form.size
-    if (change := (np.abs(correction - before).max(axis=(1, 2)) / sizes).max()) > _NOTABLE:
+        before, correction = correction, on_mesh(count)
+        sizes = (np.abs(form.symmetric) + np.abs(correction)).max(axis=(1, 2)) + _WEAKEST * form.size
+        if (change := (np.abs(correction - before).max(axis=(1, 2)) / sizes).max()) < _CONVERGED:
+            break
+    if change > _NOTABLE:
         log.warning(
-            "the correction in 1/S has not converged in k: on the finest mesh it still changes a coupling by %.1g%%, "
+            "the correction in 1/S has not converged in k: on the finest mesh it still changes a coupling by %.2g%%, "
             "since the %s has nearly no stiffness in some direction",
             100 * change,
             expansion.state.name,
