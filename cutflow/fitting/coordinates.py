@@ -193,13 +193,3 @@ class Coordinates:
         """The varied parameters, in the order of `names`."""
         found = self.named_values(x)
         return np.array([found[name] for name in self.names])
-
-    def straightened(self, x: np.ndarray) -> np.ndarray:
-        """For each varied parameter a monotonic function of it in which χ² is nearer to a parabola."""
-        values = self.values(x)
-        for at, name in enumerate(self.names):
-            if name in ("t", "u"):
-                values[at] = math.log(abs(values[at]))
-            elif [name] == self.mirrored:
-                values[at] **= 2
-        return values

@@ -10,7 +10,7 @@ import numpy as np
 from cutflow.fitting.coordinates import Coordinates
 from cutflow.fitting.least_squares import Bounds, Optimum, Residuals, derivatives, minimise, uncertainties
 from cutflow.fitting.objective import Objective
-from cutflow.fitting.profile import intervals, profiles
+from cutflow.fitting.profile import intervals
 from cutflow.model.hubbard import Model
 from cutflow.spinwaves.spectrum import Spectrum
 
@@ -18,8 +18,8 @@ from cutflow.spinwaves.spectrum import Spectrum
 _LOOSE = 0.3
 #: The error from the curvature of χ² stands unless the profile's differs from it by more than this factor.
 _AGREEING = 1.5
-#: The fit goes on from a point of a profile whose χ² is lower by this much, up to so many times.
-_BETTER, _MOST_RESTARTS = 0.1, 3
+#: So many times, the fit goes on from a lower χ² that the profiles came upon.
+_MOST_RESTARTS = 3
 
 
 class Uncertainty(NamedTuple):
@@ -133,14 +133,15 @@ def _uncertainty(
         sides = zip(coordinates.labels, bounds.sides(x), strict=True)
         return any(side for label, side in sides if label not in coordinates.mirrored)
 
+    # In this unit the wider interval has the height 2.
     unit = scatter * heights[1] / 2 or 1.0
-    found = profiles(residuals, optimum, bounds, coordinates.straightened, unit)
-    ends = np.array([intervals(found, 2 * height / heights[1], coordinates.values, at_limit) for height in heights])
-    profiled = (np.abs(ends - values[:, None]) / heights[:, None, None]).max(axis=(0, 2))
-    agree = (profiled <= _AGREEING * linear) & (linear <= _AGREEING * profiled)
-    lowest = min(found, key=lambda profile: profile.chi2.min())
-    better = lowest.x[lowest.chi2.argmin()] if lowest.chi2.min() < -_BETTER else None
-    return Uncertainty(np.where(agree, linear, profiled), linear, correlations, ends), better
+    in_unit = optimum._replace(residuals=optimum.residuals / unit, jacobian=optimum.jacobian / unit)
+    ends, better = intervals(
+        lambda rows: residuals(rows) / unit, in_unit, bounds, 2 * heights / heights[1], coordinates.values, at_limit
+    )
+    widest = (np.abs(ends - values[:, None]) / heights[:, None, None]).max(axis=(0, 2))
+    agree = (widest <= _AGREEING * linear) & (linear <= _AGREEING * widest)
+    return Uncertainty(np.where(agree, linear, widest), linear, correlations, ends), better
 
 
 def estimate(objective: Objective, residuals: Residuals, bounds: Bounds, *, profiled: bool) -> Estimate:

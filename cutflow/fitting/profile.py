@@ -1,31 +1,29 @@
 """Confidence intervals from the profile of χ², which hold where the errors from its curvature do not.
 
-The profile of a parameter is the least χ² at each of its values, with all others fitted anew. It is followed outwards
-from the optimum in both directions, in steps that raise its height √(χ² − χ²_min) by about one. A parameter's interval
-at some height is its range over all points of all profiles that lie lower, so that a curved valley which one profile
-finds also counts for the others.
+The interval of a parameter at the height n is its range over the region χ² ≤ χ²_min + n², whatever the others are.
+Each end is found by a climb: linearise the residuals, go to where the parameter is largest within the region that
+they predict, and repeat. The parameter itself is never linearised, since it can have an extremum along a valley.
 """
 
-from collections.abc import Callable, Generator
-from itertools import pairwise
+from collections.abc import Callable, Generator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cutflow.fitting.least_squares import Bounds, Optimum, Residuals, derivatives, linearised
 
-#: A profile is followed to this height, in standard deviations, so that it crosses low hills.
-_FAR = 2.8
-_MOST_STEPS, _MOST_CORRECTIONS, _MOST_RETREATS = 25, 5, 6
-#: A point counts as fitted when the linearised model would lower its χ² by less than this.
-_SETTLED = 0.3
+#: The climbs go to this height first and come down from there, so that they cross low hills into further valleys.
+_SCOUTING = 2.8
+_MOST_STEPS = 20
 #: The largest step of a coordinate x is this much of max(|x|, 1).
-_REACH = 0.5
-#: The χ² that a step of 1 in a coordinate is taken to cost, which keeps steps out of directions that are flat.
-_DAMPING = 0.01
+_REACH, _LEAST_REACH = 0.5, 1e-9
+#: A χ² that lies this far below the optimum's is a sign of a better one.
+_BETTER = 0.2
 
 #: Maps coordinates to one number for each parameter.
 Values = Callable[[np.ndarray], np.ndarray]
+#: Maps coordinates to the number that a climb makes as large as it can.
+_Goal = Callable[[np.ndarray], float]
 
 
 class _Linear(NamedTuple):
@@ -35,150 +33,175 @@ class _Linear(NamedTuple):
     residuals: np.ndarray
     jacobian: np.ndarray
 
-    @property
-    def chi2(self) -> float:
-        return float(np.nan_to_num(self.residuals @ self.residuals, nan=np.inf))
-
-    def after(self, step: np.ndarray) -> "_Linear":
-        return _Linear(self.x + step, self.residuals + self.jacobian @ step, self.jacobian)
+    def chi2_at(self, x: np.ndarray) -> float:
+        residuals = self.residuals + self.jacobian @ (x - self.x)
+        return float(residuals @ residuals)
 
 
-class Profile(NamedTuple):
-    """Points of one profile, from the optimum outwards. `unfinished` says that it could not be followed to its top."""
+class _End(NamedTuple):
+    """Where a climb ended, and its last linearisation. It is not `settled` if the climb had to give up."""
 
     x: np.ndarray
-    chi2: np.ndarray
-    unfinished: bool
+    last: _Linear
+    settled: bool = True
 
 
-#: Yields the coordinates that it needs the model at, and is sent the model there.
-_Walk = Generator[np.ndarray, _Linear, Profile]
+#: Yields the coordinates at which it needs the residuals, and is sent their linearisation.
+_Climb = Generator[np.ndarray, _Linear, _End]
 
 
-def _step(here: _Linear, gradient: np.ndarray, change: float, bounds: Bounds) -> np.ndarray:
-    """The step with the least χ², in the linearised model, that changes a parameter of this gradient by `change`.
+class Intervals(NamedTuple):
+    """`ends[n, p]` holds the two ends for height n and parameter p. `better` may lead to a lower minimum."""
 
-    A coordinate that would leave through its bound stays there. The step is then shortened to be within reach.
-    """
-    free, step = np.ones(len(gradient), bool), np.zeros(len(gradient))
-    while gradient[free].any():
-        slope, jacobian = gradient[free], here.jacobian[:, free]
-        direct = slope * change / (slope @ slope)
-        sideways = np.linalg.svd(slope[None])[2][1:].T
-        matrix = np.concatenate([jacobian @ sideways, np.sqrt(_DAMPING) * np.eye(sideways.shape[1])])
-        wanted = np.concatenate([-here.residuals - jacobian @ direct, np.zeros(sideways.shape[1])])
-        step[free] = direct + sideways @ np.linalg.lstsq(matrix, wanted, rcond=None)[0]
-        room = np.where(step > 0, bounds.high - here.x, here.x - bounds.low)
-        blocked = (step != 0) & (room < 1e-3 * bounds.steps)
-        if not blocked.any():
-            room = np.minimum(room, _REACH * np.maximum(np.abs(here.x), 1))
-            return step * (1 - 1e-9) * np.min(room[step != 0] / np.abs(step[step != 0]), initial=1.0)
-        free &= ~blocked
-        step[:] = 0.0
-    return step
+    ends: np.ndarray
+    better: np.ndarray | None
 
 
-def _fitted(
-    x: np.ndarray, gradient: Values, bounds: Bounds, ceiling: float
-) -> Generator[np.ndarray, _Linear, _Linear | None]:
-    """The best point that has the same value of the parameter as x; None if it lies above the `ceiling` of χ²."""
-    here, shortened = (yield x), 1.0
-    if here.chi2 == np.inf:
-        return None
-    for _ in range(_MOST_CORRECTIONS):
-        step = _step(here, gradient(here.x), 0.0, bounds)
-        expected = here.after(step)
-        if here.chi2 - expected.chi2 < _SETTLED:
-            return expected if expected.chi2 < ceiling else None
-        if expected.chi2 > ceiling:
-            return None
-        there = yield here.x + shortened * step
-        if there.chi2 < here.chi2:
-            here = there
-        else:
-            shortened /= 3
-    return here if here.chi2 < ceiling else None
+def _within_reach(x: np.ndarray, bounds: Bounds, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    radius = reach * np.maximum(np.abs(x), 1)
+    return np.maximum(x - radius, bounds.low), np.minimum(x + radius, bounds.high)
 
 
-def _walk(start: _Linear, value: Callable[[np.ndarray], float], change: float, bounds: Bounds) -> _Walk:
-    """One side of the profile of a parameter, whose first step is `change`."""
+def _lowest(here: _Linear, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The minimum of the linearised χ² between two corners."""
+    from scipy.optimize import lsq_linear
 
-    def gradient(x: np.ndarray) -> np.ndarray:
-        return derivatives(lambda y: np.array([value(y)]), x, bounds)[0]
+    step = lsq_linear(here.jacobian, -here.residuals, (low - here.x, high - here.x), method="bvls").x
+    return (here.x + step).clip(low, high)
 
-    def height(point: _Linear) -> float:
-        return float(np.sqrt(max(point.chi2 - start.chi2, 0.0)))
 
-    points, retreats = [start], 0
-    while height(last := points[-1]) < _FAR and len(points) <= _MOST_STEPS and retreats <= _MOST_RETREATS:
-        step = _step(last, gradient(last.x), change, bounds)
-        if not step.any():
-            break
-        change = np.copysign(value(last.x + step) - value(last.x), change)
-        found = yield from _fitted(last.x + step, gradient, bounds, start.chi2 + (height(last) + 1.7) ** 2)
-        if found is None:
-            change, retreats = change / 3, retreats + 1
+def _highest(here: _Linear, goal: _Goal, level: float, bounds: Bounds, reach: float) -> np.ndarray:
+    """Where the goal is largest with the linearised χ² at most `level`; the least χ² if that is out of reach."""
+    from scipy.optimize import minimize
+
+    low, high = _within_reach(here.x, bounds, reach)
+    lowest = _lowest(here, low, high)
+    if here.chi2_at(lowest) >= level:
+        return lowest
+    # In the variables y, with x = here.x + axes·y, the region is about as wide as it is long.
+    curvatures, axes = np.linalg.eigh(here.jacobian.T @ here.jacobian + np.diag((2 / (high - low)) ** 2))
+    axes /= np.sqrt(curvatures)
+    slopes = here.jacobian @ axes
+
+    def place(y: np.ndarray) -> np.ndarray:
+        return (here.x + axes @ y).clip(low, high)
+
+    def gradient(y: np.ndarray) -> np.ndarray:
+        return derivatives(lambda x: np.array([goal(x)]), place(y), bounds)[0] @ axes
+
+    def room(y: np.ndarray) -> np.ndarray:
+        x = here.x + axes @ y
+        return np.concatenate([[level - here.chi2_at(x)], x - low, high - x])
+
+    def room_gradient(y: np.ndarray) -> np.ndarray:
+        return np.concatenate([[-2 * (here.residuals + slopes @ y) @ slopes], axes, -axes])
+
+    start = np.zeros(len(here.x))
+    scale = float(np.linalg.norm(gradient(start))) or 1.0
+    found = minimize(
+        lambda y: (goal(here.x) - goal(place(y))) / scale,
+        start,
+        jac=lambda y: -gradient(y) / scale,
+        method="SLSQP",
+        constraints={"type": "ineq", "fun": room, "jac": room_gradient},
+        options={"ftol": 1e-4, "maxiter": 50},
+    )
+    # A search that has failed ends outside the region. Then go from the lowest point towards its end.
+    x = place(np.nan_to_num(found.x))
+    while here.chi2_at(x) > level + 0.01:
+        x = lowest + 0.9 * (x - lowest)
+    return x
+
+
+def _yardstick(end: float, optimum: float) -> float:
+    """What the accuracy of an end is measured in: its distance from the optimum, or its own size if that is less."""
+    distance = abs(end - optimum)
+    return min(distance, abs(end) + 1e-4 * distance)
+
+
+def _climb(here: _Linear, goal: _Goal, level: float, optimum: _Linear, bounds: Bounds) -> _Climb:
+    """The point with χ² = `level` at which the goal is largest, starting from `here`."""
+    reach, previous = _REACH, np.zeros(len(here.x))
+    for _ in range(_MOST_STEPS):
+        x = _highest(here, goal, level, bounds, reach)
+        step = (x - here.x) / np.maximum(np.abs(here.x), 1)
+        # A short step needs no check. One that goes as far as it may is short only if it gains next to nothing.
+        gain, tolerance = abs(goal(x) - goal(here.x)), 0.005 if np.abs(step).max() > reach / 2 else 0.1
+        is_short = np.linalg.norm(here.jacobian @ (x - here.x)) < 0.3
+        if is_short and here.chi2_at(x) > level + 0.1:  # This is the bottom of a further valley, which is too high.
+            here, reach, previous = optimum, _REACH, np.zeros(len(x))
             continue
-        points.append(found)
-        # Aim at the next whole number of standard deviations.
-        wanted, gained = round(height(found)) + 1 - height(found), height(found) - height(last)
-        change *= min(wanted / max(gained, 1e-3), 2.5)
-    x, chi2 = np.array([point.x for point in points]), np.array([point.chi2 for point in points])
-    return Profile(x, chi2 - start.chi2, height(points[-1]) < _FAR and bool(step.any()))
+        if is_short and gain <= tolerance * _yardstick(goal(x), goal(optimum.x)):
+            return _End(x, here)
+        there = yield x
+        has_value = not np.isnan(there.residuals).any()
+        turns_back = step @ previous < -0.5 * np.linalg.norm(step) * np.linalg.norm(previous)
+        if not has_value:
+            reach = max(np.abs(step).max() / 2, _LEAST_REACH)
+            continue
+        if turns_back:
+            reach = max(min(reach, np.abs([step, previous]).max()) / 2, _LEAST_REACH)
+        here, previous = there, step
+    return _End(here.x, here, settled=False)
 
 
-def profiles(residuals: Residuals, optimum: Optimum, bounds: Bounds, values: Values, unit: float) -> list[Profile]:
-    """Both sides of the profile of each of the `values`, with χ² counted from its minimum, in `unit`².
-
-    The profiles advance together, so that their points are calculated in batches.
-    """
-    start = _Linear(optimum.x, optimum.residuals / unit, optimum.jacobian / unit)
-    gradients = derivatives(values, start.x, bounds)
-    covariance = np.linalg.inv(start.jacobian.T @ start.jacobian + _DAMPING * np.eye(len(start.x)))
-    errors = np.sqrt(np.einsum("px,xy,py->p", gradients, covariance, gradients))
-    walks = [
-        _walk(start, lambda x, at=at: values(x)[at], side * error, bounds)  # type: ignore[misc]
-        for at, error in enumerate(errors)
-        for side in (-1, 1)
-    ]
-    finished: list[Profile] = []
-    answers: dict[_Walk, _Linear | None] = dict.fromkeys(walks)
+def _run_together(climbs: Sequence[_Climb], residuals: Residuals, bounds: Bounds) -> list[_End]:
+    """Run the climbs side by side, so that their points are calculated in batches."""
+    ends: dict[_Climb, _End] = {}
+    answers: dict[_Climb, _Linear | None] = dict.fromkeys(climbs)
     while answers:
         asked = {}
-        for walk, answer in answers.items():
+        for climb, answer in answers.items():
             try:
-                asked[walk] = next(walk) if answer is None else walk.send(answer)
-            except StopIteration as end:
-                finished.append(end.value)
-        models = linearised(residuals, list(asked.values()), bounds, central=False) if asked else []
-        answers = {
-            walk: _Linear(x, found / unit, jacobian / unit)
-            for (walk, x), (found, jacobian) in zip(asked.items(), models, strict=True)
-        }
-    return finished
+                asked[climb] = next(climb) if answer is None else climb.send(answer)
+            except StopIteration as finished:
+                ends[climb] = finished.value
+        found = linearised(residuals, list(asked.values()), bounds, central=False) if asked else []
+        answers = {climb: _Linear(x, *linear) for (climb, x), linear in zip(asked.items(), found, strict=True)}
+    return [ends[climb] for climb in climbs]
+
+
+def _goal(values: Values, parameter: int, sign: int) -> _Goal:
+    return lambda x: sign * float(values(x)[parameter])
 
 
 def intervals(
-    found: list[Profile], height: float, values: Values, at_limit: Callable[[np.ndarray], bool]
-) -> np.ndarray:
-    """An array (parameters, 2): the range of each within this height.
+    residuals: Residuals,
+    optimum: Optimum,
+    bounds: Bounds,
+    heights: Sequence[float],
+    values: Values,
+    at_limit: Callable[[np.ndarray], bool],
+) -> Intervals:
+    """The range of each of the `values` at these heights, which rise to about 2.
 
-    An end is ∓∞ if it lies `at_limit` of the search, or where a profile broke off, since the data do not set it.
+    An end is ∓∞ if it lies `at_limit` of the search, or where the model ends, since then the data do not set it.
     """
-    points, is_open = [], []
-    for profile in found:
-        heights = np.sqrt(profile.chi2.clip(0))
-        limited = [at_limit(x) for x in profile.x]
-        limited[-1] |= profile.unfinished
-        for at in np.flatnonzero(heights <= height):
-            points.append(profile.x[at])
-            is_open.append(limited[at])
-        for at, (before, after) in enumerate(pairwise(heights)):
-            if (before <= height) != (after <= height):
-                share = (height - before) / (after - before)
-                points.append(profile.x[at] + share * (profile.x[at + 1] - profile.x[at]))
-                is_open.append(limited[at] and limited[at + 1])
-    table, open_ends = np.array([values(x) for x in points]), np.array(is_open)
-    lower = np.where(open_ends[table.argmin(axis=0)], -np.inf, table.min(axis=0))
-    upper = np.where(open_ends[table.argmax(axis=0)], np.inf, table.max(axis=0))
-    return np.stack([lower, upper], axis=1)
+    start = _Linear(optimum.x, optimum.residuals, optimum.jacobian)
+    goals = [_goal(values, parameter, sign) for parameter in range(len(values(start.x))) for sign in (-1, 1)]
+    ends, by_height, seen = [_End(start.x, start)] * len(goals), [], []
+
+    def climbed(starts: dict[int, _End], height: float) -> list[_End]:
+        level = optimum.chi2 + height**2
+        climbs = [_climb(end.last, goals[n], level, start, bounds) for n, end in starts.items()]
+        return _run_together(climbs, residuals, bounds)
+
+    for height in (_SCOUTING, *reversed(heights)):
+        ends = climbed(dict(enumerate(ends)), height)
+        # A valley can take a parameter further in the direction that its own climb did not choose.
+        settled = [end for end in ends if end.settled] or ends
+        best = [settled[np.argmax([goal(end.x) for end in settled])] for goal in goals]
+        beaten = {
+            n: best[n]
+            for n, goal in enumerate(goals)
+            if goal(best[n].x) - goal(ends[n].x) > 0.02 * _yardstick(goal(best[n].x), goal(start.x))
+        }
+        for n, end in zip(beaten, climbed(beaten, height), strict=True):
+            ends[n] = end if goals[n](end.x) > goals[n](beaten[n].x) else beaten[n]
+        is_open = [not end.settled or at_limit(end.x) for end in ends]
+        reached = np.where(is_open, np.inf, [goal(end.x) for goal, end in zip(goals, ends, strict=True)])
+        by_height.append(reached.reshape(-1, 2) * [-1, 1])
+        seen += [end.last for end in ends]
+    bottoms = [(each, _lowest(each, *_within_reach(each.x, bounds, _REACH / 5))) for each in seen]
+    lowest, x = min(bottoms, key=lambda pair: pair[0].chi2_at(pair[1]))
+    return Intervals(np.array(by_height[:0:-1]), x if lowest.chi2_at(x) < optimum.chi2 - _BETTER else None)
