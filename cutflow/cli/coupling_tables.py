@@ -28,7 +28,6 @@ _GROUP_TITLES = {
     DOUBLONS: "Doublons: terms that need a doubly occupied site",
 }
 _NOT_THE_MODELS_V = "The couplings V… belong to the effective model. They are not the Hubbard model's V"
-_LEFT_OUT = f"Couplings below {NEGLIGIBLE:.1%} of the largest exchange are left out; --all lists every one."
 
 #: For each point its verdict, and what stands beside that.
 Verdicts = dict[EffectiveHamiltonian, Row]
@@ -47,6 +46,15 @@ def _what_to_do(verdicts: Verdicts) -> list[str]:
     """For points whose verdict is "unchecked", why, and what would check them."""
     reasons = [point.verdict().reason for point, row in verdicts.items() if row["verdict"] == UNCHECKED]
     return [f"Unchecked means that the mapping has not been tested here: {reason}." for reason in reasons]
+
+
+def _on_what_is_left_out(request: Request) -> str:
+    if request.values["all"]:
+        return ""
+    small = f"Couplings below {NEGLIGIBLE:.1%} of the largest exchange are left out"
+    if not request.model.conserves_sz:
+        small += ", as are terms of holes and doublons beyond the model's bonds"
+    return f"{small}; --all lists every one."
 
 
 def _on_v(model: Model) -> str:
@@ -84,7 +92,7 @@ def _one_point(request: Request, comparison: Comparison, verdicts: Verdicts, hid
     lattice, couplings = request.model.lattice, comparison.couplings
     columns.append(column("sites i j k l", {each.name: write_sites(lattice, each.sites) for each in couplings}))
     columns.append(column("multiplies", {each.name: each.multiplies for each in couplings}))
-    notes += [_on_v(request.model), _LEFT_OUT if hidden else "", *_what_to_do(verdicts)]
+    notes += [_on_v(request.model), _on_what_is_left_out(request), *_what_to_do(verdicts)]
     breaks = (*groups, next(iter(verdicts[comparison.points[0]])))
     return Table(columns, request.heading(), hide=list(hidden), note=_lines(notes), upright=True, breaks=breaks)
 
@@ -102,7 +110,7 @@ def _by_group(request: Request, comparison: Comparison, verdicts: Verdicts, hidd
         if group == SPINS:
             rows = [row | verdicts[point] for row, point in zip(rows, comparison.points, strict=True)]
             title = f"{request.heading()}\n{title}"
-            legend += [_LEFT_OUT if not request.values["all"] else "", *_what_to_do(verdicts)]
+            legend += [_on_what_is_left_out(request), *_what_to_do(verdicts)]
         elif group == HOLES:
             legend.append(_on_v(request.model))
         tables.append(Table(rows, title, _KEYS, hide=list(hidden), note=_lines(legend)))

@@ -8,6 +8,7 @@ import numpy as np
 
 from cutflow.api.hamiltonian import EffectiveHamiltonian
 from cutflow.effective.couplings.coupling import SPINS
+from cutflow.effective.couplings.coupling_geometry import main_bonds
 from cutflow.effective.couplings.pade import approximants
 from cutflow.model.hubbard import Model
 from cutflow.report.charts import COLOURS, Chart, Curve, Panel, look
@@ -91,13 +92,13 @@ def coupling_charts(studies: list[Study]) -> Iterator[Chart]:
 
 
 def exchange_range_chart(studies: list[Study]) -> Iterator[Chart]:
-    """For a finite system on a grid: the least, the mean and the largest exchange on its shortest bonds."""
+    """For a finite system on a grid: the least, the mean and the largest exchange on its strong bonds."""
     study = studies[-1]
-    points, shortest = [point for point in study.converged if point.wu], set(study.model.backbone.bonds)
+    points, bonds = [point for point in study.converged if point.wu], set(main_bonds(study.model).bonds)
     if len(points) < 2:
         return
     symbol = "J" if study.model.conserves_sz else "J_iso"
-    names = [each.name for each in study.couplings if each.symbol == symbol and each.sites in shortest]
+    names = [each.name for each in study.couplings if each.symbol == symbol and each.sites in bonds]
     exchanges = np.array([[found[name] for name in names] for found in (p.couplings(units="J0") for p in points)])
     statistics = {"mean": exchanges.mean(axis=1), "least": exchanges.min(axis=1), "largest": exchanges.max(axis=1)}
     curves = [
@@ -105,7 +106,7 @@ def exchange_range_chart(studies: list[Study]) -> Iterator[Chart]:
         for index, (label, values) in enumerate(statistics.items())
     ]
     panel = Panel(f"{symbol} / (4t²/U)", curves)
-    yield Chart("two_spin", f"Exchange: {study.name}", "Its range over the shortest bonds.", [panel])
+    yield Chart("two_spin", f"Exchange: {study.name}", "Its range over the strong bonds.", [panel])
 
 
 def _change_curves(studies: list[Study], name: str) -> Iterator[Curve]:

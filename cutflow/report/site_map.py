@@ -12,6 +12,7 @@ from cutflow.algebra.notation import write_sites
 from cutflow.api.hamiltonian import EffectiveHamiltonian
 from cutflow.api.point import Units, solved_with
 from cutflow.effective.couplings import coupling
+from cutflow.effective.couplings.coupling_geometry import main_bonds
 from cutflow.lattice.lattice import Lattice
 from cutflow.lattice.patch import Patch
 from cutflow.report.bond_drawing import on_page
@@ -19,7 +20,7 @@ from cutflow.report.charts import grid_of_axes
 from cutflow.tables import Row
 
 CAPTION = (
-    "The shortest bonds, their loops and the sites, each in the colour of its coupling. A bond across a periodic "
+    "The strong bonds, their loops and the sites, each in the colour of its coupling. A bond across a periodic "
     "boundary sticks out over the edge."
 )
 #: The title of each panel, and the symbols of the couplings in it. Several are the components of a vector.
@@ -43,10 +44,10 @@ class MapPanel(NamedTuple):
 
 
 def map_panels(point: EffectiveHamiltonian, units: Units) -> list[MapPanel]:
-    values, shortest = point.couplings(units=units), set(point.model.backbone.bonds)
+    values, bonds = point.couplings(units=units), set(main_bonds(point.model).bonds)
     by_symbol: dict[str, dict[coupling.Figure, float]] = defaultdict(dict)
     for each in solved_with(point).names:
-        if not each.redundant and (len(each.sites) != 2 or each.sites in shortest):
+        if not each.redundant and (len(each.sites) != 2 or each.sites in bonds):
             by_symbol[each.symbol][each.sites] = values[each.name]
     least = _ROUNDING * max(map(abs, (by_symbol["J"] or by_symbol["J_iso"]).values()), default=0.0)
     panels = []
@@ -99,7 +100,7 @@ def _draw_panel(figure: Figure, axes: Axes, lattice: Lattice, panel: MapPanel, s
 def draw_map(point: EffectiveHamiltonian, panels: list[MapPanel]) -> Figure:
     lattice = point.model.lattice
     figure, all_axes = grid_of_axes(len(panels), 4.6, 3.3)
-    skeleton = _corners(lattice, list(point.model.backbone.bonds))
+    skeleton = _corners(lattice, list(main_bonds(point.model).bonds))
     for axes, panel in zip(all_axes, panels, strict=True):
         _draw_panel(figure, axes, lattice, panel, skeleton)
     return figure

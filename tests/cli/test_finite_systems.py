@@ -69,3 +69,10 @@ def test_the_report_has_a_map(cli):
     drawn = re.findall(r'(?m)^exchange J,"(.*)",(.*),', Path("report/map.csv").read_text())
     assert len(drawn) == 5 and float(dict(drawn)["(1,0) (2,0)"]) == pytest.approx(superexchange(200, 30), rel=1e-3)
     assert Path("report/map.png").exists() and not Path("report/gap.png").exists()
+
+
+def test_a_loop_of_unequal_hoppings_has_its_ring_exchange(derive):
+    hoppings = [1, 0.9, 0.7, 0.8]
+    h = np.roll(np.diag(hoppings), 1, axis=1)
+    couplings = derive(Model.from_matrix(h + h.T), "target-4", ut=100).couplings(units="t")
+    assert couplings["J_ring_0_1_2_3"] == pytest.approx(80 * np.prod(hoppings) / 100**3, rel=0.01)

@@ -25,6 +25,11 @@ _BRIEF_RINGS, _BRIEF_SHELLS = 6, 12
 _NEIGHBOURS = 20
 
 
+def main_bonds(model: Model) -> Graph:
+    """The bonds that a finite system is drawn with: the shortest, and all whose hopping is of first order."""
+    return Graph({*model.backbone.bonds, *(bond for bond, order in model.orders.items() if order == 1)})
+
+
 def _name_keeping_operations(model: Model) -> list[SpaceOp]:
     """The symmetries under which two figures share their names.
 

@@ -63,14 +63,14 @@ def on_site(model: Model, site: Site, *, compared_with: Sequence[Site]) -> Itera
     yield Definition("h_z{kind}", SPINS, "+Sᶻ_i", here, _term(2, here, op.SZ), optional=True, redundant=is_vector)
     if is_vector:
         for axis, direction in zip(AXES, np.eye(3), strict=True):
-            words = f"−S^{axis}_i: the effective field"
+            words = f"−S^{axis}_i, the effective field"
             yield Definition(f"h_eff_{axis}{{kind}}", SPINS, words, here, spin_parts(here, -direction), optional=True)
 
 
 def _exchange_tensor(bond: Figure) -> Iterator[Definition]:
     for (letter, component), projector in COMPONENTS.items():
         if letter == "J":
-            words = "S_i·S_j: the Heisenberg part"
+            words = "S_i·S_j, the Heisenberg part"
         elif letter == "D":
             words = f"(S_i × S_j)^{component}"
         else:

@@ -30,15 +30,21 @@ def _is_exchange(coupling: Coupling) -> bool:
 
 
 def notable_names(model: Model, couplings: Sequence[Coupling], points: Sequence[Values]) -> set[str]:
-    """The couplings that are not negligible at one or more of the points. The effective U and the first J stay."""
+    """The couplings that are not negligible at one or more of the points. The effective U and the first J stay.
+
+    With spin flips each term of holes and doublons has many components. Only those on the model's own bonds count.
+    """
     candidates = [coupling for coupling in couplings if not coupling.redundant]
     exchanges = [coupling.name for coupling in candidates if _is_exchange(coupling)]
     scales = [max((_size(values, name) for name in exchanges), default=0.0) for values in points]
     own_bonds = set(model.links.bonds)
 
     def is_notable(coupling: Coupling) -> bool:
+        is_own = len(coupling.sites) < 2 or shape_of(coupling.sites) in own_bonds
+        if coupling.group != SPINS and not (is_own or model.conserves_sz):
+            return False
         is_field = coupling.group == SPINS and len(coupling.sites) == 1
-        is_own_exchange = _is_exchange(coupling) and shape_of(coupling.sites) in own_bonds
+        is_own_exchange = _is_exchange(coupling) and is_own
         fraction = _ROUNDING if is_field or is_own_exchange else NEGLIGIBLE
         return any(
             _size(values, coupling.name) > fraction * scale for values, scale in zip(points, scales, strict=True)

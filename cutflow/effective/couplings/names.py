@@ -6,7 +6,7 @@ from typing import NamedTuple
 from cutflow.algebra.terms import Terms
 from cutflow.effective.couplings import definitions as define
 from cutflow.effective.couplings.coupling import Coupling, Figure, orbits_and_weights, weight_by_orbit
-from cutflow.effective.couplings.coupling_geometry import Figures
+from cutflow.effective.couplings.coupling_geometry import Figures, main_bonds
 from cutflow.effective.couplings.definitions import Definition
 from cutflow.model.hubbard import Model
 from cutflow.truncation.supports import Supports
@@ -107,7 +107,7 @@ def _oriented_images(coupling: Coupling, figures: Figures, terms: Terms) -> tupl
 
 
 def _in_finite_system(model: Model, terms: Terms) -> Iterator[Definition]:
-    """Every site, every pair with an exchange or a hopping, and the triangles and loops of the shortest bonds."""
+    """Every site, every pair with an exchange or a hopping, and the triangles and loops of the main bonds."""
     yield define.constant(model)
     for b in range(len(model.lattice.sites)):
         yield from define.on_site(model, model.lattice.origin(b), compared_with=())
@@ -118,14 +118,15 @@ def _in_finite_system(model: Model, terms: Terms) -> Iterator[Definition]:
             yield from (*listed, define.repulsion(bond))
         else:
             yield from (definition._replace(optional=True) for definition in listed)
-    graph = model.backbone
+    graph = main_bonds(model)
     if not model.real:
         for i, j in graph.bonds:
             for k in sorted(set(graph.neighbours(i)).intersection(graph.neighbours(j))):
                 if k > j:
                     yield define.chirality((i, j, k))
-    for loop in graph.loops():
-        yield from (definition._replace(optional=True) for definition in define.on_loop(model, loop, skew=True))
+    if any(len(shape) == 4 for shape in terms.shapes):
+        for loop in graph.loops():
+            yield from (definition._replace(optional=True) for definition in define.on_loop(model, loop, skew=True))
 
 
 def _finite_couplings(model: Model, terms: Terms) -> list[Coupling]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cutflow.effective.couplings.coupling import DOUBLONS, HOLES, SPINS, Coupling
+from cutflow.effective.couplings.coupling_geometry import main_bonds
 from cutflow.model.hubbard import Model
 from cutflow.tables import Row
 
@@ -17,7 +18,7 @@ def summary_rows(
     model: Model, couplings: Sequence[Coupling], values: Mapping[str, float], changes: Mapping[str, float] | None = None
 ) -> list[Row]:
     """A row for each kind of coupling and of place, spins first. `changes` are those from the order below."""
-    bond_kinds = dict.fromkeys(model.links.bonds, "further bonds") | dict.fromkeys(model.backbone.bonds, "bonds")
+    bond_kinds = dict.fromkeys(model.links.bonds, "weak bonds") | dict.fromkeys(main_bonds(model).bonds, "bonds")
     kinds: dict[tuple[str, str], list[Coupling]] = defaultdict(list)
     for each in sorted(couplings, key=lambda each: _GROUPS.index(each.group)):
         if not each.redundant:
