@@ -191,6 +191,7 @@ def _finite_tables(request: Request, comparison: Comparison, verdicts: Verdicts,
     legend += [
         f"change: the largest from {lower}, which is not an error bound" for lower, _ in comparison.changes.values()
     ]
+    legend += [comparison.caveat(point) for point in comparison.changes]
     legend += ["" if brief else _on_v(model), *_what_to_do(verdicts)]
     title = "The range of each coupling. `couplings --bonds` and `--sites` list every pair and site."
     if brief or len(comparison.points) > 1 or request.in_scan:

@@ -75,7 +75,9 @@ def _surroundings(lattice: Lattice, shown: list[Site]) -> list[Site]:
 
 
 def _number(value: complex) -> str:
-    return f"{value.real:.3g}{value.imag:+.3g}i" if value.imag else f"{value.real + 0.0:.3g}"
+    if not value.imag:
+        return f"{value.real + 0.0:.3g}"
+    return f"{value.real:.3g}{value.imag:+.3g}i" if value.real else f"{value.imag:.3g}i"
 
 
 def _title(model: Model, name: str, bond: Shape) -> str:
@@ -115,8 +117,9 @@ def _draw_kind(axes: Axes, model: Model, bonds: tuple[Shape, ...], context: list
 def draw_bonds(model: Model, exchanges: Exchanges) -> Figure:
     rows = math.ceil(len(exchanges) / _PANELS_PER_ROW)
     figure = Figure((2.6 * _PANELS_PER_ROW, 3.0 * rows), layout="constrained")
-    strongest = _star(next(iter(exchanges.values())))
-    context = [site for bond in strongest for site in bond]
+    sizes = {bonds: model.hopping_sizes.get(bonds[0], 0.0) for bonds in exchanges.values()}
+    strongest = [bonds for bonds, size in sizes.items() if math.isclose(size, max(sizes.values()))]
+    context = [site for bonds in strongest for bond in _star(bonds) for site in bond]
     for index, (name, bonds) in enumerate(exchanges.items(), 1):
         axes = figure.add_subplot(rows, _PANELS_PER_ROW, index)
         _draw_kind(axes, model, bonds, context)

@@ -90,7 +90,7 @@ def _draw_panel(figure: Figure, axes: Axes, lattice: Lattice, panel: MapPanel, s
         x, y = corners.mean(axis=1).T
         drawn = axes.scatter(x, y, c=values, s=(3.2 * width) ** 2, marker="o" if corners.shape[1] == 1 else "s")
     drawn.set_clim(values.min() - margin, values.max() + margin)
-    figure.colorbar(drawn, ax=axes, shrink=0.8, format="%.5g")
+    figure.colorbar(drawn, ax=axes, shrink=0.8, format="%.6g")
     axes.autoscale()
     axes.set_aspect("equal", "datalim")
     axes.set_title(panel.title, fontsize=10)
