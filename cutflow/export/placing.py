@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cutflow.algebra.blocks import Block, charges, merged, moved
+from cutflow.algebra.notation import write_sites
 from cutflow.errors import InputError
 from cutflow.export.sectors import SectorOperator
 from cutflow.lattice.box import OPEN, PERIODIC, Box, in_space
@@ -163,7 +164,7 @@ def _refuse_wrapped(box: Box, wrapped: list[Block]) -> InputError:
     cutoff = (math.floor(largest / digit * 1.000001) + 1) * digit
     larger = f"at least {width(widest)} cells in each periodic direction" if box.lengths else "a larger cluster"
     return InputError(
-        f"on this lattice a term on the sites {[list(box.lattice.write_site(s)) for s in widest.sites]} wraps onto "
+        f"on this lattice a term on the sites {write_sites(box.lattice, widest.sites)} wraps onto "
         f"itself; take {larger}, open edges, or a lower order or smaller scheme; or the cutoff "
         f"{cutoff:.2g}, which drops all such terms and any that are smaller. Or take --winding (winding=True in "
         "Python), for the Hubbard model on this very ring"

@@ -9,6 +9,7 @@ Lengths here are in *steps*: the step of a direction is the shortest lattice vec
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -49,8 +50,9 @@ class Boundaries(NamedTuple):
             return cls(Box.of(lattice, size, periodic), edges, bool(winding))
         if size is not None or periodic is not True or edges == BULK:
             raise InputError("this model is finite and is exported whole, so it takes no size, boundary or edges")
-        is_whole_box = isinstance(lattice, Patch) and not lattice.vacancies and lattice.parent.dimension
-        return cls(lattice.box if isinstance(lattice, Patch) and is_whole_box else Box(lattice, (), ()), edges, True)
+        if isinstance(lattice, Patch) and not lattice.vacancies:  # Its own box knows its translations and rings.
+            return cls(lattice.box, edges, True)
+        return cls(Box(lattice, (), ()), edges, True)
 
 
 class Direction(NamedTuple):
@@ -67,6 +69,18 @@ _ENDLESS = Direction(1, INFINITE)
 
 def is_bulk(outline: Outline) -> bool:
     return all(direction == _ENDLESS for direction in outline)
+
+
+class Group(NamedTuple):
+    """Copies of an observable: first `within` a patch, and then those of the whole patch in the box."""
+
+    outline: Outline
+    within: Copies
+    outer: Copies
+
+    def flattened(self) -> Copies:
+        shifts = self.within.shifts[:, None] + self.outer.shifts
+        return Copies(shifts.reshape(-1, 3), np.outer(self.within.factors, self.outer.factors).ravel())
 
 
 def _share(distance: np.ndarray) -> np.ndarray:
@@ -212,12 +226,10 @@ class Stitching:
                     shares *= _share(np.where(moved[:, a] > 0.5, past_seam, -past_seam))
             yield Copies(shifts[shares > 0], shares[shares > 0])
 
-    def around(
-        self, written: Sequence[Site], copies: Copies, hops: float, order: int
-    ) -> Iterator[tuple[Outline, np.ndarray, Copies]]:
-        """The patches for the copies of an observable, whose processes of this order get `hops` hops away from it.
+    def around(self, written: Sequence[Site], copies: Copies, hops: float, order: int) -> Iterator[Group]:
+        """The copies of an observable, sorted by the patches that they need.
 
-        Each comes with the shift that takes the written sites into the patch, and the copies of the result.
+        Its processes have at most this `order`, and get no more than `hops` hops away from the `written` sites.
         """
         positions, (lowest, highest) = self._positions(written), self._first_slice
         extent, reach = np.ptp(positions, axis=0), self._reach(hops)
@@ -239,7 +251,14 @@ class Stitching:
                 finite[a] = Direction(length, PERIODIC)
         within = (copies.shifts - steps @ self._steps) * is_finite.any(axis=1, keepdims=True)
         kinds, which = np.unique(np.hstack([is_finite, within]), axis=0, return_inverse=True)
+        groups: dict[tuple[Outline, bytes], list[tuple[np.ndarray, Copies]]] = defaultdict(list)
         for number, kind in enumerate(kinds):
             outline = tuple(direction if kind[a] else _ENDLESS for a, direction in enumerate(finite))
             shift, chosen = kind[len(finite) :], which.ravel() == number
-            yield outline, shift, Copies(copies.shifts[chosen] - shift, copies.factors[chosen])
+            outer = Copies(copies.shifts[chosen] - shift, copies.factors[chosen])
+            groups[outline, outer.shifts.tobytes()].append((shift, outer))
+        for (outline, _), members in groups.items():
+            # The factors are plane waves, so those of a group's members differ by one number each.
+            outer = members[0][1]
+            ratios = np.array([each.factors[0] / outer.factors[0] for _, each in members])
+            yield Group(outline, Copies(np.array([shift for shift, _ in members]), ratios), outer)

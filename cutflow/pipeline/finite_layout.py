@@ -9,10 +9,9 @@ The first two agree through the lower order. So the edges are exact through it, 
 
 import logging
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
-
-import numpy as np
 
 from cutflow.algebra.blocks import Block
 from cutflow.errors import InputError
@@ -21,6 +20,7 @@ from cutflow.export.placing import Copies, Layout, Repeated
 from cutflow.export.sectors import SectorOperator, in_sector
 from cutflow.export.stitching import BULK, Boundaries, Stitching, is_bulk
 from cutflow.lattice.box import OPEN, PERIODIC, Box
+from cutflow.lattice.lattice import Lattice
 from cutflow.lattice.patch import Patch
 from cutflow.lattice.sites import Site, translate
 from cutflow.model.local_operator import Observable
@@ -76,8 +76,11 @@ class _Assembly:
             self.about["edges"] = f"exact through {orders}"
         return truncation
 
-    def in_sector(self, blocks: Iterable[Block], patch: Patch | None, repeats: float) -> list[Block]:
-        """The terms of a flow within the export's sector and cutoff, on sites of the box's lattice."""
+    def in_sector(self, blocks: Iterable[Block], patch: Patch | None, repeats: int = 0) -> list[Block]:
+        """The terms of a flow within the export's sector and cutoff, on sites of the box's lattice.
+
+        What the cutoff drops counts `repeats` times towards a Hamiltonian's dropped weight.
+        """
         bulk = self.bulk
         kept, dropped = in_sector(blocks, bulk.sector, bulk.model.doping, bulk.about["cutoff"], bulk.written is None)
         self._dropped_weight += repeats * float(dropped @ dropped)
@@ -89,6 +92,13 @@ class _Assembly:
     def add(self, blocks: Iterable[Block], copies: Copies, sign: int = 1) -> None:
         signed = Copies(copies.shifts, sign * copies.factors)
         self.terms += [Repeated(block, signed) for block in blocks]
+
+    def limit_order(self, lower: Job) -> None:
+        """State that the observable is no more exact at the boundary than this job makes it."""
+        sector = self.bulk.sector
+        if (order := lower.observed.exact_order(sector)) < self.bulk.about["exact_order"]:
+            self.about["exact_order"] = order
+            self.about["accuracy"] = f"sector {sector}: exact through order {order} at the boundary"
 
     def layout(self, exact_order: int) -> Layout:
         """`exact_order` is the order through which the operator is exact on the infinite lattice."""
@@ -109,15 +119,15 @@ class _Assembly:
         if PERIODIC in box.ends:
             self.about["winding"] = self.boundaries.winding
         if self._dropped_weight:
-            per_site = self._dropped_weight / (box.site_count if self.bulk.written is None else 1)
+            per_site = self._dropped_weight / box.site_count
             self.about["dropped_weight"] = per_site
-            log.info("on these sites the weight that the cutoff drops is %.3g", per_site)
+            log.info("on these sites the dropped weight (sum of squares per site) is %.3g", per_site)
         return Layout(self.bulk, box, self.terms, self.about, may_wrap=self.boundaries.winding)
 
 
-def _on_box(blocks: Iterable[Block], model_lattice: Any, box: Box) -> list[Block]:
+def _on_box(blocks: Iterable[Block], model_lattice: Lattice, box: Box) -> list[Block]:
     """The terms of a finite model, whose box may be one of its parent lattice."""
-    if box.lattice == model_lattice:
+    if box.lattice is model_lattice or not isinstance(model_lattice, Patch):
         return list(blocks)
     parent_site = cache(model_lattice.parent_site)
     return [block._replace(sites=tuple(map(parent_site, block.sites))) for block in blocks]
@@ -149,17 +159,18 @@ def hamiltonian_layout(flows: PatchFlows, bulk: SectorOperator, scale: float, bo
     return assembly.layout(exact_order)
 
 
-def _on_patch(observable: Observable, written: Sequence[Site], shift: np.ndarray, patch: Patch) -> Observable | None:
-    """The operator on a patch, if its sites are `written` in the parent and then shifted; None if one is missing."""
-    moved = translate(written, shift[: patch.coordinates].tolist())
-    images = {
-        site: image for site, each in zip(observable.sites, moved, strict=True) if (image := patch.from_parent(each))
-    }
-    if len(images) < len(written):
-        return None
-    if len(set(images.values())) < len(images):
-        raise InputError(f"round this ring, two sites of the observable {observable.text!r} are one and the same")
-    return moved_observable(observable, images)
+def _on_patch(
+    observable: Observable, written: Sequence[Site], copies: Copies, patch: Patch
+) -> list[tuple[Observable, complex]]:
+    """The copies of an operator whose sites, `written` in the parent, all exist on the patch; each with its factor."""
+    parts = []
+    for shift, factor in zip(copies.shifts[:, : patch.coordinates].tolist(), copies.factors.tolist(), strict=True):
+        images = [image for site in translate(written, shift) if (image := patch.from_parent(site))]
+        if len(set(images)) < len(images):
+            raise InputError(f"round this ring, two sites of the observable {observable.text!r} are one and the same")
+        if len(images) == len(written):
+            parts.append((moved_observable(observable, dict(zip(observable.sites, images, strict=True))), factor))
+    return parts
 
 
 def observable_copies(job: Job, box: Box, at: Any, momentum: Sequence[float] | None) -> tuple[Copies, dict[str, Any]]:
@@ -176,22 +187,15 @@ def observable_copies(job: Job, box: Box, at: Any, momentum: Sequence[float] | N
 
 
 def _add_on_finite_model(assembly: _Assembly, job: Job, copies: Copies) -> None:
-    """Each copy has its own surroundings, and so its own flow."""
+    """Each copy has surroundings of its own. Those that would lie on a vacancy are left out."""
     assert job.observable is not None
-    patch, box, added = job.model.lattice, assembly.box, False
-    for shift, factor in zip(*copies, strict=True):
-        if not shift.any():
-            blocks = assembly.bulk.blocks
-        else:
-            assert isinstance(patch, Patch)
-            written = [patch.parent_site(site) for site in job.observable.sites]
-            if (moved := _on_patch(job.observable, written, shift, patch)) is None:
-                continue
-            blocks = assembly.in_sector(assembly.flows.observable(assembly.flows.job, moved)[0], None, 0)
-        assembly.add(_on_box(blocks, patch, box), placing.in_place(factor))
-        added = True
-    if not added:
-        raise InputError("the observable has a site on a vacancy; move it")
+    patch, flows, blocks = job.model.lattice, assembly.flows, assembly.bulk.blocks
+    if isinstance(patch, Patch) and copies.shifts.any():
+        written = [patch.parent_site(site) for site in job.observable.sites]
+        if not (parts := _on_patch(job.observable, written, copies, patch)):
+            raise InputError("the observable has a site on a vacancy; move it")
+        blocks = assembly.in_sector(flows.observable(flows.job, parts), None)
+    assembly.add(_on_box(blocks, patch, assembly.box), placing.in_place(copies.factors.dtype.type(1)))
 
 
 def _add_on_box(assembly: _Assembly, job: Job, copies: Copies) -> None:
@@ -200,30 +204,28 @@ def _add_on_box(assembly: _Assembly, job: Job, copies: Copies) -> None:
     flows, bulk, observable, observed = assembly.flows, assembly.bulk, job.observable, job.observed
     stitching = assembly.stitching()
     truncation = assembly.truncation_on_patches(stitching)
+    is_corrected = truncation != flows.job.truncation
     order = min(observed.spin_order, _FURTHEST_ORDER)
-    # A process of the spin sector comes back. One with holes need not.
-    moves_charges = bulk.sector != "spin" or job.model.doping
-    hops = max(order / 2, min(observed.charge_order, order) if moves_charges else 0)
-    groups = list(stitching.around(observable.sites, copies, hops, order))
-    exact_order = bulk.about["exact_order"]
-    for outline, shift, group in groups:
-        unshifted = Copies(group.shifts + shift, group.factors)
-        if is_bulk(outline) or truncation != flows.job.truncation:
-            assembly.add(bulk.blocks, unshifted)
-        if is_bulk(outline):
+    if order == 0 and not assembly.boundaries.winding:  # The bare operator is the same everywhere.
+        return assembly.add(bulk.blocks, copies)
+    # A process of the spin sector comes back, and one with holes need not.
+    hops = order / 2
+    if bulk.sector != "spin" or job.model.doping:
+        hops = max(hops, min(observed.charge_order, order))
+    for group in stitching.around(observable.sites, copies, hops, order):
+        if is_bulk(group.outline) or is_corrected:
+            assembly.add(bulk.blocks, group.flattened())
+        if is_bulk(group.outline):
             continue
-        if truncation != flows.job.truncation:
-            lower, _ = flows.observable(flows.job_on(None, truncation), observable)
-            assembly.add(assembly.in_sector(lower, None, 0), unshifted, sign=-1)
-        patch = stitching.patch(outline)
-        moved = _on_patch(observable, observable.sites, shift, patch)
-        assert moved is not None
-        blocks, solved = flows.observable(flows.job_on(patch, truncation), moved)
-        assembly.add(assembly.in_sector(blocks, patch, 1 / len(groups)), group)
-        exact_order = min(exact_order, solved.observed.exact_order(bulk.sector))
-    if exact_order < bulk.about["exact_order"]:
-        accuracy = f"sector {bulk.sector}: exact through order {exact_order} at the boundary"
-        assembly.about |= {"exact_order": exact_order, "accuracy": accuracy}
+        if is_corrected:
+            lower = flows.observable(flows.job_on(None, truncation), [(observable, 1.0)])
+            assembly.add(assembly.in_sector(lower, None), group.flattened(), sign=-1)
+        patch = stitching.patch(group.outline)
+        parts = _on_patch(observable, observable.sites, group.within, patch)
+        blocks = flows.observable(flows.job_on(patch, truncation), parts)
+        assembly.add(assembly.in_sector(blocks, patch), group.outer)
+        if is_corrected:
+            assembly.limit_order(replace(flows.job_on(None, truncation), observable=observable))
 
 
 def observable_layout(

@@ -1,12 +1,14 @@
 """The flows on patches that an export needs, at the point of the infinite lattice's flow."""
 
+import contextlib
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from cutflow.algebra.blocks import Block
-from cutflow.algebra.ordering import by_site
+from cutflow.algebra.blocks import Block, moved
+from cutflow.algebra.ordering import Factors, by_site
 from cutflow.effective.hamiltonian import Hamiltonian
 from cutflow.errors import CutflowError, InputError
 from cutflow.flow.state import FlowState
@@ -26,6 +28,8 @@ from cutflow.truncation.truncation import Truncation
 FOLDER = "patches"
 #: A flow on a patch is affordable up to this many sites, and terms in its equations.
 MOST_SITES, MOST_TERMS = 2500, 25_000_000
+#: The copies of an observable are transformed one by one if they need no more flows than this.
+_SEPARATE_FLOWS = 3
 
 
 class PatchFlows:
@@ -47,7 +51,9 @@ class PatchFlows:
             if patch is not None:
                 if patch not in self._models:
                     self._models[patch] = self.job.model.on_patch(patch)
-                named = Truncation(**truncation.describe() | {"name": f"{truncation.name[:80]} on {_words(patch)}"})
+                arguments = truncation.describe()
+                arguments["name"] = f"{truncation.name[:80]} on {_words(patch)}"
+                named = Truncation(**arguments)
             self._jobs[patch, truncation] = replace(
                 self.job, model=self._models[patch], truncation=named, cache=self._cache, stores_couplings=False
             )
@@ -72,19 +78,28 @@ class PatchFlows:
         coefficients = self._converged(job)
         return Hamiltonian(job.model, stored_terms(job, job.results), coefficients, self._t)
 
-    def observable(self, job: Job, observable: Observable) -> tuple[list[Block], Job]:
-        """The terms of a transformed operator, and the job that gave them.
-
-        Operators that a symmetry of the model relates share one flow.
-        """
-        if job.model is self.job.model and job.model.lattice.dimension:
-            solved, back = observable, None
-        else:
-            solved, back = _first_image(job.model, observable)
-        job = replace(job, observable=solved)
+    def _transformed(self, job: Job, operator: Observable) -> list[Block]:
+        job = replace(job, observable=operator)
         coefficients = self._converged(job)
-        blocks = map(Block._make, stored_terms(job, job.results).weighted(coefficients))
-        return [block._replace(sites=tuple(map(back, block.sites))) if back else block for block in blocks], job
+        return list(map(Block._make, stored_terms(job, job.results).weighted(coefficients)))
+
+    def observable(self, job: Job, parts: Sequence[tuple[Observable, complex]]) -> list[Block]:
+        """The terms of a transformed sum of operators, each given with its factor.
+
+        Operators that a symmetry relates share a flow, which then serves other sums too. If many flows are left
+        even so, the sum is transformed in one.
+        """
+        images = [_first_image(job.model, operator) for operator, _ in parts]
+        distinct = {image for image, _ in images}
+        if len(distinct) > _SEPARATE_FLOWS:
+            with contextlib.suppress(InputError):  # The sum is too large, which its parts may not be.
+                return self._transformed(job, _summed(parts))
+        solved = {image: self._transformed(job, image) for image in distinct}
+        return [
+            moved(block._replace(values=factor * block.values), [back(site) for site in block.sites])
+            for (image, back), (_, factor) in zip(images, parts, strict=True)
+            for block in solved[image]
+        ]
 
     def truncation_for(self, patches: Sequence[Patch]) -> tuple[Truncation, str]:
         """The best truncation whose flows on these patches can be had, and what ruled out the job's own."""
@@ -93,7 +108,7 @@ class PatchFlows:
         return self._chosen[tuple(patches)]
 
     def _choose(self, patches: Sequence[Patch]) -> tuple[Truncation, str]:
-        obstacles = []
+        obstacles: list[str] = []
         for truncation in _candidates(self.job):
             if not (obstacle := self._obstacle(patches, truncation)):
                 return truncation, obstacles[0] if obstacles else ""
@@ -154,12 +169,25 @@ def moved_observable(observable: Observable, images: dict[Site, Site]) -> Observ
     return replace(observable, terms=tuple(sorted(terms, key=lambda term: term[0])))
 
 
+def _summed(parts: Sequence[tuple[Observable, complex]]) -> Observable:
+    values: dict[Factors, list[complex]] = defaultdict(list)
+    for operator, factor in parts:
+        for factors, value in operator.terms:
+            values[factors].append(complex(factor * value))
+    terms = [
+        (factors, sum(each) + 0.0)
+        for factors, each in sorted(values.items(), key=lambda entry: entry[0])
+        if abs(sum(each)) > 1e-14 * sum(map(abs, each))
+    ]
+    return Observable(tuple(terms), parts[0][0].order, f"the sum of {parts[0][0].text}")
+
+
 def _first_image(model: Model, observable: Observable) -> tuple[Observable, SpaceOp]:
     """The operator's image under the model's symmetries that sorts first, and the operation that takes it back."""
 
     def image(operation: SpaceOp, operator: Observable, cell: Site) -> tuple[Observable, SpaceOp]:
         """Under the operation, and the translation that brings the first site to this cell."""
-        shift = offset(min(map(operation, operator.sites)), cell)
+        shift = offset(min(operation(site) for site in operator.sites), cell)
         placed = SpaceOp(operation.axes, translate(operation.images, shift))
         return moved_observable(operator, {site: placed(site) for site in operator.sites}), placed
 
