@@ -245,11 +245,12 @@ class Stitching:
                 needed = max(finite[a].length, int(enough[a]))
                 finite[a] = Direction(length if length <= needed + 1 else needed, OPEN)
                 is_finite[:, a] = feels_low[:, a] | feels_high[:, a] | (not self._inserted[a])
-                steps[is_finite[:, a], a] = (length - finite[a].length) * feels_high[is_finite[:, a], a]
+                to_its_end = np.where(feels_high[:, a], length - finite[a].length, 0)
+                steps[:, a] = np.where(is_finite[:, a], to_its_end, steps[:, a])
             elif self.box.ends[a] == PERIODIC and self.boundaries.winding:
                 is_finite[:, a] = finite[a].end == PERIODIC or length <= round_trip[a] + _ROUNDING
                 finite[a] = Direction(length, PERIODIC)
-        within = (copies.shifts - steps @ self._steps) * is_finite.any(axis=1, keepdims=True)
+        within = np.where(is_finite.any(axis=1, keepdims=True), copies.shifts - steps @ self._steps, 0)
         kinds, which = np.unique(np.hstack([is_finite, within]), axis=0, return_inverse=True)
         groups: dict[tuple[Outline, bytes], list[tuple[np.ndarray, Copies]]] = defaultdict(list)
         for number, kind in enumerate(kinds):

@@ -41,7 +41,7 @@ def _steps(orders: Orders) -> Steps:
 def _odd_walks_cancel(bulk: SectorOperator) -> bool:
     """In the spin model c → c† turns t into −t, if hoppings are real and spin symmetric, and all sites alike."""
     model = bulk.model
-    alike = np.ptp(model.potentials) < 1e-12
+    alike = np.ptp(model.potentials) < 1e-12 and len(set(model.site_values("u"))) == 1
     return bulk.written is None and bulk.sector == "spin" and model.real and model.spin_symmetric and bool(alike)
 
 
@@ -71,8 +71,9 @@ def _shortest(box: Box, steps: Steps, starts: Sequence[Site], even: bool) -> int
         images.append((site, order, hops))
         neighbours = translate([end for end, _, _ in steps[site[-1]]], site[:-1])
         for end, (_, more, odd) in zip(neighbours, steps[site[-1]], strict=True):
-            if (end, (hops + odd) % 2 * even) not in seen:
-                heapq.heappush(queue, (order + more, end, (hops + odd) % 2 * even))
+            parity = (hops + odd) % 2 if even else 0
+            if (end, parity) not in seen:
+                heapq.heappush(queue, (order + more, end, parity))
     return best
 
 

@@ -47,7 +47,8 @@ class _Search:
         """Colours are hashes of a site's surroundings, so a symmetry keeps them."""
         self.refinements += 1
         count = 0
-        while count < (count := len(np.unique(colours))):
+        while len(np.unique(colours)) > count:
+            count = len(np.unique(colours))
             seen = _scrambled(colours)
             np.add.at(seen, self.starts, _scrambled(colours[self.ends] ^ self.link_labels))
             colours = seen
@@ -107,7 +108,9 @@ def automorphisms(site_labels: Sequence[Hashable], links: Mapping[tuple[int, int
     # Fix one site after another until nothing can move. Then free them again, the last one first.
     levels, colours = [], search.refined(_scrambled(search.site_labels))
     while (site := _first_ambiguous(colours)) is not None:
-        levels.append((site, colours, colours := search.singled_out(colours, site)))
+        narrowed = search.singled_out(colours, site)
+        levels.append((site, colours, narrowed))
+        colours = narrowed
     group, generators = {identity}, []
     for site, before, after in reversed(levels):
         reached = {permutation[site] for permutation in group}

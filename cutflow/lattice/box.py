@@ -1,4 +1,4 @@
-"""A finite lattice: the cells within some spanning vectors, their numbers, and what happens at the edges."""
+"""A supercell: the cells within some spanning vectors, their numbers, and what lies beyond each of its sides."""
 
 import math
 import re
@@ -12,6 +12,7 @@ import numpy as np
 
 from cutflow.errors import InputError, choice, listed, whole
 from cutflow.lattice.lattice import Lattice, Site
+from cutflow.lattice.reciprocal import written_axes
 
 MAX_SITES = 100_000
 OPEN, PERIODIC, INFINITE = "open", "periodic", "infinite"
@@ -42,7 +43,12 @@ def _read_size(text: str) -> list[Any]:
 
 def _spanning_vectors(lattice: Lattice, size: Any) -> list[list[int]]:
     dimension = lattice.dimension
-    given = _read_size(size) if isinstance(size, str) else [size] if isinstance(size, Real) else listed("size", size)
+    if isinstance(size, str):
+        given = _read_size(size)
+    elif isinstance(size, Real):
+        given = [size]
+    else:
+        given = listed("size", size)
     if all(isinstance(entry, Real | str) for entry in given):
         lengths = [whole("a length in the size", length, 1, MAX_SITES) for length in given]
         vectors = np.diag(lengths).tolist() if lengths else []
@@ -60,14 +66,19 @@ def _spanning_vectors(lattice: Lattice, size: Any) -> list[list[int]]:
     return vectors
 
 
+def _end(given: bool | str) -> str:
+    if isinstance(given, str):
+        return choice("boundary", given, (PERIODIC, OPEN, INFINITE))
+    return PERIODIC if given else OPEN
+
+
 def _ends(dimension: int, periodic: Any) -> tuple[str, ...]:
     given = periodic.split(",") if isinstance(periodic, str) else periodic
     given = [given] if isinstance(given, bool | np.bool_) else listed("periodic", given)
     if len(given) not in (1, dimension) or not all(isinstance(end, bool | np.bool_ | str) for end in given):
         raise InputError(f"give one boundary condition, or one for each of the {dimension} directions")
-    words = (end if isinstance(end, str) else PERIODIC if end else OPEN for end in given)
-    ends = tuple(choice("boundary", word, (PERIODIC, OPEN, INFINITE)) for word in words) * (dimension // len(given))
-    return ends
+    ends = tuple(map(_end, given))
+    return ends if len(ends) == dimension else ends * dimension
 
 
 def in_space(cells: Any) -> np.ndarray:
@@ -117,6 +128,7 @@ class Box:
 
     @cached_property
     def spans(self) -> np.ndarray:
+        """The spanning vectors as the rows of a 3×3 matrix."""
         spans = np.eye(3, dtype=np.int64)
         spans[: len(self.vectors)] = in_space(self.vectors)
         return spans
@@ -153,6 +165,7 @@ class Box:
         return INFINITE in self.ends
 
     def directions(self, *ends: str) -> list[int]:
+        """The numbers of the spanning vectors that have one of these boundaries."""
         return [a for a, end in enumerate(self.ends) if end in ends]
 
     @cached_property
@@ -168,6 +181,7 @@ class Box:
 
     @cached_property
     def cells(self) -> np.ndarray:
+        """The cells in the order of their numbers, one in each row."""
         # The diagonal of the Hermite normal form bounds a brick that holds each cell once, up to the spans.
         row, layer = math.gcd(*self.spans[:, 0].tolist()), math.gcd(*self.dual[2].tolist())
         brick = np.indices((row, layer // row, self.count // layer)).reshape(3, -1).T
@@ -188,10 +202,12 @@ class Box:
         return (corners[:, None] + np.array(lattice.sites)).reshape(-1, lattice.coordinates)
 
     def _keys(self, scaled: np.ndarray) -> np.ndarray:
+        """From cell @ dual, a number that two cells share if spanning vectors lead from one to the other."""
         return scaled % self.count @ (self.count**2, self.count, 1)
 
     @cached_property
     def _index(self) -> tuple[np.ndarray, np.ndarray]:
+        """The sorted keys of the cells, and the number of the cell that has each."""
         keys = self._keys(self.cells @ self.dual)
         return np.sort(keys), np.argsort(keys)
 
@@ -218,10 +234,7 @@ class Box:
     @cached_property
     def _written_axes(self) -> np.ndarray:
         """The lattice vectors in the coordinates that sites are written in, which may be a Wannier file's."""
-        lattice = self.lattice
-        steps = np.eye(len(self.vectors) + 1, lattice.coordinates, -1, dtype=int).tolist()
-        written = np.array([lattice.write_site((*step, 0)) for step in steps])
-        return (written[1:] - written[0])[:, : written.shape[1] - (len(lattice.sites) > 1)]
+        return written_axes(self.lattice)
 
     def shift(self, what: str, cells: Any) -> np.ndarray:
         """A lattice translation, written like the cell of a site: as numbers, or as text like "2,1"."""

@@ -99,9 +99,10 @@ def corners(lattice: Lattice, symmetries: Iterable[SpaceOp], *, reversible: bool
     axes = np.array([sign * np.array(op.axes)[:periodic, :periodic] for op in symmetries for sign in signs])
     dual = np.linalg.inv(lattice.frame).T[:periodic]
     if periodic == 1:
-        return [momentum(-dual[0])] * bool(axes.min() > 0) + [centre, momentum(dual[0])]
+        half, has_mirror = [centre, momentum(dual[0])], axes.min() < 0
+        return half if has_mirror else [momentum(-dual[0]), *half]
     vectors = np.array(lattice.geometry.vectors)
-    if vectors.shape[1] > periodic:  # A plane in space: lay it flat.
+    if vectors.shape[1] > periodic:  # A plane that has three coordinates: lay it flat.
         vectors = np.linalg.cholesky(vectors @ vectors.T)
     route = _plane_route if periodic == 2 else _space_route
     wedges = route(2 * np.linalg.inv(vectors).T, np.linalg.solve(vectors, axes @ vectors))
@@ -113,6 +114,6 @@ def corners(lattice: Lattice, symmetries: Iterable[SpaceOp], *, reversible: bool
 def path(lattice: Lattice, symmetries: Iterable[SpaceOp], *, reversible: bool = True) -> list[Momentum]:
     """Equal steps along the legs between the `corners`, both ends included."""
     route = corners(lattice, symmetries, reversible=reversible)
-    steps = STEPS_PER_LEG * (3 if lattice.dimension == 1 else 1)
+    steps = 3 * STEPS_PER_LEG if lattice.dimension == 1 else STEPS_PER_LEG
     legs = [np.linspace(start, end, steps, endpoint=False) for start, end in pairwise(route)]
     return [momentum(k) for leg in legs for k in leg] + route[-1:]

@@ -1,4 +1,4 @@
-"""Walks on a periodic graph."""
+"""Walks on the graph of a lattice's bonds."""
 
 import math
 from collections import defaultdict

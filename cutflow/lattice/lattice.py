@@ -48,7 +48,12 @@ def group_by_length(bonds: Iterable[tuple[float, Shape]]) -> list[list[Shape]]:
 class Lattice:
     """A lattice: one to three `vectors`, and the `sites` of a cell, all Cartesian.
 
-    One that lies in the plane z = 0 has two coordinates, and any other three.
+    One that lies in the plane z = 0 has two coordinates, and any other three. Inside the package a site is the tuple
+    of its cell's coordinates and its number in the cell.
+
+    >>> checkerboard = Lattice([[1, 1], [1, -1]], [[0, 0], [1, 0]])
+    >>> [len(shell) for shell in checkerboard.shells(2)]  # bonds per cell
+    [4, 4]
     """
 
     vectors: tuple[tuple[float, ...], ...]
@@ -79,9 +84,10 @@ class Lattice:
         if np.abs(vectors).max() > 1e100 or not (lengths := np.linalg.norm(vectors, axis=1)).min() > 1e-100:
             raise InputError("the lattice's vectors must be non-zero and not (nearly) parallel, and of a usual size")
         directions = vectors / lengths[:, None]
-        flattest, longest = (0.05, 100) if self.coordinates == 2 and not self._LENIENT else (1e-4, 1000)
+        is_typed_plane = self.coordinates == 2 and not self._LENIENT
+        flattest, longest = (0.05, 100) if is_typed_plane else (1e-4, 1000)
         if np.linalg.det(directions @ directions.T) < flattest**2:
-            plane = ", nor lie in one plane" * (self.dimension == 3)
+            plane = ", nor lie in one plane" if self.dimension == 3 else ""
             raise InputError(f"the lattice's vectors must be non-zero and not (nearly) parallel{plane}")
         if lengths.max() > longest * lengths.min():
             raise InputError(f"the lattice's vectors may differ in length by a factor of {longest} at most")
@@ -101,7 +107,7 @@ class Lattice:
 
     @property
     def coordinates(self) -> int:
-        """The entries of a cell, a position or a momentum: 2 in a line or plane, 3 in space."""
+        """The entries of a cell, a position or a momentum: 2 in a line or plane, and otherwise 3."""
         return len(self.sites[0])
 
     @cached_property
@@ -127,9 +133,11 @@ class Lattice:
         return (0,) * self.coordinates + (b,)
 
     def position(self, site: Site) -> np.ndarray:
+        """The Cartesian coordinates of a site."""
         return np.array(site[:-1]) @ self.frame + self.sites[site[-1]]
 
     def site_at(self, position: np.ndarray) -> Site | None:
+        """The site at these Cartesian coordinates, if there is one."""
         return locate(self.frame, self.dimension, np.array(self.sites), position, TOLERANCE)
 
     @cached_property
@@ -153,23 +161,31 @@ class Lattice:
         frame, sites = self._ideal
         return math.hypot(*(np.dot(offset(first, second), frame) + sites[second[-1]] - sites[first[-1]]))
 
+    @property
+    def writes_site_number(self) -> bool:
+        """Whether users write a site's number after its cell."""
+        return len(self.sites) > 1
+
     def read_site(self, coordinates: object, limit: int = MAX_COORDINATE) -> Site:
-        """A site as users write it: its cell's coordinates, then its number if the cell has several."""
+        """A site as users write it: its cell's coordinates, each up to `limit`, then its number in a larger cell."""
         values = [coordinates] if isinstance(coordinates, int | float | np.number) else listed("a site", coordinates)
         limit = max(limit, len(self.sites) - 1)
-        numbers = [whole("a site's coordinate", x, -limit, limit) for x in values]
-        several = len(self.sites) > 1
-        if (self.dimension, several, numbers[1:]) == (1, False, [0]):
-            numbers.pop()
-        if len(numbers) != self.dimension + several or (several and not 0 <= numbers[-1] < len(self.sites)):
-            form = ["x", "y", "z"][: self.dimension] + [f"site from 0 to {len(self.sites) - 1}"] * several
+        cell = [whole("a site's coordinate", x, -limit, limit) for x in values]
+        number = cell.pop() if self.writes_site_number and cell else 0
+        if self.dimension == 1 and not self.writes_site_number and cell[1:] == [0]:
+            cell.pop()  # A site of a chain may be written as (x, 0).
+        if len(cell) != self.dimension or not 0 <= number < len(self.sites):
+            form = ["x", "y", "z"][: self.dimension]
+            if self.writes_site_number:
+                form.append(f"site from 0 to {len(self.sites) - 1}")
             raise InputError(f"a site of the {self.name} lattice is [{', '.join(form)}], not {coordinates!r}")
         padding = [0] * (self.coordinates - self.dimension)
-        return (*numbers[: self.dimension], *padding, numbers[-1] if several else 0)
+        return (*cell, *padding, number)
 
     def write_site(self, site: Site) -> tuple[int, ...]:
         """The inverse of `read_site`."""
-        return site[: self.dimension] + site[-1:] * (len(self.sites) > 1)
+        cell = site[: self.dimension]
+        return (*cell, site[-1]) if self.writes_site_number else cell
 
     def bonds_within(self, radius: float) -> list[tuple[float, Shape]]:
         """Length and sites of every bond up to that length, once up to translation, shortest first."""

@@ -217,6 +217,10 @@ class Patch(Lattice):
             raise InputError(f"the site {written} lies outside the patch {self.name}, whose cells count from 0")
         raise InputError(f"the site {written} is a vacancy")
 
+    @property
+    def writes_site_number(self) -> bool:
+        return self.parent.writes_site_number
+
     def write_site(self, site: Site) -> tuple[int, ...]:
         return self.parent.write_site(self.parent_site(site))
 

@@ -20,7 +20,7 @@ def written_axes(lattice: Lattice) -> np.ndarray:
     """The periodic vectors, as rows, in the cell coordinates that users write."""
     steps = np.eye(lattice.dimension, lattice.coordinates + 1, dtype=np.int64).tolist()
     axes = np.array([lattice.write_site(tuple(step)) for step in steps]) - lattice.write_site(lattice.origin())
-    return axes[:, :-1] if len(lattice.sites) > 1 else axes
+    return axes[:, :-1] if lattice.writes_site_number else axes
 
 
 def rlu_axes(lattice: Lattice, cell: np.ndarray | None = None) -> np.ndarray:

@@ -72,11 +72,8 @@ class SiteList(Lattice):
         from scipy import sparse
 
         rows, columns = np.array([pair for pair, _ in self.links], np.int32).reshape(-1, 2).T
-        return sparse.csr_array((np.ones(2 * len(rows)), (np.r_[rows, columns], np.r_[columns, rows])), self._square)
-
-    @property
-    def _square(self) -> tuple[int, int]:
-        return len(self.sites), len(self.sites)
+        one_way = sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(self.sites), len(self.sites)))
+        return one_way + one_way.T
 
     @cached_property
     def _known_distances(self) -> dict[int, np.ndarray]:

@@ -45,7 +45,8 @@ def locate_all(
 ) -> list[Site]:
     """The sites at those of the positions that have one, to within `tolerance` of a cell."""
     cells = (positions[:, None] - sites) @ np.linalg.inv(frame)
-    nearest = np.rint(cells) * (np.arange(len(frame)) < dimension)
+    nearest = np.rint(cells)
+    nearest[..., dimension:] = 0
     errors = np.abs(cells - nearest).max(axis=-1)
     rows, best = np.arange(len(positions)), errors.argmin(axis=1)
     found = np.column_stack([nearest[rows, best].astype(int), best])
@@ -80,8 +81,11 @@ def _isometries(vectors: np.ndarray, tolerance: float) -> list[np.ndarray]:
 
 def _across(offsets: np.ndarray) -> Iterator[np.ndarray]:
     """Rotations and reflections of the directions that are not periodic, which may permute sites at `offsets`."""
-    if offsets.shape[1] < 2:
-        yield from (sign * np.eye(offsets.shape[1]) for sign in (1, -1)[: offsets.shape[1] + 1])
+    directions = offsets.shape[1]
+    if directions < 2:
+        yield np.eye(directions)
+        if directions == 1:
+            yield -np.eye(1)
         return
     points = (offsets - offsets.mean(axis=0)) @ (1, 1j)
     furthest = np.angle(points[np.abs(points).argmax()])
