@@ -1,4 +1,7 @@
-"""The Hubbard model of a hopping matrix, solved exactly. A state is a matrix, with ↑ along its rows and ↓ along its columns."""
+"""The Hubbard model of a hopping matrix, solved exactly.
+
+A state is a matrix, with ↑ along its rows and ↓ along its columns.
+"""
 
 from itertools import combinations
 

@@ -29,7 +29,7 @@ def test_units_and_cutoff_reach_every_readable_form(cli, shared, derive):
 
 
 def test_the_manuals_clusters_have_their_sites_and_orders(derive):
-    rows = re.findall(r"(?m)^\| (\w+) \| (\d+) \| `(\S+)` \| (\d+) \|", page("docs/export.md"))
+    rows = re.findall(r"(?m)^\| (\w+) \| (\d+) \| `(\S+)` \| (\d+) \|", page("docs/finite.md"))
     found = [derive(Model(lattice), "nn", ut=20).on_lattice(size, sector="spin") for lattice, _, size, _ in rows]
     assert len(rows) > 6
     assert [(each.sites, each.about["winding_order"]) for each in found] == [(int(n), int(o)) for _, n, _, o in rows]
