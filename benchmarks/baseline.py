@@ -8,8 +8,7 @@ from cutflow import Model
 from cutflow.equations.closure import reached_terms
 from cutflow.equations.kernel_tables import Tables
 from cutflow.equations.orbits import admitted_terms
-from cutflow.equations.products import PAIR_SHIFT
-from cutflow.equations.rows import RowMaker
+from cutflow.equations.rows import PAIR_SHIFT, RowMaker
 from cutflow.inputs.config import scheme
 from cutflow.model.start import hubbard_coefficients
 from cutflow.truncation.clusters import ClusterSupports
@@ -35,7 +34,7 @@ class Baseline:
         self.terms = reached_terms(model, truncation, admitted_terms(self.supports))
         self._hubbard = hubbard_coefficients(model, self.terms)
         tables = Tables(self.terms, Model())
-        maker, parts = RowMaker(tables, tables.lookup), [[], [], [], []]
+        maker, parts = RowMaker(tables), [[], [], [], []]
         for where, targets, _ in tables.batches(np.arange(self.terms.count)):
             for rows in maker.rows(where, targets):
                 j, k = (rows.pair >> PAIR_SHIFT).astype(np.uint32), rows.pair.astype(np.uint32)

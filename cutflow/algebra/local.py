@@ -60,6 +60,7 @@ def structure(doping: float = 0.0) -> np.ndarray:
     return decompose(basis[:, None] @ basis[None, :], doping)
 
 
+@cache
 def commutator(generator: int, doping: float = 0.0) -> np.ndarray:
     """The table w with [generator, b] = Σ_c w[b, c] c, for an even generator."""
     table = structure(doping)

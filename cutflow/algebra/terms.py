@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cutflow.algebra import actions, codes, local
+from cutflow.algebra.indices import ranges
 from cutflow.algebra.ordering import Factors, by_site
 from cutflow.lattice.lattice import Shape, Site, shape_of
 
@@ -39,13 +40,6 @@ class Images(NamedTuple):
     source: np.ndarray
     start: np.ndarray
     action: np.ndarray
-
-
-def ranges(first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The integers from each `first[i]` up to `last[i]`, one range after the other, and the i of each."""
-    lengths = last - first
-    which = np.repeat(np.arange(len(first)), lengths)
-    return np.arange(len(which)) + (last - np.cumsum(lengths))[which], which
 
 
 @dataclass(frozen=True, eq=False)

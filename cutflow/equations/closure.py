@@ -32,8 +32,8 @@ def reached_terms(model: Model, truncation: Truncation, terms: Terms) -> Terms:
     reached = of_kinds(model, terms, ["initial"])
     wanted = np.ones(terms.count, bool) if truncation.keep is None else of_kinds(model, terms, truncation.keep)
     active = ~of_kinds(model, terms, truncation.passive)
-    lookup = tables.lookup._replace(scale=reached.astype(float))
-    maker = RowMaker(tables, lookup)
+    scale = reached.astype(float)  # It is 1 for the orbits that may be factors so far.
+    maker = RowMaker(tables, scale=scale)
     initial_classes = np.unique(terms.orbit_shape[reached])
 
     def sweep(*, quick: bool) -> bool:
@@ -44,7 +44,7 @@ def reached_terms(model: Model, truncation: Truncation, terms: Terms) -> Terms:
                 targets.last[:] = np.count_nonzero(lowest <= initial_classes.max())
             lengths = np.concatenate([np.diff(rows.start) for rows in maker.rows(where, targets, enough=1)])
             reached[orbits[lengths > 0]] = True
-            lookup.scale[orbits] = reached[orbits] & active[orbits]
+            scale[orbits] = reached[orbits] & active[orbits]
         return bool(np.count_nonzero(reached) > before)
 
     # Nearly every orbit is reached through products with a term of H(0), which are few.

@@ -15,11 +15,12 @@ import numpy as np
 from scipy import sparse
 
 from cutflow.algebra import actions, codes, local, multiplets
-from cutflow.algebra.terms import Terms, ranges
+from cutflow.algebra.indices import ranges
+from cutflow.algebra.terms import Terms
 from cutflow.compiled.jit import kernel
 from cutflow.compiled.parallel import ParallelMap
-from cutflow.equations.lookup import SearchTable, moved, search, search_table
-from cutflow.equations.singlets import Solution, casimir, solve_block
+from cutflow.equations.lookup import Lookup, moved, search, searched_lookup
+from cutflow.equations.singlets import Entries, Solution, solve_block, squared_commutator, uncoupled_blocks
 from cutflow.model.hubbard import Model
 
 _PLACES = codes.BITS * np.arange(codes.MAX_SITES)
@@ -108,13 +109,13 @@ def _families(model: Model, terms: Terms) -> Iterator[_Family]:
 
 @kernel
 def _find_orbits(
-    table: SearchTable, shapes: np.ndarray, unsorting: np.ndarray, code: np.ndarray, sites: int, entries: np.ndarray
+    lookup: Lookup, shapes: np.ndarray, unsorting: np.ndarray, code: np.ndarray, sites: int, entries: np.ndarray
 ) -> None:
     """Write to `entries[p, i]` sign × (orbit + 1) of the sorted string `code[i]` in pattern p, or 0."""
     for pattern in range(len(shapes)):
         for i in range(len(code)):
             image, sign = moved(unsorting[pattern], code[i], sites)
-            entries[pattern, i] = sign * search(table, shapes[pattern], image)
+            entries[pattern, i] = sign * search(lookup, shapes[pattern], image)
 
 
 class _Solver:
@@ -122,47 +123,31 @@ class _Solver:
 
     def __init__(self, model: Model, terms: Terms) -> None:
         self._model = model
-        self._table, self._is_complex = search_table(terms), terms.is_complex
+        self._lookup, self._is_complex = searched_lookup(terms), terms.is_complex
         self._solved: dict[bytes, Solution] = {}
 
-    def _casimir(self, family: _Family, code: np.ndarray) -> sparse.csr_array:
-        total = sparse.csr_array((len(code), len(code)))
-        if self._model.spin_symmetric:
-            total += casimir(code, local.SPLUS, [1] * len(family.kinds), self._model.doping)
-        if self._model.pseudo_spin:
-            total += casimir(code, local.PAIR_PLUS, family.stagger, self._model.doping)
-        return total
+    def _relations(self, family: _Family, code: np.ndarray) -> Entries:
+        """The matrix among the strings of a pattern whose null space holds the singlets."""
+        model, parts = self._model, []
+        if model.spin_symmetric:
+            parts.append(squared_commutator(code, local.SPLUS, [1] * len(family.kinds), model.doping))
+        if model.pseudo_spin:
+            parts.append(squared_commutator(code, local.PAIR_PLUS, family.stagger, model.doping))
+        return Entries(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _uncoupled_blocks(self, gram: sparse.csr_array) -> Iterator[tuple[np.ndarray, Solution]]:
-        """The sets of coefficients that a matrix couples, in their order, each with its null space."""
-        from scipy.sparse.csgraph import connected_components
-
-        _, label = connected_components(gram, directed=False)
-        order = np.argsort(label, kind="stable")
-        place = np.argsort(order)
-        entries = gram[order].tocoo()
-        rows, columns = entries.row, place[entries.col]
-        for first, last in pairwise([0, *np.cumsum(np.bincount(label)).tolist()]):
-            inside = slice(*np.searchsorted(rows, (first, last)))
-            flat, values = (
-                (rows[inside] - first) * np.int64(last - first) + columns[inside] - first,
-                entries.data[inside],
-            )
-            by_place = np.argsort(flat)
-            key = hashlib.sha256(flat[by_place].tobytes() + values[by_place].tobytes()).digest()
-            if key not in self._solved:
-                dense = np.zeros((last - first, last - first))
-                dense.flat[flat] = values
-                self._solved[key] = solve_block(dense)
-            yield order[first:last], self._solved[key]
+    def _solution(self, matrix: Entries, size: int) -> Solution:
+        key = hashlib.sha256(b"".join(part.tobytes() for part in matrix)).digest()
+        if key not in self._solved:
+            self._solved[key] = solve_block(matrix, size)
+        return self._solved[key]
 
     def blocks(self, family: _Family) -> list[_Blocks]:
         code = multiplets.strings(family.kinds, 0, self._model.conserves_sz)[::-1].copy()
         if self._is_complex:
             code = np.concatenate([code, code | codes.IMAGINARY])
         entries = np.empty((len(family.shapes), len(code)), np.int32)
-        _find_orbits(self._table, family.shapes, family.unsorting, code, len(family.kinds), entries)
-        among_strings, ties, found = self._casimir(family, code), _ties(entries), []
+        _find_orbits(self._lookup, family.shapes, family.unsorting, code, len(family.kinds), entries)
+        among_strings, ties, found = self._relations(family, code), _ties(entries), []
         z_components = np.isin(codes.unpack(code, len(family.kinds)), (local.SZ, local.N)).sum(axis=1)
         for members in _equal_rows(ties):
             tie = ties[members[0]]
@@ -170,8 +155,8 @@ class _Solver:
             # The earliest become the equations. A z component is the product of more pairs of operators than the
             # others are, and the more symmetric a string is, the more of its products merge.
             leading = leading[np.lexsort((sizes, z_components[leading]))]
-            spread = _spreading(tie, leading)
-            for block, solution in self._uncoupled_blocks(sparse.csr_array(spread.T @ among_strings @ spread)):
+            for block, matrix in uncoupled_blocks(_among_orbits(among_strings, tie, leading), len(leading)):
+                solution = self._solution(matrix, len(block))
                 leaders = entries[np.ix_(members, leading[block])]
                 found.append(_Blocks(np.abs(leaders) - 1, np.sign(leaders).astype(np.int8), solution))
         return found
@@ -186,13 +171,13 @@ def _ties(entries: np.ndarray) -> np.ndarray:
     return (leader + 1) * signs * np.take_along_axis(signs, leader, axis=1)
 
 
-def _spreading(tie: np.ndarray, leading: np.ndarray) -> sparse.csr_array:
-    """The matrix that gives the coefficients of all strings of a pattern from those of the `leading` ones."""
-    number = np.zeros(len(tie), np.int64)
-    number[leading] = np.arange(len(leading))
-    present = tie[tie != 0]
-    parts = np.sign(present).astype(float), number[np.abs(present) - 1], np.append(0, np.cumsum(tie != 0))
-    return sparse.csr_array(parts, shape=(len(tie), len(leading)))
+def _among_orbits(among_strings: Entries, tie: np.ndarray, leading: np.ndarray) -> Entries:
+    """A matrix among the strings of a pattern, for coefficients that are tied to those of the `leading` strings."""
+    number = np.zeros(len(tie) + 1, np.int64)
+    number[leading + 1] = np.arange(len(leading))
+    row, column, value = among_strings
+    orbit, signs = number[np.abs(tie)], np.sign(tie)
+    return Entries(orbit[row], orbit[column], value * signs[row] * signs[column])
 
 
 def _starts(lengths: np.ndarray, order: np.ndarray) -> np.ndarray:

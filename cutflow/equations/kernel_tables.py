@@ -9,7 +9,7 @@ import numpy as np
 
 from cutflow.algebra import codes, local, multiplets
 from cutflow.algebra.terms import Terms
-from cutflow.equations.lookup import Lookup, make_lookup
+from cutflow.equations.lookup import Lookup, filled_lookup, searched_lookup
 from cutflow.equations.placements import Placements, Placer
 from cutflow.model.hubbard import Model
 
@@ -109,5 +109,6 @@ class Tables:
 
     @cached_property
     def lookup(self) -> Lookup:
-        """The look-up in which every orbit is its own variable."""
-        return make_lookup(self.terms, filled=self.listing is None, conserves_sz=self._conserves_sz)
+        if self.listing is None:
+            return filled_lookup(self.terms, self._conserves_sz)
+        return searched_lookup(self.terms)

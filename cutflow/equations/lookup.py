@@ -1,139 +1,85 @@
-"""Finding the orbit of an operator string, inside a kernel."""
+"""Finding the orbit of an operator string, inside a kernel.
+
+The answer is an *entry*: sign × (orbit + 1), or 0 if the string is no term.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from cutflow.algebra import actions, codes
-from cutflow.algebra.codes import IMAGINARY
 from cutflow.algebra.terms import Terms
 from cutflow.compiled.jit import inner
 
-_MIX = 0x1E3779B97F4A7C15
-_RECENT_BITS = 15
-
 moved, _lowest_preimage = inner(actions.moved), inner(actions.lowest_preimage)
 
-
-class SearchTable(NamedTuple):
-    """The stored strings of some `Terms` and their `Images`. `entry` is sign × (orbit + 1) for each stored string."""
-
-    start: np.ndarray
-    code: np.ndarray
-    entry: np.ndarray
-    source: np.ndarray
-    action_start: np.ndarray
-    action: np.ndarray
-
-
-class RankTable(NamedTuple):
-    """sign × (orbit + 1), or 0, for every string that a shape could hold: `entry[base[shape] + rank]`.
-
-    The rank is that of `codes.Ranking`, whose two tables for the shape begin in `halves` at `high_start[shape]` and
-    `low_start[shape]`. This is much faster than a search, but takes too much memory unless terms fill their shapes.
-    """
-
-    entry: np.ndarray
-    base: np.ndarray
-    halves: np.ndarray
-    high_start: np.ndarray
-    low_start: np.ndarray
-    low_bits: np.ndarray
+#: The columns of `Lookup.by_shape` for a search: where the shape's actions, and its source's strings, begin and end.
+_FIRST_ACTION, _LAST_ACTION, _FIRST_STRING, _LAST_STRING = range(4)
+#: Its columns with ranks: where the shape's entries and its two tables of ranks begin, and the bits of the low half.
+_FIRST_ENTRY, _HIGH_RANKS, _LOW_RANKS, _LOW_BITS = range(4)
 
 
 class Lookup(NamedTuple):
-    """A factor of orbit o stands for `scale[o]` × the variable `column[o]`.
+    """The entries of some `Terms`, in one of two forms.
 
-    The orbit is found in `ranked`, or if that is empty in `searched`. `parts` is 2 for complex terms, and else 1.
+    For a search there is an entry for each stored `code`, and `action` is that of the terms' `Images`. If instead there
+    are `ranks`, which hold the tables of `codes.Ranking`, each shape has an entry for every string that it could hold.
+    That is much faster, but takes too much memory unless the terms fill their shapes.
     """
 
-    searched: SearchTable
-    ranked: RankTable
-    parts: int
-    column: np.ndarray
-    scale: np.ndarray
+    by_shape: np.ndarray
+    entry: np.ndarray
+    code: np.ndarray
+    action: np.ndarray
+    ranks: np.ndarray
 
 
-def search_table(terms: Terms) -> SearchTable:
-    start, code, orbit, sign = terms.stored
-    return SearchTable(start, code, sign * (orbit + np.int32(1)), *terms.images)
+def searched_lookup(terms: Terms) -> Lookup:
+    (start, code, orbit, sign), (source, action_start, action) = terms.stored, terms.images
+    by_shape = np.stack([action_start[:-1], action_start[1:], start[source], start[source + 1]], axis=1)
+    return Lookup(by_shape, sign * (orbit + np.int32(1)), code, action, np.zeros(0, np.int32))
 
 
-def _rank_table(terms: Terms, conserves_sz: bool) -> RankTable:
+def filled_lookup(terms: Terms, conserves_sz: bool) -> Lookup:
+    """The fastest look-up for terms that hold most strings of their shapes."""
+    if terms.is_complex:  # Ranks know no factor i, but a full list at least spares the search the symmetries.
+        return searched_lookup(Terms.from_list(terms.shapes, terms.listed))
     sites = np.array([len(shape) for shape in terms.shapes])
     rankings = [codes.ranking(n, conserves_sz) for n in range(sites.max() + 1)]
-    base = np.cumsum([0, *(len(rankings[n].codes) for n in sites)])
-    entry = np.zeros(base[-1], np.int32)
+    first_entry = np.cumsum([0, *(len(rankings[n].codes) for n in sites)])
+    entry = np.zeros(first_entry[-1], np.int32)
     for shape, code, orbit, sign in terms.by_shape():
-        entry[base[terms.shape_index[shape]] + rankings[len(shape)].rank(code)] = sign * (orbit + 1)
+        entry[first_entry[terms.shape_index[shape]] + rankings[len(shape)].rank(code)] = sign * (orbit + 1)
     halves = [half for ranking in rankings for half in (ranking.high, ranking.low)]
-    start = np.cumsum([0, *map(len, halves)])
+    half_start = np.cumsum([0, *map(len, halves)])
     low_bits = np.array([ranking.low_bits for ranking in rankings])[sites]
-    return RankTable(
-        entry, base, np.concatenate(halves).astype(np.int32), start[2 * sites], start[2 * sites + 1], low_bits
-    )
-
-
-def make_lookup(terms: Terms, *, filled: bool, conserves_sz: bool) -> Lookup:
-    """The look-up in which every orbit is its own variable. `filled` terms hold most strings of their shapes."""
-    narrow, wide = np.zeros(0, np.int32), np.zeros(0, np.int64)
-    ranked = RankTable(narrow, wide, narrow, wide, wide, wide)
-    if filled and terms.is_complex:  # Here the search is the inner loop, and a full list spares it the symmetries.
-        terms = Terms.from_list(terms.shapes, terms.listed)
-    elif filled:
-        ranked = _rank_table(terms, conserves_sz)
-    return Lookup(
-        search_table(terms), ranked, 2 if terms.is_complex else 1, np.arange(terms.count), np.ones(terms.count)
-    )
-
-
-def no_recent_searches() -> np.ndarray:
-    """An empty hash table of the results of `search`, for one thread: rows of (shape and code, entry)."""
-    return np.full((1 << _RECENT_BITS, 2), -1)
+    by_shape = np.stack([first_entry[:-1], half_start[2 * sites], half_start[2 * sites + 1], low_bits], axis=1)
+    unused = np.zeros(0, np.int64)
+    return Lookup(by_shape, entry, unused, unused, np.concatenate(halves).astype(np.int32))
 
 
 @inner
-def hashed(key: int, bits: int) -> int:
-    """A slot for a key in a table of 2^bits."""
-    return (key * _MIX) >> (64 - bits) & ((1 << bits) - 1)
-
-
-@inner
-def search(table: SearchTable, shape: int, code: int) -> int:
-    """sign × (orbit + 1) of the string `code` on a shape; 0 if it is no term."""
-    first, last = table.action_start[shape], table.action_start[shape + 1]
-    lowest, action, sites = _lowest_preimage(table.action, first, last, code)
-    at = table.start[table.source[shape]]
-    candidates = table.start[table.source[shape] + 1] - at
+def search(lookup: Lookup, shape: int, code: int) -> int:
+    """The entry of a string on a shape: its lowest symmetry image is sought among the stored strings by bisection."""
+    by_shape = lookup.by_shape
+    lowest, action, sites = _lowest_preimage(
+        lookup.action, by_shape[shape, _FIRST_ACTION], by_shape[shape, _LAST_ACTION], code
+    )
+    at = by_shape[shape, _FIRST_STRING]
+    candidates = by_shape[shape, _LAST_STRING] - at
     while candidates > 1:
         half = candidates >> 1
-        at += half if table.code[at + half] <= lowest else 0
+        at += half if lookup.code[at + half] <= lowest else 0
         candidates -= half
-    if candidates == 0 or table.code[at] != lowest:
+    if candidates == 0 or lookup.code[at] != lowest:
         return 0
-    return table.entry[at] * moved(action, lowest, sites)[1]
+    return lookup.entry[at] * moved(action, lowest, sites)[1]
 
 
 @inner
-def _of_entry(lookup: Lookup, entry: int) -> tuple[int, float]:
-    orbit = max(abs(entry) - 1, 0)
-    return lookup.column[orbit], np.sign(entry) * lookup.scale[orbit]
-
-
-@inner
-def variable(lookup: Lookup, recent: np.ndarray, shape: int, code: int) -> tuple[int, float]:
-    """The variable that a string's coefficient is a multiple of, and that multiple, which is 0 if it is no term.
-
-    `recent` is from `no_recent_searches`. Neighbouring rows share most of their factors, so it spares most searches.
-    """
-    table = lookup.ranked
-    if len(table.entry):
-        bits = table.low_bits[shape]
-        high = table.halves[table.high_start[shape] + (code >> bits)]
-        low = table.halves[table.low_start[shape] + (code & ((1 << bits) - 1))]
-        return _of_entry(lookup, table.entry[table.base[shape] + high + low])
-    key = shape * (2 * IMAGINARY) + code
-    slot = hashed(key, _RECENT_BITS)
-    if recent[slot, 0] != key:
-        recent[slot, 0], recent[slot, 1] = key, search(lookup.searched, shape, code)
-    return _of_entry(lookup, recent[slot, 1])
+def by_rank(lookup: Lookup, shape: int, code: int) -> int:
+    """The entry of a string on a shape, in a look-up with ranks."""
+    by_shape, bits = lookup.by_shape, lookup.by_shape[shape, _LOW_BITS]
+    high = lookup.ranks[by_shape[shape, _HIGH_RANKS] + (code >> bits)]
+    low = lookup.ranks[by_shape[shape, _LOW_RANKS] + (code & ((1 << bits) - 1))]
+    return lookup.entry[by_shape[shape, _FIRST_ENTRY] + high + low]

@@ -47,7 +47,7 @@ def _shape_classes(model: Model, shapes: Iterable[Shape], moves: Sequence[Move],
         gauge = sublattice_bits(model, first) if staggered else 0
         leading_to: dict[Shape, set[int]] = defaultdict(set)
         for op, kinds in kinds_of.items():
-            image = tuple(sorted(map(op, first))) if pinned else op.shape(first)
+            image = tuple(sorted(op(site) for site in first)) if pinned else op.shape(first)
             order = actions.reordering(op.order(first))
             leading_to[image].update(order | kind | (gauge if particle_hole else 0) for kind, particle_hole in kinds)
         seen.update(leading_to)

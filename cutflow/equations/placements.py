@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.algebra import multiplets
+from cutflow.algebra.indices import pairs_with_equal
 from cutflow.lattice.lattice import Shape
 from cutflow.truncation.by_order import pattern_rows
 from cutflow.truncation.by_order.pattern_rows import EMPTY
@@ -33,14 +34,6 @@ class Placements(NamedTuple):
     group: np.ndarray
 
 
-def _pairs_with_equal(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """All ordered pairs of places that hold the same key."""
-    order = np.argsort(keys, kind="stable")
-    first, last = (np.searchsorted(keys[order], keys, side) for side in ("left", "right"))
-    left = np.repeat(np.arange(len(keys)), last - first)
-    return left, order[np.arange(len(left)) + np.repeat(last - np.cumsum(last - first), last - first)]
-
-
 class Placer:
     """Finds the placements of any two of the `shapes`. `classes` labels their symmetry classes; −1 leaves one out."""
 
@@ -66,7 +59,7 @@ class Placer:
     def __call__(self, shape: Shape) -> Placements:
         (target,) = pattern_rows.from_shapes([shape], len(shape))
         number, covers, outside = self._factors(target)
-        a, b = _pairs_with_equal(pattern_rows.digests(outside))
+        a, b = pairs_with_equal(pattern_rows.digests(outside))
         covered = covers @ (1 << np.arange(len(target)))
         overlap = (covered[a] & covered[b] != 0) | (outside[a, 0] != EMPTY)
         kept = overlap & (covered[a] | covered[b] == (1 << len(target)) - 1)

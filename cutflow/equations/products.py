@@ -4,8 +4,8 @@ With η = Σ q_A h_A A, where q is the change of D, the Hamiltonian follows dH/d
 observable dO/dℓ = Σ q_A h_A o_B (AB − BA).
 
 For one placement the shared sites are split in two halves. The partial products of each half are listed, and
-the lists are joined on the charge, S^z and change of D that A must have. The work is thus close to the number
-of products found, though few strings conserve all three.
+the lists are joined on the conserved charges and the change of D that A must have. The work is thus close to the
+number of products found, though few strings conserve them all.
 """
 
 from typing import NamedTuple
@@ -16,134 +16,108 @@ from cutflow.algebra import local, multiplets
 from cutflow.algebra.codes import BITS, IMAGINARY, MAX_SITES
 from cutflow.compiled.jit import inner, kernel
 from cutflow.equations.kernel_tables import CHARGE_RANGE, D_UNIT, Factorings, Targets
-from cutflow.equations.lookup import Lookup, no_recent_searches, variable
 from cutflow.equations.placements import BOTH, LEFT, RIGHT, Placements
 
 _ABOVE_CODE = BITS * MAX_SITES
 _CODE, _OP = IMAGINARY - 1, (1 << BITS) - 1
-_FIRST_ODD = local.A_UP
+_FIRST_FERMION = local.A_UP
 _KIND_BITS, _KIND = multiplets.BITS, multiplets.MASK
-#: A pair of variables j ≤ k is the integer (j << PAIR_SHIFT) | k.
-PAIR_SHIFT = 32
 
 
-class Half(NamedTuple):
-    """Partial products, whose words add up.
+class Halves(NamedTuple):
+    """Room for two lists of partial products, of which the second begins in the middle of the arrays.
 
-    Above the left factor's code is its mask of odd operators; above the right one's is the left one's charge.
+    A partial product is a word in `left`, one in `right`, and a `weight`; words add up and weights multiply.
+    Bits 0 to 39 of a word hold that factor's operator string. The higher bits of `left` mark the sites on which the
+    left factor is fermionic, and those of `right` hold the left factor's charge, as in `Factorings`.
+
+    `head[CHARGE_RANGE + charge]` is a product of the second list with that charge, or −1, and `link` leads to the next.
+    `shared` has a row for each site that both factors have: its role in `Factorings`, its place among all sites,
+    and the bits at which the codes of the left and of the right factor hold it.
     """
 
     left: np.ndarray
     right: np.ndarray
     weight: np.ndarray
-
-
-class Join(NamedTuple):
-    """Two halves, the second chained by charge from `head` through `link`.
-
-    `shared` has a row for each site that both factors have: its role in `Factorings`, its place among all sites,
-    and the bits at which the codes of the left and of the right factor hold it. `recent` serves `lookup.variable`.
-    """
-
-    first: Half
-    second: Half
     head: np.ndarray
     link: np.ndarray
     shared: np.ndarray
-    recent: np.ndarray
 
 
-class Products(NamedTuple):
-    """Bilinear terms: factor[i] × the product of the two variables in pair[i]."""
-
-    pair: np.ndarray
-    factor: np.ndarray
-
-
-def new_join(ways: Factorings, most_sites: int) -> Join:
-    size = int(np.diff(ways.start).max()) ** ((most_sites + 1) // 2)
-    first, second = (Half(left, right, np.zeros(size)) for left, right in np.zeros((2, 2, size), np.int64))
+def new_halves(ways: Factorings, most_sites: int) -> Halves:
+    size = 2 * int(np.diff(ways.start).max()) ** ((most_sites + 1) // 2)
+    left, right = np.zeros((2, size), np.int64)
     head, link = np.full(2 * CHARGE_RANGE, -1, np.int32), np.zeros(size, np.int32)
-    return Join(first, second, head, link, np.zeros((MAX_SITES + 1, 4), np.int64), no_recent_searches())
+    return Halves(left, right, np.zeros(size), head, link, np.zeros((MAX_SITES + 1, 4), np.int64))
 
 
 @inner
-def _extend(half: Half, size: int, ways: Factorings, shared: np.ndarray, number: int) -> int:
-    """Multiply `size` partial products out with the factorings of one more shared site, in place; their new number."""
-    role, site, left_shift, right_shift = shared[number, 0], shared[number, 1], shared[number, 2], shared[number, 3]
-    first, count = ways.start[role], ways.start[role + 1] - ways.start[role]
-    for way in range(count - 1, -1, -1):
-        op, weight, to = ways.left[first + way], ways.weight[first + way], way * size
-        left = (op << left_shift) + (op // _FIRST_ODD << (_ABOVE_CODE + site))
-        right = (ways.right[first + way] << right_shift) + (ways.charge[op] << _ABOVE_CODE)
-        for old in range(size):
-            half.left[to + old] = half.left[old] + left
-            half.right[to + old] = half.right[old] + right
-            half.weight[to + old] = half.weight[old] * weight
-    return size * count
+def split_target(
+    halves: Halves, ways: Factorings, left_mask: int, right_mask: int, target_mask: int, target: int
+) -> tuple[int, int]:
+    """Begin the lists of one placement, whose masks are given, for the string `target`.
 
-
-@inner
-def _fill(join: Join, ways: Factorings, where: Placements, index: int, target: int) -> tuple[int, int, int]:
-    """List both halves for one placement. Returns their sizes, and the mask of the target's odd operators.
-
-    Where only one factor has a site, it has the target's operator there. The loop over the sites has no branches,
-    since the processor could not predict them.
+    Where only one factor has a site, it has the target's operator there: that is the first partial product. Returns
+    the number of shared sites, or −1 if there is no product; and the mask of the target's fermionic sites.
+    The loop has no branches, since the processor could not predict them.
     """
-    left_mask, right_mask, target_mask = where.left_mask[index], where.right_mask[index], where.target_mask[index]
-    left = right = target_odd = site = left_shift = right_shift = shared_sites = 0
-    possible = 1
+    left = right = target_fermions = site = left_shift = right_shift = shared_sites = impossible = 0
     while left_mask | right_mask:
         left_kind, right_kind = left_mask & _KIND, right_mask & _KIND
-        in_left, in_right, in_target = min(left_kind, 1), min(right_kind, 1), min(target_mask & _KIND, 1)
-        op = target & _OP * in_target
+        in_left, in_right, in_target = left_kind > 0, right_kind > 0, target_mask & _KIND > 0
+        op = target & _OP if in_target else 0
         role = (left_kind << _KIND_BITS | right_kind) << BITS | op
-        possible = min(possible, ways.start[role + 1] - ways.start[role])
-        left_op, right_op = op * (1 - in_right), op * (1 - in_left)
-        left += (left_op << left_shift) + (left_op // _FIRST_ODD << (_ABOVE_CODE + site))
+        impossible |= ways.start[role + 1] == ways.start[role]
+        left_op, right_op = 0 if in_right else op, 0 if in_left else op
+        left += (left_op << left_shift) + (left_op // _FIRST_FERMION << (_ABOVE_CODE + site))
         right += (right_op << right_shift) + (ways.charge[left_op] << _ABOVE_CODE)
-        target_odd |= op // _FIRST_ODD << site
-        join.shared[shared_sites, 0], join.shared[shared_sites, 1] = role, site
-        join.shared[shared_sites, 2], join.shared[shared_sites, 3] = left_shift, right_shift
+        target_fermions |= op // _FIRST_FERMION << site
+        halves.shared[shared_sites, 0], halves.shared[shared_sites, 1] = role, site
+        halves.shared[shared_sites, 2], halves.shared[shared_sites, 3] = left_shift, right_shift
         shared_sites += in_left & in_right
         site, left_shift, right_shift = site + 1, left_shift + BITS * in_left, right_shift + BITS * in_right
         left_mask, right_mask = left_mask >> _KIND_BITS, right_mask >> _KIND_BITS
         target_mask, target = target_mask >> _KIND_BITS, target >> BITS * in_target
-    if not possible:
-        return 0, 0, 0
-    join.first.left[0], join.first.right[0], join.first.weight[0] = left, right, 1.0
-    join.second.left[0], join.second.right[0], join.second.weight[0] = 0, 0, 1.0
-    first = second = 1
+    middle = len(halves.left) >> 1
+    halves.left[0], halves.right[0], halves.weight[0] = left, right, 1.0
+    halves.left[middle], halves.right[middle], halves.weight[middle] = 0, 0, 1.0
+    return -1 if impossible else shared_sites, target_fermions
+
+
+@inner
+def multiply_out(halves: Halves, ways: Factorings, shared_sites: int) -> tuple[int, int]:
+    """Multiply each list, in place, with the factorings of half the shared sites. Returns where the two lists end."""
+    middle, shared = len(halves.left) >> 1, halves.shared
+    first_end, second_end = 1, middle + 1
     for number in range(shared_sites):
-        if 2 * number < shared_sites:
-            first = _extend(join.first, first, ways, join.shared, number)
-        else:
-            second = _extend(join.second, second, ways, join.shared, number)
-    return first, second, target_odd
+        in_first = 2 * number < shared_sites
+        begin, end = (0, first_end) if in_first else (middle, second_end)
+        role, site, left_shift, right_shift = shared[number, 0], shared[number, 1], shared[number, 2], shared[number, 3]
+        # Each factoring makes a copy of the list. The first comes last, since it overwrites the list itself.
+        for way in range(ways.start[role + 1] - 1, ways.start[role] - 1, -1):
+            op, weight, offset = ways.left[way], ways.weight[way], (way - ways.start[role]) * (end - begin)
+            left = (op << left_shift) + (op // _FIRST_FERMION << (_ABOVE_CODE + site))
+            right = (ways.right[way] << right_shift) + (ways.charge[op] << _ABOVE_CODE)
+            for old in range(begin, end):
+                halves.left[offset + old] = halves.left[old] + left
+                halves.right[offset + old] = halves.right[old] + right
+                halves.weight[offset + old] = halves.weight[old] * weight
+        end = begin + (end - begin) * (ways.start[role + 1] - ways.start[role])
+        first_end, second_end = (end, second_end) if in_first else (first_end, end)
+    return first_end, second_end
 
 
 @inner
-def _fermion_sign(left_odd: int, right_odd: int) -> int:
-    """The sign from moving each odd operator of the right factor past the later odd ones of the left."""
-    before = right_odd << 1
-    for shift in (1, 2, 4, 8, 16):
-        before ^= before << shift
-    crossings = before & left_odd
-    for shift in (16, 8, 4, 2, 1):
-        crossings ^= crossings >> shift
-    return 1 - 2 * (crossings & 1)
-
-
-@inner
-def _charge(ways: Factorings, code: int) -> int:
+def total_charge(charges: np.ndarray, code: int) -> int:
+    """The sum over the operators of a string."""
     total = 0
     for site in range(MAX_SITES):
-        total += ways.charge[(code >> (BITS * site)) & _OP]
+        total += charges[(code >> (BITS * site)) & _OP]
     return total
 
 
 @inner
-def _left_charges(side: int, charge: int) -> tuple[tuple[int, int], tuple[int, int]]:
+def left_charges(side: int, charge: int) -> tuple[tuple[int, int], tuple[int, int]]:
     """The two charges that the left factor can have, for a target of this charge, each with the product's weight.
 
     In the Hamiltonian q_A and q_B are 0 or ±2, and differ.
@@ -159,65 +133,79 @@ def _left_charges(side: int, charge: int) -> tuple[tuple[int, int], tuple[int, i
 
 
 @inner
-def list_products(
-    ways: Factorings, lookup: Lookup, where: Placements, group: int, target: int, join: Join, out: Products
+def _fermion_sign(left_fermions: int, right_fermions: int) -> int:
+    """The sign from moving each fermion of the right factor past the later ones of the left. Bits are sites."""
+    odd_before = right_fermions << 1
+    for step in range(5):
+        odd_before ^= odd_before << (1 << step)
+    crossings = odd_before & left_fermions
+    for step in range(5):
+        crossings ^= crossings >> (1 << step)
+    return 1 - 2 * (crossings & 1)
+
+
+@inner
+def join(
+    halves: Halves,
+    ends: tuple[int, int],
+    wanted: tuple[tuple[int, int], tuple[int, int]],
+    target_fermions: int,
+    factors: np.ndarray,
+    weights: np.ndarray,
+    count: int,
 ) -> int:
-    """Write one group's products to `out`, as far as they fit, and return their number."""
-    found, charge, head = 0, _charge(ways, target), join.head
-    for index in range(where.group[group], where.group[group + 1]):
-        first, second, target_odd = _fill(join, ways, where, index, target)
-        if first == 0:
-            continue
-        for b in range(second):
-            slot = CHARGE_RANGE + (join.second.right[b] >> _ABOVE_CODE)
-            join.link[b], head[slot] = head[slot], b
-        left_shape, right_shape = where.left[index], where.right[index]
-        for part in range(lookup.parts):  # The left factor is real, then imaginary.
-            left_i = part * IMAGINARY
-            right_i = left_i ^ (target & IMAGINARY)
-            for wanted, weight in _left_charges(where.side[index], charge):
-                weight = -weight if left_i & right_i else weight
-                for a in range(first):
-                    b = head[CHARGE_RANGE + wanted - (join.first.right[a] >> _ABOVE_CODE)]
-                    while b >= 0:
-                        left, right = (
-                            join.first.left[a] + join.second.left[b],
-                            join.first.right[a] + join.second.right[b],
-                        )
-                        j, left_scale = variable(lookup, join.recent, left_shape, (left & _CODE) | left_i)
-                        k, right_scale = variable(lookup, join.recent, right_shape, (right & _CODE) | right_i)
-                        odd = left >> _ABOVE_CODE
-                        factor = weight * _fermion_sign(odd, odd ^ target_odd) * left_scale * right_scale
-                        if found < len(out.pair):
-                            out.pair[found] = (min(j, k) << PAIR_SHIFT) | max(j, k)
-                            out.factor[found] = factor * join.first.weight[a] * join.second.weight[b]
-                        found += factor != 0
-                        b = join.link[b]
-        for b in range(second):
-            head[CHARGE_RANGE + (join.second.right[b] >> _ABOVE_CODE)] = -1
-    return found
+    """Append the products in which the left factor has a `wanted` charge to the `count` that are there already.
+
+    Product i has the codes `factors[i]` and the weight `weights[i]`. Returns the new count, also of those that
+    found no room.
+    """
+    head, middle = halves.head, len(halves.left) >> 1
+    for b in range(middle, ends[1]):
+        slot = CHARGE_RANGE + (halves.right[b] >> _ABOVE_CODE)
+        halves.link[b], head[slot] = head[slot], b
+    for charge, weight in wanted:
+        for a in range(ends[0]):
+            b = head[CHARGE_RANGE + charge - (halves.right[a] >> _ABOVE_CODE)]
+            while b >= 0:
+                if count < len(weights):
+                    left, right = halves.left[a] + halves.left[b], halves.right[a] + halves.right[b]
+                    sign = _fermion_sign(left >> _ABOVE_CODE, left >> _ABOVE_CODE ^ target_fermions)
+                    factors[count, 0], factors[count, 1] = left & _CODE, right & _CODE
+                    weights[count] = weight * sign * halves.weight[a] * halves.weight[b]
+                count += 1
+                b = halves.link[b]
+    for b in range(middle, ends[1]):
+        head[CHARGE_RANGE + (halves.right[b] >> _ABOVE_CODE)] = -1
+    return count
 
 
 @kernel
-def count_products(ways: Factorings, where: Placements, targets: Targets, join: Join, counts: np.ndarray) -> None:
-    """Add up how many products each target has before equal ones are merged. It needs no table of terms."""
-    tally = join.head  # It counts from −1.
+def _count_products(ways: Factorings, where: Placements, targets: Targets, halves: Halves, counts: np.ndarray) -> None:
+    """Add up how many products each target has, without listing them. `halves.head` counts each charge, from −1."""
+    tally, middle = halves.head, len(halves.left) >> 1
     for row in range(len(counts)):
-        charge = _charge(ways, targets.code[row])
+        target = targets.code[row]
+        charge = total_charge(ways.charge, target)
         for index in range(where.group[targets.first[row]], where.group[targets.last[row]]):
-            first, second, _ = _fill(join, ways, where, index, targets.code[row])
-            for b in range(second):
-                tally[CHARGE_RANGE + (join.second.right[b] >> _ABOVE_CODE)] += 1
-            for wanted, _ in _left_charges(where.side[index], charge):
-                total = first
-                for a in range(first):
-                    total += tally[CHARGE_RANGE + wanted - (join.first.right[a] >> _ABOVE_CODE)]
+            shared_sites, _ = split_target(
+                halves, ways, where.left_mask[index], where.right_mask[index], where.target_mask[index], target
+            )
+            if shared_sites < 0:
+                continue
+            first_end, second_end = multiply_out(halves, ways, shared_sites)
+            for b in range(middle, second_end):
+                tally[CHARGE_RANGE + (halves.right[b] >> _ABOVE_CODE)] += 1
+            for wanted, _ in left_charges(where.side[index], charge):
+                total = first_end
+                for a in range(first_end):
+                    total += tally[CHARGE_RANGE + wanted - (halves.right[a] >> _ABOVE_CODE)]
                 counts[row] += total
-            for b in range(second):
-                tally[CHARGE_RANGE + (join.second.right[b] >> _ABOVE_CODE)] = -1
+            for b in range(middle, second_end):
+                tally[CHARGE_RANGE + (halves.right[b] >> _ABOVE_CODE)] = -1
 
 
 def product_counts(ways: Factorings, where: Placements, targets: Targets, most_sites: int) -> np.ndarray:
+    """How many products each target has before equal ones are merged. It needs no table of terms."""
     counts = np.zeros(len(targets.code), np.int64)
-    count_products(ways, where, targets, new_join(ways, most_sites), counts)
+    _count_products(ways, where, targets, new_halves(ways, most_sites), counts)
     return counts

@@ -2,15 +2,16 @@
 
 A sum of strings of weight zero is a singlet if its commutator with the raising operator vanishes: S⁺ for the spin,
 and η⁺ = Σ (−1)^i c†↑c†↓ for the pseudo-spin. With K the matrix of those commutators, the singlets are the null space
-of KᵀK, which is the Casimir operator.
+of KᵀK.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from cutflow.algebra import codes, local
+from cutflow.algebra.indices import pairs_with_equal
 
 #: The relations have small rational coefficients; all their denominators divide this.
 _DENOMINATOR = 720720
@@ -30,15 +31,47 @@ class Solution(NamedTuple):
     values: np.ndarray
 
 
-def casimir(code: np.ndarray, raising: int, signs: list[int], doping: float) -> sparse.csr_array:
+class Entries(NamedTuple):
+    """A sparse matrix as a list of entries. Those at the same place add up.
+
+    Most matrices here are tiny, and SciPy would take longer to set them up than to solve them.
+    """
+
+    row: np.ndarray
+    column: np.ndarray
+    value: np.ndarray
+
+
+def squared_commutator(code: np.ndarray, raising: int, signs: list[int], doping: float) -> Entries:
     """KᵀK among the strings `code`, for the raising operator Σ_i signs[i] × (local operator `raising` on site i)."""
     ops, table = codes.unpack(code, len(signs)), local.commutator(raising, doping)
     string, site, new = np.nonzero((table != 0)[ops])
     old = ops[string, site]
-    raised, row = np.unique(code[string] + ((new - old) << (codes.BITS * site)), return_inverse=True)
-    values = np.array(signs)[site] * table[old, new]
-    commutators = sparse.csr_array((values, (row, string)), shape=(len(raised), len(code)))
-    return sparse.csr_array(commutators.T @ commutators)
+    raised = code[string] + ((new - old) << (codes.BITS * site))
+    one, other = pairs_with_equal(raised)
+    value = np.array(signs)[site] * table[old, new]
+    return Entries(string[one], string[other], value[one] * value[other])
+
+
+def _lowest_connected(row: np.ndarray, column: np.ndarray, size: int) -> np.ndarray:
+    """For each index of a symmetric matrix the lowest one that its entries connect it with."""
+    lowest = np.arange(size)
+    while (lowest[row] != lowest[column]).any():
+        np.minimum.at(lowest, row, lowest[column])
+        lowest = lowest[lowest]
+    return lowest
+
+
+def uncoupled_blocks(matrix: Entries, size: int) -> Iterator[tuple[np.ndarray, Entries]]:
+    """The sets of indices that a symmetric matrix connects, each with its block, whose entries are sorted."""
+    places, which = np.unique(matrix.row * size + matrix.column, return_inverse=True)
+    value = np.bincount(which, matrix.value)
+    (row, column), value = np.divmod(places[value != 0], size), value[value != 0]
+    label, number = _lowest_connected(row, column, size), np.zeros(size, np.int64)
+    for lowest in np.unique(label):
+        members, inside = np.flatnonzero(label == lowest), label[row] == lowest
+        number[members] = np.arange(len(members))
+        yield members, Entries(number[row[inside]], number[column[inside]], value[inside])
 
 
 def _null_space(gram: np.ndarray) -> np.ndarray:
@@ -70,8 +103,10 @@ def _earliest_independent(null: np.ndarray) -> np.ndarray:
     return np.array(chosen, np.int64)
 
 
-def solve_block(gram: np.ndarray) -> Solution:
+def solve_block(matrix: Entries, size: int) -> Solution:
     """The null space of a matrix: its earliest independent coefficients, and all others in terms of them."""
+    gram = np.zeros((size, size))
+    gram[matrix.row, matrix.column] = matrix.value
     null = _null_space(gram)
     chosen = _earliest_independent(null)
     forms = null @ np.linalg.inv(null[chosen])
@@ -79,7 +114,7 @@ def solve_block(gram: np.ndarray) -> Solution:
     forms = np.where(np.abs(exact - forms) < 1e-9, exact, forms)
 
     # Coefficients that are proportional share a variable, which is the first of them.
-    column, scale = np.zeros(len(gram), np.int64), np.zeros(len(gram))
+    column, scale = np.zeros(size, np.int64), np.zeros(size)
     used = np.flatnonzero(forms.any(axis=1))
     variables = forms[used]
     if len(used):

@@ -14,8 +14,8 @@ from cutflow.equations.kept_products import kept_products_of
 from cutflow.equations.kernel_tables import Tables
 from cutflow.equations.orbits import admitted_terms
 from cutflow.equations.pattern_terms import pattern_terms
-from cutflow.equations.products import PAIR_SHIFT, product_counts
-from cutflow.equations.rows import RowMaker
+from cutflow.equations.products import product_counts
+from cutflow.equations.rows import PAIR_SHIFT, RowMaker
 from cutflow.equations.shards import Shard, lay_out
 from cutflow.model.hubbard import Model
 from cutflow.model.moves import moves_of
@@ -58,10 +58,14 @@ class EquationSystem:
         """The states of the interaction at U = 1 and of the hopping at t = 1."""
         return np.array(hubbard_coefficients(self.model, self.terms))[:, self.reduction.rows]
 
+    @cached_property
+    def _active_scale(self) -> np.ndarray:
+        return np.where(self.passive, 0.0, self.reduction.scale)
+
     def shard(self, tables: Tables, index: int) -> Shard:
         """Generate one shard. Shards are independent of each other."""
-        rows, expansion, column, scale = self.reduction
-        maker = RowMaker(tables, tables.lookup._replace(column=column, scale=scale * ~self.passive))
+        rows, expansion, column, _ = self.reduction
+        maker = RowMaker(tables, column, self._active_scale)
         first, last = self.bounds[index : index + 2]
         parts = (
             (np.diff(part.start), part.pair >> PAIR_SHIFT, part.pair & ((1 << PAIR_SHIFT) - 1), part.factor)

@@ -16,8 +16,8 @@ from cutflow.equations import shards
 from cutflow.equations.closure import reached_terms
 from cutflow.equations.kernel_tables import Tables
 from cutflow.equations.orbits import admitted_terms
-from cutflow.equations.products import PAIR_SHIFT, product_counts
-from cutflow.equations.rows import RowMaker
+from cutflow.equations.products import product_counts
+from cutflow.equations.rows import PAIR_SHIFT, RowMaker
 from cutflow.equations.system import make_plan
 from cutflow.flow.rhs import right_hand_side
 from cutflow.lattice.lattice import shape_of
@@ -59,7 +59,7 @@ def plain_equations(case):
 def test_rows_and_closure(case):
     (model, truncation), (terms, expected) = CASES[case], plain_equations(case)
     tables, found = Tables(terms, model), {}
-    maker = RowMaker(tables, tables.lookup)
+    maker = RowMaker(tables)
     for orbit in range(terms.count):
         ((where, targets, _),) = tables.batches(np.array([orbit]))
         (row,) = maker.rows(where, targets)
