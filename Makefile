@@ -13,7 +13,7 @@ schemes = $(addprefix --scheme ,$(1))
 CHOSEN = $(call schemes,$(SCHEME)) $(ARGS)
 PAPER := minimal nn plaquette four-site double-plaquette
 
-.PHONY: run generate solve couplings gap series report status paper tutorial truncations publish publish-spin-models test test-full test-lowest lint bench
+.PHONY: run generate solve couplings gap series report status paper tutorial truncations publish publish-spin-models publish-tj-models test test-full test-lowest lint bench
 .NOTPARALLEL:
 
 run: couplings gap
@@ -63,7 +63,10 @@ publish: paper
 
 # Rewrite the whole spin models. The last takes most of the time and memory.
 publish-spin-models: $(VENV)/installed-plot
-	$(BIN)/python scripts/publish_spin_models.py honeycomb-8 square-8 triangular-8 square-10 $(ARGS)
+	$(BIN)/python scripts/publish_models.py honeycomb-8 honeycomb-10 square-8 triangular-8 square-10 $(ARGS)
+
+publish-tj-models: $(VENV)/installed-plot
+	$(BIN)/python scripts/publish_models.py square-t square-t-tp $(ARGS)
 
 # The idle BLAS threads of one test process would spin on the other's core.
 test: $(VENV)/installed-dev

@@ -5,6 +5,7 @@ import gzip
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,7 +16,13 @@ from cutflow.lattice.lattice import offset, seen_from
 from tests.helpers import ROOT, read_csv
 from tests.truncation.test_targets import SQUARE, exact_power_sums
 
-PUBLISHED = ["honeycomb-8", "square-8", "triangular-8", pytest.param("square-10", marks=pytest.mark.full)]
+PUBLISHED = [
+    "honeycomb-8",
+    "honeycomb-10",
+    "square-8",
+    "triangular-8",
+    pytest.param("square-10", marks=pytest.mark.full),
+]
 
 
 def rows_of(path):
@@ -75,15 +82,33 @@ def test_the_named_couplings_of_the_square_lattice(order):
         )
 
 
+def numbers(path):
+    """Every number of a table, by the first cell of its row and by its column."""
+    rows = rows_of(path) if path.suffix == ".gz" else read_csv(path)
+    label, *columns = rows[0]
+    return {(row[label], name): float(row[name]) for row in rows for name in columns if row[name]}
+
+
+def assert_comes_out_again(name, folder, cache, cutoff=0.0):
+    script = [sys.executable, ROOT / "scripts/publish_models.py", name, "--data-dir", cache, "-o", "."]
+    subprocess.run(script, check=True)
+    for file in (f"{folder}/{name}-named.csv", f"{folder}/{name}.csv.gz"):
+        found, published = numbers(Path(file).absolute()), numbers(ROOT / "data" / file)
+        places = sorted(found.keys() | published.keys())
+        ours, theirs = (np.array([table.get(place, 0.0) for place in places]) for table in (found, published))
+        # The flow is accurate to 10⁻⁶ × 4t²/U, and a term at the cutoff may fall on either side of it.
+        assert np.allclose(ours, theirs, rtol=1e-5, atol=1e-7 + cutoff), file
+
+
 @pytest.mark.full
-def test_a_model_comes_out_again(tmp_path):
-    subprocess.run([sys.executable, ROOT / "scripts/publish_spin_models.py", "honeycomb-8", "-o", "."], check=True)
-    found, published = (
-        {
-            (row["term"], name): float(row[name])
-            for row in rows_of(folder / "honeycomb-8.csv.gz")
-            for name in list(row)[1:]
-        }
-        for folder in (tmp_path, ROOT / "data/spin-models")
-    )
-    assert found == pytest.approx(published, rel=1e-5, abs=1e-7)
+@pytest.mark.parametrize("name", ["honeycomb-8", "honeycomb-10", "square-8", "triangular-8"])
+def test_a_model_comes_out_again(shared, name):
+    assert_comes_out_again(name, "spin-models", shared)
+
+
+@pytest.mark.full
+def test_a_column_of_the_largest_model_comes_out_again(derive):
+    found = derive(None, "target-10", ut=20).couplings(units="t")
+    rows = read_csv("data/spin-models/square-10-named.csv")
+    published = {row["coupling"]: float(row["ut_20"]) for row in rows}
+    assert published == pytest.approx({name: found[name] for name in published}, abs=1e-6 * 4 / 20)
