@@ -83,6 +83,8 @@ def test_the_centres_of_a_bilayer_come_from_the_wout(unit, scale):
 def test_a_wout_of_no_use_is_named(wout, caplog):
     assert table(read_model(write(DIMERS, wout=wout)).model) == [(1, -0.3, 1), (1, -0.2, 1)]
     assert "ignored x.wout" in caplog.text
+    with pytest.raises(InputError, match=r"no file gives their centres \(ignored x.wout"):
+        read_model(write(BILAYER, wout=wout))
 
 
 def test_orbitals_of_one_atom_do_not_pass_for_sites():

@@ -82,6 +82,8 @@ def test_noise_is_no_spin_orbit_coupling_and_no_field(caplog):
     assert model.spin_symmetric and model.real and "dropped spin-flip hoppings" in caplog.text
     weak_field = read_model(write(spinors(rashba(0) | {(0, 0, 0, 0, 0): 1e-4 * Z})), spins=True).model
     assert weak_field.site_values("hz") == (-2e-4,)
+    assert config("wannier_spins = true\nfield = [0, 0, 0]").model.spin_symmetric
+    assert "ignored since field is given" in caplog.text
 
 
 def test_bonds_whose_spin_axes_differ_by_a_third_of_a_turn_are_one_shell():

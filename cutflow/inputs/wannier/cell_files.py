@@ -26,6 +26,8 @@ class Crystal:
     #: Where the centres come from, and the names of all files that gave something.
     centres_from: str = "the config"
     files: list[str] = field(default_factory=list)
+    #: Why a file that should have given the centres did not.
+    problem: str = ""
 
 
 @dataclass
@@ -136,17 +138,19 @@ def _take(
         crystal.files.append(file.name)
 
 
-def _take_wout(crystal: Crystal, file: Path, functions: int, notes: list[str]) -> None:
+def _take_wout(crystal: Crystal, file: Path, functions: int) -> None:
     """A `.wout` is a log, and may be cut off or left from another run. That is no reason to refuse the hoppings."""
     try:
         cell, centres = _read_wout(file)
     except InputError as error:
-        notes.append(f"ignored {file.name}: {error}")
+        crystal.problem = f"ignored {file.name}: {error}"
         return
     other_cell = crystal.cell is not None and not np.allclose(cell, crystal.cell, atol=1e-3)
     if other_cell or (centres is not None and len(centres) != functions):
-        notes.append(f"ignored {file.name}, whose cell or number of functions is that of another run")
+        crystal.problem = f"ignored {file.name}, whose cell or number of functions is that of another run"
         return
+    if centres is None and functions > 1:
+        crystal.problem = f"{file.name} has no final state, so its centres are ignored"
     if centres is not None and crystal.translated is not False:
         crystal.centres = None
     _take(crystal, file, cell, centres, translated=False)
@@ -167,7 +171,11 @@ def read_crystal(
             _take(crystal, file, *_read_geom(file), translated=None)
         needs_centres = matrix.functions > 1 and (crystal.centres is None or crystal.translated)
         if (file := run.files.get("wout")) and (crystal.cell is None or needs_centres):
-            _take_wout(crystal, file, matrix.functions, notes)
+            _take_wout(crystal, file, matrix.functions)
+    elif unused := [run.files[kind].name for kind in ("win", "xyz", "geom", "wout") if kind in run.files]:
+        crystal.problem = f"ignored the cell and centres in {', '.join(unused)}, since a lattice is given"
+    if crystal.problem:
+        notes.append(crystal.problem)
     if crystal.cell is not None and (len(crystal.cell) > 3 or np.linalg.matrix_rank(crystal.cell) < len(crystal.cell)):
         origin = ", ".join(crystal.files) or "the config"
         raise InputError(f"the cell of {run.path}, from {origin}, needs up to three independent vectors")

@@ -152,8 +152,9 @@ def site_centres(
             return None
         if share_an_atom or not _set_apart(sizes, count):
             evidence = "their projections in the .win" if share_an_atom else "their hoppings"
+            why = f" ({crystal.problem})" if crystal.problem else ""
             raise InputError(
-                f"{path} has {count} Wannier functions, and no file gives their centres. By {evidence} they may "
+                f"{path} has {count} Wannier functions, and no file gives their centres{why}. By {evidence} they may "
                 f"be several orbitals on one atom, which cutflow does not treat. {SAY_SO}"
             )
         notes.append(

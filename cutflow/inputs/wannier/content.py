@@ -12,7 +12,7 @@ from cutflow.inputs.wannier.centres import site_centres
 from cutflow.inputs.wannier.companions import Companions
 from cutflow.inputs.wannier.interactions import Interactions
 from cutflow.inputs.wannier.matrix_file import hermitian, read_matrix, shifted
-from cutflow.inputs.wannier.spinors import SpinFunctions, one_body_terms, spin_functions, without_spin_noise
+from cutflow.inputs.wannier.spinors import SpinFunctions, field_note, one_body_terms, spin_functions, without_spin_noise
 from cutflow.inputs.wannier.terms import HOPPINGS, FileTerms, sizes_of
 from cutflow.lattice.lattice import MAX_CELL_SITES
 
@@ -72,6 +72,9 @@ def read_content(
         raise InputError(f"{path} has {count} Wannier functions; the limit is {MAX_CELL_SITES} sites per cell")
     if has_spins:
         terms = without_spin_noise(terms, noise, notes)
+        notes += field_note(terms["field"], is_replaced="field" in given)
+        if "field" in given:
+            del terms["field"]
 
     crystal.centres = _centres_by_site(path, crystal, matrix.functions, functions)
     sizes, said = sizes_of(terms[HOPPINGS]), sites or centres is not None

@@ -127,9 +127,14 @@ def without_spin_noise(terms: FileTerms, noise: float, notes: list[str]) -> File
                 for shape, parts in terms[kind].items()
             }
             notes.append(f"dropped {what} of up to {size:.2g} as noise; lower wannier_noise to keep them")
-    if field := float(max(np.linalg.norm(parts) for parts in terms["field"].values())):
-        notes.append(
-            f"the energies of ↑ and ↓ on a site give a field −h·S with |h| up to {field:.4g}. If that is the exchange "
-            "splitting of a magnetic calculation, it counts U twice: start from a non-magnetic one"
-        )
     return terms
+
+
+def field_note(field: ValuesByShape, *, is_replaced: bool) -> list[str]:
+    """A sentence on the file's field, if it has one."""
+    if not (size := float(max(np.linalg.norm(parts) for parts in field.values()))):
+        return []
+    fact = f"the energies of ↑ and ↓ on a site give a field −h·S with |h| up to {size:.4g}"
+    if is_replaced:
+        return [f"{fact}, which is ignored since field is given"]
+    return [f"{fact}. If it comes from a magnetic calculation, it counts U twice: start from a non-magnetic one"]
