@@ -102,8 +102,9 @@ def _parse(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         at = re.search(r"line (\d+)", str(error))
         line = content.split("\n")[int(at[1]) - 1].strip()[:80] if at else ""
-        hint = "; the file is in a legacy code page, so save it as UTF-8" * (guessed and not line.isascii())
-        raise InputError(f"{path} is not valid TOML: {error}{f': {line!r}' * bool(line)}{hint}") from error
+        quoted = f": {line!r}" if line else ""
+        hint = "; the file is in a legacy code page, so save it as UTF-8" if guessed and not line.isascii() else ""
+        raise InputError(f"{path} is not valid TOML: {error}{quoted}{hint}") from error
     if guessed and (doubtful := [text for text in _texts(document) if not text.isascii()]):
         raise InputError(f"{path} is in a legacy code page, so {doubtful[0]!r} is ambiguous; save it as UTF-8")
     # [1,0, -0,3] is valid TOML, but four hoppings where two were meant.

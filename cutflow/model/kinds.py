@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 #: A weight and one operator for each site. The names are those of `algebra.local.NAMES`, or "number" for n↑ + n↓,
 #: or "double" for n↑n↓.
-Product = tuple[complex, tuple[str, ...]]
+NamedProduct = tuple[complex, tuple[str, ...]]
 
 
 class Kind(NamedTuple):
@@ -21,7 +21,7 @@ class Kind(NamedTuple):
     #: How the heading of a table writes it.
     formula: str
     #: A sum of products. On a bond it is taken in both directions, (i, j) and (j, i). The total must be Hermitian.
-    operator: tuple[Product, ...]
+    operator: tuple[NamedProduct, ...]
     #: Whether the values are multiples of U, and 1 if none are given. Otherwise they are in the hoppings' unit.
     in_u: bool = False
 

@@ -11,7 +11,7 @@ from cutflow.algebra import local
 from cutflow.algebra.ordering import Factors, normal_order
 from cutflow.lattice.lattice import Lattice, Shape, shape_of
 from cutflow.model.hopping import flips_spin, hopping_of
-from cutflow.model.kinds import BY_SYMBOL, SITE_KINDS, Product
+from cutflow.model.kinds import BY_SYMBOL, SITE_KINDS, NamedProduct
 from cutflow.model.scaled import ScaledValues
 
 #: Potentials that differ by less than this are equal but for rounding.
@@ -84,7 +84,7 @@ def _expanded(names: tuple[str, ...], places: tuple[int, ...], doping: float) ->
     return found
 
 
-def _products(lattice: Lattice, values: ScaledValues, sign: int) -> Iterator[tuple[Product, Shape, int, bool]]:
+def _products(lattice: Lattice, values: ScaledValues, sign: int) -> Iterator[tuple[NamedProduct, Shape, int, bool]]:
     """Each product of the Hamiltonian as the user wrote it, with its sites, its order and whether it is in U."""
     hoppings = [(bond, hopping_of(ratio, sign), order) for bond, ratio, order in values.hoppings]
     entries = 4 if any(flips_spin(hopping) for _, hopping, _ in hoppings) else 2

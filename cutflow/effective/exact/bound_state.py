@@ -45,7 +45,7 @@ def _diagonalised(band: Band, mesh: tuple[int, ...], offset: np.ndarray, turn: i
     return (bloch[..., 0].real, np.ones(1)) if band.sites == 1 else np.linalg.eigh(bloch)
 
 
-class _Pair:
+class _PairOnMesh:
     """The pair on a mesh. States are rows, in the eigenbasis of the two bands, where the free energy is `free`."""
 
     def __init__(self, doublon: Band, hole: Band, attraction: np.ndarray, phases: np.ndarray) -> None:
@@ -90,7 +90,7 @@ def _orthonormal(fresh: np.ndarray, basis: np.ndarray) -> np.ndarray:
     return fresh
 
 
-def _lowest(pair: _Pair, tolerance: float) -> tuple[np.ndarray, np.ndarray] | None:
+def _lowest(pair: _PairOnMesh, tolerance: float) -> tuple[np.ndarray, np.ndarray] | None:
     """Energies and states of the magnons by Davidson's method, which the free pair's resolvent makes quick."""
     basis = pair.flipped_spins()
     images, branches = pair.apply(basis), len(basis)
@@ -149,7 +149,7 @@ def exact_magnons(model: Model, t: float, momenta: Sequence[Sequence[float]], sp
     allowed = _EDGE_WEIGHT * t + 1e-20
     for index, phases in enumerate(np.pi * np.array(momenta) @ model.lattice.frame.T):
         while True:
-            pair = _Pair(doublon, hole, _attraction(model, t, tuple(mesh)), phases)
+            pair = _PairOnMesh(doublon, hole, _attraction(model, t, tuple(mesh)), phases)
             if (solution := _lowest(pair, 1e-8 * t + 1e-14)) is None:
                 return found
             energies, states = solution

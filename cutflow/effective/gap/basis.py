@@ -38,7 +38,7 @@ NORMS = {
 _KEEPING_SPIN = ((local.BDAG_UP, local.B_UP), (local.BDAG_DN, local.B_DN))
 _FLIPPING_SPIN = ((local.BDAG_UP, local.B_DN), (local.BDAG_DN, local.B_UP))
 #: Entries (*site, operator): the doublon first, then the spins in order.
-Element = tuple[tuple[int, ...], ...]
+BasisElement = tuple[tuple[int, ...], ...]
 
 
 @cache
@@ -46,7 +46,7 @@ def _products(left: int, right: int) -> list[int]:
     return [op for op in NORMS if local.structure()[left, right, op]]
 
 
-def _hops(tracks: Graph, element: Element, conserves_sz: bool) -> Iterator[Element]:
+def _hops(tracks: Graph, element: BasisElement, conserves_sz: bool) -> Iterator[BasisElement]:
     """The strings in [T₀, element], with T₀ the doublon's hopping along the `tracks`."""
     sites, (doublon, *spins) = [entry[:-1] for entry in element], [entry[-1] for entry in element]
     for target in tracks.neighbours(sites[0]):
@@ -62,7 +62,7 @@ def _hops(tracks: Graph, element: Element, conserves_sz: bool) -> Iterator[Eleme
 
 
 @lru_cache(maxsize=MAX_DEPTH)
-def _layers(model: Model, depth: int) -> tuple[list[Element], ...]:
+def _layers(model: Model, depth: int) -> tuple[list[BasisElement], ...]:
     """The elements that are new at each depth."""
     if depth == 1:
         creators = (local.BDAG_UP,) if model.conserves_sz else (local.BDAG_UP, local.BDAG_DN)
