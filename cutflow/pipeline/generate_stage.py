@@ -25,9 +25,7 @@ log = logging.getLogger("cutflow")
 def forecast(job: Job) -> Estimate:
     with workers.threads(job.resources.thread_count) as parallel_map:
         if job.observable is not None:
-            real = job.model.real and job.observable.real
-            growth = job.observed.growth(parallel_map)
-            return of_observable(growth, job.observed.moves, real=real, conserves_sz=job.model.conserves_sz)
+            return of_observable(job.observed, parallel_map)
         return estimate(job.supports, reduce=job.symmetry == "full", parallel_map=parallel_map)
 
 

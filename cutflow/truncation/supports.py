@@ -13,7 +13,7 @@ from cutflow.errors import InputError
 from cutflow.lattice.lattice import Shape, built_in_lattice, translate
 from cutflow.lattice.patch import Patch
 from cutflow.model.hubbard import Model
-from cutflow.truncation.by_order.pattern_rows import KeptPatterns, PatternCounts
+from cutflow.truncation.by_order.pattern_rows import MAX_CELL_SITES, KeptPatterns, PatternCounts
 from cutflow.truncation.by_order.starting_orders import StartingOrders
 from cutflow.truncation.truncation import Truncation
 
@@ -39,6 +39,11 @@ class Supports(ABC):
             raise InputError(
                 f"the scheme '{truncation.name}' is for the {truncation.lattice} lattice; on the "
                 f"{lattice.name} lattice give an order, as in the schemes 'target-6' and 'order-4'"
+            )
+        if len(model.lattice.sites) > MAX_CELL_SITES:
+            raise InputError(
+                f"the system has {len(model.lattice.sites):,} sites, and a flow can have {MAX_CELL_SITES:,} at most; "
+                "for a larger one, export the infinite lattice's model to that size"
             )
         self.model, self.truncation, self.start = model, truncation, start
         #: The order in t/U that each hopping, and each interaction on a bond, counts as.

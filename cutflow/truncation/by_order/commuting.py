@@ -3,7 +3,7 @@
 `pattern_rows` gives the bits of a row, and `return_costs` explains charge ends and their cost.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,8 @@ _UNION, _CHOICE, _END_SITE, _END_KIND, _PAIRED = range(5)
 ROW, LAST_SITE, FIRST_MATCH, END_OF_MATCHES = range(4)
 #: This many ends are more than any budget allows.
 _TOO_MANY = 4 * UNLIMITED
+#: numba would compile a function twice if it were called with a counter that starts from a plain 0.
+_ZERO: Any = np.int64(0)
 
 
 class CommutatorTables(NamedTuple):
@@ -115,7 +117,7 @@ def _survives(tables: CommutatorTables, workspace: Workspace, size: int, budget:
     lists = workspace.lists
     occurs_in = IN_AB | IN_BA
     has_definite_sign, anticommutes = True, False
-    ends = spins = pseudo_spins = fermions = 0
+    ends = spins = pseudo_spins = fermions = _ZERO
     for at in range(size):
         entry = lists[_UNION, at]
         factors, choice = entry >> MOVED & 63, lists[_CHOICE, at]
@@ -146,7 +148,7 @@ def _unite(
 
     Returns the size of the union, and on how many sites up to `last_site` both have a multiplet from `lowest_kind` on.
     """
-    i = j = size = shared = 0
+    i = j = size = shared = _ZERO
     while fixed[i] != EMPTY or moved[j] != EMPTY:
         here, there = fixed[i] >> SITE_SHIFT, moved[j] >> SITE_SHIFT
         if moved[j] != EMPTY:
@@ -227,7 +229,7 @@ def commute(
     Every pattern's row must end in EMPTY. Returns the number of fixed anchors that were done before `out` ran full,
     and the number of their products.
     """
-    count = 0
+    count = _ZERO
     for anchor in range(len(fixed_anchors)):
         count_before = count
         first, last_site = fixed[fixed_anchors[anchor, ROW]], fixed_anchors[anchor, LAST_SITE]

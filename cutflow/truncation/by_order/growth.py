@@ -91,9 +91,8 @@ class _Search:
             results = pattern_rows.part(products, OWN, pinned=self._group.pinned)
             sizes = pattern_rows.sizes(results)
             kept = sizes <= self._site_limit
-            new = self._unknown(results[kept])
-            padding = [(0, 0), (0, self._width - new.shape[1])]
-            found.append((products[kept], np.pad(new, padding, constant_values=pattern_rows.EMPTY), int(sizes.max())))
+            new = pattern_rows.widened(self._unknown(results[kept]), self._width)
+            found.append((products[kept], new, int(sizes.max())))
         return found
 
     def multiply(self, commutators: Iterable[_Commutator]) -> list[np.ndarray]:

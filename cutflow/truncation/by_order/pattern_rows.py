@@ -25,6 +25,7 @@ from cutflow.lattice.lattice import Shape, Site
 OWN, MOVED, FIXED, SITE_SHIFT = (multiplets.BITS * n for n in range(4))
 EMPTY = 1 << 60
 CELL_BITS, _AXIS_BITS = 14, 12
+MAX_CELL_SITES = 1 << CELL_BITS
 #: The bits of an entry that hold its multiplets, and those of a site's number that hold its place in the cell.
 FIELDS = (1 << SITE_SHIFT) - 1
 PLACE = (1 << CELL_BITS) - 1
@@ -46,11 +47,12 @@ class KeptPatterns(NamedTuple):
 
 
 class PatternCounts(NamedTuple):
-    """The patterns of a cell, their listed products, and the operator strings that they hold."""
+    """For one cell: the patterns, their listed products, the operator strings, and all products of those."""
 
     patterns: float
     products: float
     strings: float
+    string_products: float
 
 
 def site_numbers(sites: np.ndarray | Sequence[Site] | Site) -> np.ndarray:
@@ -88,6 +90,10 @@ def to_shapes(rows: np.ndarray, coordinates: int) -> list[Shape]:
     numbers = rows >> SITE_SHIFT
     sites = np.stack([*cell_coordinates(numbers, coordinates), numbers & PLACE], axis=-1).tolist()
     return [tuple(map(tuple, row[:length])) for row, length in zip(sites, sizes(rows).tolist(), strict=True)]
+
+
+def widened(rows: np.ndarray, width: int) -> np.ndarray:
+    return np.pad(rows, [(0, 0), (0, width - rows.shape[1])], constant_values=EMPTY)
 
 
 def _row_sums(values: np.ndarray) -> np.ndarray:
