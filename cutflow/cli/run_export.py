@@ -21,7 +21,7 @@ from cutflow.inputs.grid import parse_momentum
 from cutflow.lattice.box import OPEN, PERIODIC, Box
 from cutflow.model.local_operator import DEFAULT_ORDER
 from cutflow.pipeline.exporting import admit_matrix
-from cutflow.pipeline.finite_layout import observable_copies
+from cutflow.pipeline.finite_layout import check_place
 from cutflow.store.atomic import replacing
 
 log = logging.getLogger("cutflow")
@@ -112,7 +112,7 @@ def _observable_order(request: Request, pipeline: Pipeline, box: Box | None, sec
         raise InputError(f"{job.observable.text} changes the number of electrons; give --sector t-J or --sector full")
     if box:
         momentum = parse_momentum(request.model, given["momentum"]) if "momentum" in given else None
-        observable_copies(job, box, given.get("at"), momentum)
+        check_place(job, box, given.get("at"), momentum)
     return order
 
 

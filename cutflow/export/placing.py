@@ -96,8 +96,8 @@ class Layout(NamedTuple):
         return cls(bulk, box, [Repeated(block, copies) for block in bulk.blocks], {})
 
 
-def in_place(factor: complex = 1.0) -> Copies:
-    return Copies(np.zeros((1, 3), np.int64), np.array([factor]))
+def in_place() -> Copies:
+    return Copies(np.zeros((1, 3), np.int64), np.ones(1))
 
 
 def everywhere(box: Box) -> Copies:
@@ -110,6 +110,17 @@ def _at_cell(written: Sequence[Site], box: Box, at: Any) -> Copies:
     if not box.numbers(written, shifts)[1].all():
         raise InputError("the observable has a site beyond an open edge; move it, or take a larger lattice")
     return Copies(shifts, np.ones(1))
+
+
+def plane_wave(turns: np.ndarray) -> np.ndarray:
+    """exp(−2πi turns), real if it can be. The values ±1 and ±i are exact, so that what should cancel does."""
+    phases = np.exp(-2j * np.pi * (turns % 1))
+    real, imaginary = (np.where(np.abs(part) < 1e-12, 0.0, part) for part in (phases.real, phases.imag))
+    return real + 1j * imaginary if imaginary.any() else real
+
+
+def about_momentum(momentum: Sequence[float]) -> dict[str, Any]:
+    return {"momentum": list(momentum), "summed": "over translations R with exp(-i pi momentum.R), not normalised"}
 
 
 def _with_momentum(written: Sequence[Site], box: Box, momentum: Sequence[float]) -> tuple[Copies, list[float]]:
@@ -134,10 +145,7 @@ def _with_momentum(written: Sequence[Site], box: Box, momentum: Sequence[float])
     shifts = shifts[box.numbers(written, shifts)[1]]
     if not len(shifts):
         raise InputError("the observable fits nowhere within the open edges; take a larger lattice")
-    phases = np.exp(-2j * np.pi * ((shifts @ box.dual)[:, :dimension] @ fitted / box.count % 1))
-    # Without rounding errors ±1 and ±i are exact, so that what should cancel does.
-    real, imaginary = (np.where(np.abs(part) < 1e-12, 0.0, part) for part in (phases.real, phases.imag))
-    factors = real + 1j * imaginary if imaginary.any() else real
+    factors = plane_wave((shifts @ box.dual)[:, :dimension] @ fitted / box.count)
     return Copies(shifts, factors), (np.round(nearest, 12) + 0.0).tolist()
 
 
@@ -151,7 +159,7 @@ def observable_copies(
     if at is not None:
         raise InputError("an observable sits at one place or is summed with a momentum, not both")
     copies, fitted = _with_momentum(written, box, momentum)
-    return copies, {"momentum": fitted, "summed": "over translations R with exp(-i pi momentum.R), not normalised"}
+    return copies, about_momentum(fitted)
 
 
 def _refuse_wrapped(box: Box, wrapped: list[Block]) -> InputError:
@@ -200,5 +208,6 @@ def place(layout: Layout) -> Operator:
             parts += _translates(box, block, numbers, copies.factors[inside])
     if wrapped and not layout.may_wrap:
         raise _refuse_wrapped(box, wrapped)
-    is_complex = bulk.is_complex or any(np.iscomplexobj(copies.factors) for _, copies in layout.terms)
+    numbers_given = (array for block, copies in layout.terms for array in (block.values, copies.factors))
+    is_complex = bulk.is_complex or any(map(np.iscomplexobj, numbers_given))
     return Operator.of(box.site_count, bulk.sector, merged(parts), 0j if is_complex else 0.0, bulk.conserves_sz)

@@ -13,6 +13,8 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from cutflow.algebra.blocks import Block
 from cutflow.errors import InputError
 from cutflow.export import placing, winding
@@ -173,29 +175,52 @@ def _on_patch(
     return parts
 
 
-def observable_copies(job: Job, box: Box, at: Any, momentum: Sequence[float] | None) -> tuple[Copies, dict[str, Any]]:
-    """Where the job's observable goes, and the entries of `about` that say so. Nothing is solved."""
+def _over_listed_sites(job: Job, at: Any, momentum: Sequence[float] | None) -> list[tuple[Observable, complex]]:
+    """The copies of an operator on one site of a matrix, each with the phase of its displacement."""
     assert job.observable is not None
-    lattice, written = job.model.lattice, job.observable.sites
-    if not lattice.dimension:
-        if at is None and momentum is None:
-            return placing.in_place(), {}
-        if not isinstance(lattice, Patch):
-            raise InputError("the sites of a matrix have no translations; write the sites into the observable")
-        box, written = lattice.box, tuple(map(lattice.parent_site, written))
-    return placing.observable_copies(written, box, at, momentum)
+    lattice, (written, *others) = job.model.lattice, job.observable.sites
+    if at is not None or others or lattice.geometry is not lattice:
+        raise InputError(
+            "the sites of a matrix have no translations, so write the sites into the observable; only an operator on "
+            "one site can be summed with a momentum, if the model has positions"
+        )
+    displacements = np.array(lattice.sites) - lattice.position(written)
+    phases = placing.plane_wave(displacements @ np.array(momentum) / 2).tolist()
+    return [(moved_observable(job.observable, {written: lattice.origin(b)}), phase) for b, phase in enumerate(phases)]
 
 
-def _add_on_finite_model(assembly: _Assembly, job: Job, copies: Copies) -> None:
-    """Each copy has surroundings of its own. Those that would lie on a vacancy are left out."""
+def _on_finite_model(
+    job: Job, at: Any, momentum: Sequence[float] | None
+) -> tuple[list[tuple[Observable, complex]], dict[str, Any]]:
+    """The copies of the job's observable that lie on no vacancy, and the entries of `about` that say where."""
     assert job.observable is not None
-    patch, flows, blocks = job.model.lattice, assembly.flows, assembly.bulk.blocks
-    if isinstance(patch, Patch) and copies.shifts.any():
-        written = [patch.parent_site(site) for site in job.observable.sites]
-        if not (parts := _on_patch(job.observable, written, copies, patch)):
-            raise InputError("the observable has a site on a vacancy; move it")
-        blocks = assembly.in_sector(flows.observable(flows.job, parts), None)
-    assembly.add(_on_box(blocks, patch, assembly.box), placing.in_place(copies.factors.dtype.type(1)))
+    patch = job.model.lattice
+    if not isinstance(patch, Patch):
+        return _over_listed_sites(job, at, momentum), placing.about_momentum(momentum or ())
+    written = [patch.parent_site(site) for site in job.observable.sites]
+    copies, where = placing.observable_copies(written, patch.box, at, momentum)
+    if not (parts := _on_patch(job.observable, written, copies, patch)):
+        raise InputError("the observable has a site on a vacancy; move it")
+    return parts, where
+
+
+def check_place(job: Job, box: Box, at: Any, momentum: Sequence[float] | None) -> None:
+    """Refuse a place that the job's observable cannot have, without solving a flow."""
+    assert job.observable is not None
+    if job.model.lattice.dimension:
+        placing.observable_copies(job.observable.sites, box, at, momentum)
+    elif at is not None or momentum is not None:
+        _on_finite_model(job, at, momentum)
+
+
+def _add_on_finite_model(assembly: _Assembly, job: Job, at: Any, momentum: Sequence[float] | None) -> None:
+    """Each copy has surroundings of its own, so none can be had by moving another."""
+    blocks = assembly.bulk.blocks
+    if at is not None or momentum is not None:
+        parts, where = _on_finite_model(job, at, momentum)
+        assembly.about |= where
+        blocks = assembly.in_sector(assembly.flows.observable(assembly.flows.job, parts), None)
+    assembly.add(_on_box(blocks, job.model.lattice, assembly.box), placing.in_place())
 
 
 def _add_on_box(assembly: _Assembly, job: Job, copies: Copies) -> None:
@@ -232,15 +257,16 @@ def observable_layout(
     flows: PatchFlows, job: Job, bulk: SectorOperator, boundaries: Boundaries, at: Any, momentum: Sequence[float] | None
 ) -> Layout:
     """The observable of `job` on a box, in the transformation that `hamiltonian_layout` uses for the same box."""
+    assert job.observable is not None
     assembly, box = _Assembly(flows, bulk, boundaries), boundaries.box
-    copies, where = observable_copies(job, box, at, momentum)
-    assembly.about |= where
-    if box.infinite:
-        copies = _for_infinite_mps(assembly, copies, is_summed=momentum is not None)
     if job.model.lattice.dimension:
+        copies, where = placing.observable_copies(job.observable.sites, box, at, momentum)
+        assembly.about |= where
+        if box.infinite:
+            copies = _for_infinite_mps(assembly, copies, is_summed=momentum is not None)
         _add_on_box(assembly, job, copies)
     else:
-        _add_on_finite_model(assembly, job, copies)
+        _add_on_finite_model(assembly, job, at, momentum)
     return assembly.layout(bulk.about["exact_order"])
 
 

@@ -207,6 +207,17 @@ def test_observables_move_over_a_patch_with_a_vacancy(derive):
         effective.on_lattice("3x2", sector="spin")
 
 
+def test_a_site_of_a_matrix_is_summed_with_the_phases_of_its_positions(derive):
+    h = square(4, 1) + np.diag([0.3, 0, -0.2, 0.1])
+    effective = derive(Model.from_matrix(h, positions=[0, 1, 2.5, 3]), "target-4", ut=30)
+    state, exact = ground_state(effective.on_lattice(sector="spin"), sz=0)[1], Hubbard(h, 30, 2, 2)
+    wave = effective.observable("double(1)").on_lattice(sector="spin", momentum=(0.3, 0))
+    expected = np.exp(-0.3j * np.pi * np.array([-1, 0, 1.5, 2])) @ [exact.double(i) for i in range(4)]
+    assert np.vdot(state, wave.to_sparse(sz=0) @ state) == pytest.approx(expected, rel=2e-3)
+    with pytest.raises(InputError, match="no translations"):
+        effective.observable("sz(0) sz(1)", order=0).on_lattice(sector="spin", momentum=(1, 0))
+
+
 def test_the_command_line(cli, shared):
     start = f"export --config chain --scheme target-4 --ut 12 --data-dir {shared} --sector t-J --size"
     refused = cli(f"{start} 3")
