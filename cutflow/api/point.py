@@ -108,8 +108,8 @@ def solved_with(point: SolvedPoint) -> Solved:
 
 
 def most_extended_terms(point: SolvedPoint) -> float:
-    """The size, in U, of the most extended terms of a converged point. The gap has to exceed it."""
-    return most_extended(hamiltonian_of(point).weights(), point._solved.job.supports.tail_extension)
+    """The size, in U, of the most extended terms of a point. The gap has to exceed it."""
+    return most_extended(point.unchecked()._read().weights(), point._solved.job.supports.tail_extension)
 
 
 def origin_of(point: SolvedPoint) -> dict[str, object]:
