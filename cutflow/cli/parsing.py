@@ -5,8 +5,6 @@ from typing import Any
 
 import click
 
-from cutflow.inputs.grid import read_number
-
 
 class Command(click.Command):
     """A command that refuses two values for an option that takes one. Click itself would keep the last."""
@@ -31,7 +29,7 @@ class Command(click.Command):
         return super().parse_args(ctx, args)
 
 
-class Group(click.Group):
+class CommandGroup(click.Group):
     command_class = Command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -56,4 +54,6 @@ class Fraction(click.ParamType):
     name = "number"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        from cutflow.inputs.grid import read_number  # It loads NumPy, which --help does without.
+
         return read_number(param.opts[0] if param else "a number", value)
