@@ -18,7 +18,7 @@ from cutflow.api.point import (
     require_converged,
     solved_with,
 )
-from cutflow.effective.couplings.exchange_tensor import Exchange, field_on, split_tensor, tensor_on
+from cutflow.effective.couplings.exchange_tensor import BondExchange, field_on, split_tensor, tensor_on
 from cutflow.effective.exact.comparison import Check
 from cutflow.effective.exact.small_cluster import ClusterCheck
 from cutflow.effective.gap.summary import Gap
@@ -77,7 +77,7 @@ class EffectiveHamiltonian(SolvedPoint):
         coefficients, scale = readable_terms(self).coefficients, self.scale(units)
         return {coupling.name: scale * float(coupling.value(coefficients)) for coupling in solved_with(self).names}
 
-    def exchanges(self, *, units: Units = "U") -> list[Exchange]:
+    def exchanges(self, *, units: Units = "U") -> list[BondExchange]:
         """The exchange J S_i·S_j + D·(S_i × S_j) + S_i·Γ·S_j of each named bond of a cell, or of a finite system.
 
         Each entry has the sites i and j as `first` and `second`, then `J`, `D`, `Gamma`, and their sum as `tensor`.
@@ -90,7 +90,7 @@ class EffectiveHamiltonian(SolvedPoint):
         """
         hamiltonian, scale, write = readable_terms(self), self.scale(units), self.model.lattice.write_site
         return [
-            Exchange(coupling.name, write(i), write(j), *split_tensor(scale * tensor_on(hamiltonian, (i, j))))
+            BondExchange(coupling.name, write(i), write(j), *split_tensor(scale * tensor_on(hamiltonian, (i, j))))
             for coupling in solved_with(self).names
             for i, j in coupling.bonds
         ]

@@ -20,7 +20,9 @@ def _run(module: str, body: str, flags: dict[str, Any]) -> int:
     return function(request)
 
 
-@click.group(cls=parsing.CommandGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.group(
+    cls=parsing.CommandGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
 @click.version_option(__version__, prog_name="cutflow")
 def cli() -> None:
     """Effective t-J and spin Hamiltonians of Hubbard models, by a continuous unitary transformation.

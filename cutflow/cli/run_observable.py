@@ -23,7 +23,7 @@ _OWN, _OWN_IN_SERIES = ("observable_order", "sector"), ("largest", "term")
 _OF_H = ("weights", "flow", "definitions", "bonds", "sites", "all", "pade", "order")
 _HIDDEN = ("observable", "sector")
 
-Expansion = EffectiveObservable | ObservableSeries
+Transformed = EffectiveObservable | ObservableSeries
 
 
 def _flag(name: str) -> str:
@@ -57,12 +57,12 @@ def _order(request: Request) -> int:
     return request.values.get("observable_order", DEFAULT_ORDER)
 
 
-def _sector(request: Request, operator: Expansion) -> str:
+def _sector(request: Request, operator: Transformed) -> str:
     """As asked, or else the smallest in which the operator has a part."""
     return sector_name(request.values.get("sector", next(iter(operator.exact_orders))))
 
 
-def _exact_order(operator: Expansion, term: str) -> int:
+def _exact_order(operator: Transformed, term: str) -> int:
     """That of the smallest sector in which a term acts."""
     factors = next(iter(read_term(operator.model, term).parts))
     matrices = [local.matrices()[op] for _, op in factors]
@@ -73,7 +73,7 @@ def _exact_order(operator: Expansion, term: str) -> int:
     )
 
 
-def _terms(request: Request, operator: Expansion) -> Iterator[Row]:
+def _terms(request: Request, operator: Transformed) -> Iterator[Row]:
     given = request.values
     if "term" in given:
         found = [{"term": term, "coefficient": operator.coefficient(term)} for term in given["term"]]
@@ -85,7 +85,7 @@ def _terms(request: Request, operator: Expansion) -> Iterator[Row]:
         yield {"observable": operator.text} | row | {"exact_order": _exact_order(operator, row["term"])}
 
 
-def _show(request: Request, rows: list[Row], operators: list[Expansion], legend: str) -> None:
+def _show(request: Request, rows: list[Row], operators: list[Transformed], legend: str) -> None:
     """The heading states for each operator and scheme how far it is exact, and what would raise that."""
     lines = [f"{request.heading(units=False)}; {legend}"]
     for operator in operators:
@@ -97,7 +97,7 @@ def _show(request: Request, rows: list[Row], operators: list[Expansion], legend:
 
 
 def at_points(request: Request, *, solved_by_default: bool) -> int:
-    rows, operators, everything = [], list[Expansion](), []
+    rows, operators, everything = [], list[Transformed](), []
     for pipeline in request.pipelines:
         points = pipeline.solve(wu=request.grid_for(pipeline) if solved_by_default else request.grid)
         verdicts = warn(points)
@@ -113,7 +113,7 @@ def at_points(request: Request, *, solved_by_default: bool) -> int:
 
 
 def as_series(request: Request) -> int:
-    rows, operators = [], list[Expansion]()
+    rows, operators = [], list[Transformed]()
     for pipeline in request.pipelines:
         for text in dict.fromkeys(request.values["observable"]):
             operators.append(pipeline.observable_series(text, order=_order(request)))

@@ -43,14 +43,14 @@ def _unit(model: Model, name: str) -> str:
 
 
 #: For each truncation, the couplings in U of each of its converged points but W/U = 0.
-Values = list[tuple[Study, dict[EffectiveHamiltonian, dict[str, float]]]]
+CouplingsByStudy = list[tuple[Study, dict[EffectiveHamiltonian, dict[str, float]]]]
 
 
-def _values(studies: list[Study]) -> Values:
+def _values(studies: list[Study]) -> CouplingsByStudy:
     return [(study, {point: point.couplings() for point in study.converged if point.wu}) for study in studies]
 
 
-def _curves(values: Values, name: str) -> list[Curve]:
+def _curves(values: CouplingsByStudy, name: str) -> list[Curve]:
     """One curve for each truncation that has this coupling, the largest truncation in black and on top."""
     curves = []
     for index, (study, found) in enumerate(values):

@@ -41,7 +41,7 @@ def test_grids_add_up(cli, shared):
 
 
 def test_a_grid_that_would_take_minutes_is_refused(cli):
-    assert "more than 2,000 points" in cli("solve --scheme nn --wu 0.0001:1:0.0001").err
+    assert "more than 2,000 values" in cli("solve --scheme nn --wu 0.0001:1:0.0001").err
 
 
 def test_sz_as_a_fraction(cli, shared):
@@ -56,9 +56,8 @@ def test_sz_as_a_fraction(cli, shared):
 
 def test_the_short_table_has_the_largest_couplings(cli):
     Path("c.toml").write_text(ONE_DIAGONAL)
-    names, values = (
-        line.split() for line in cli("solve --config c.toml --scheme order-2 --ut 20 --units t").out.splitlines()[1:]
-    )
+    out = cli("solve --config c.toml --scheme order-2 --ut 20 --units t").out
+    names, values = (line.split() for line in out.splitlines() if not line.startswith("#"))
     shown = dict(zip(names, values, strict=True))
     assert [name for name in names if name.startswith("J")] == ["J1", "J2b"]
     assert float(shown["J2b"]) == pytest.approx(4 * 0.8**2 / 20, rel=0.03)
@@ -67,11 +66,11 @@ def test_the_short_table_has_the_largest_couplings(cli):
 def test_one_point_is_a_column(cli, shared):
     line = "couplings --scheme plaquette --scheme nn --wu 0.5 --data-dir"
     plaquette, nn = cli(line, shared, "--format", "json").json()
-    lines = {name: rest for name, *rest in map(str.split, cli(line, shared).out.splitlines())}
-    assert lines["scheme"] == ["plaquette", "nn", "spread"]
+    lines = {name: rest for name, *rest in map(str.split, filter(None, cli(line, shared).out.splitlines()))}
+    assert lines["Spins"][:3] == ["plaquette", "nn", "spread"]
     expected = [plaquette["J1"], nn["J1"], plaquette["spread_J1"]]
-    assert list(map(float, lines["J1"])) == pytest.approx(expected, rel=1e-6)
-    assert cli(line, shared, "--wu", 0.6).out.splitlines()[1].split()[:5] == ["scheme", "wu", "converged", "ut", "E0"]
+    assert list(map(float, lines["J1"][:3])) == pytest.approx(expected, rel=1e-6)
+    assert cli(line, shared, "--wu", 0.6).out.splitlines()[2].split()[:5] == ["scheme", "wu", "converged", "ut", "E0"]
 
 
 def test_complex_coefficients(cli):

@@ -91,7 +91,7 @@ def test_an_interrupted_scan_continues(cli, shared, monkeypatch):
 
 def test_warnings_and_headings_name_the_value(cli, shared):
     outcome = cli("solve --config chain --scheme target-2 --scan V=0,1 --wu 0.5 --ell-max 1 --data-dir", shared)
-    assert outcome.status == 1 and "warning: at V = 1: the flow" in outcome.err
+    assert outcome.status == 1 and "warning: at V = 0; V = 1: the flow" in outcome.err
     assert [line.endswith("(at V = 1)") for line in outcome.out.splitlines() if "Σ V n n" in line] == [True]
 
 

@@ -22,7 +22,7 @@ _CARTESIAN = {local.SZ: (0, 0, 2), local.SPLUS: (1, 1j, 0), local.SMINUS: (1, -1
 _UNIT = np.eye(3)
 
 
-class Exchange(NamedTuple):
+class BondExchange(NamedTuple):
     """The term J S_first·S_second + D·(S_first × S_second) + S_first·Gamma·S_second of one bond.
 
     The sites are written as in a config. `Gamma` is symmetric and has no trace. `name` is that of the bond among
@@ -89,8 +89,10 @@ COMPONENTS = _projectors()
 
 
 def components_of(tensor: np.ndarray) -> dict[tuple[str, str], float]:
-    """The value of each of the `COMPONENTS`."""
-    return {key: float((projector * tensor).sum()) + 0.0 for key, projector in COMPONENTS.items()}
+    """The value of each of the `COMPONENTS`, with 0 for what is only the rounding error of the sum."""
+    values = {key: float((projector * tensor).sum()) for key, projector in COMPONENTS.items()}
+    rounding = 1e-13 * np.abs(tensor).max()
+    return {key: 0.0 if abs(value) <= rounding else value for key, value in values.items()}
 
 
 def _cartesian_coefficients(hamiltonian: Hamiltonian, sites: Figure) -> np.ndarray:

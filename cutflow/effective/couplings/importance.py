@@ -17,10 +17,10 @@ _SPIN_COUNT, _SPIN_FRACTION = 6, 1e-6
 _HOPPING_COUNT, _HOPPING_FRACTION = 2, 0.5
 
 #: The value of each coupling at one point.
-Values = Mapping[str, float]
+CouplingValues = Mapping[str, float]
 
 
-def _size(values: Values, name: str) -> float:
+def _size(values: CouplingValues, name: str) -> float:
     value = values.get(name, 0.0)
     return abs(value) if math.isfinite(value) else 0.0
 
@@ -29,7 +29,7 @@ def _is_exchange(coupling: Coupling) -> bool:
     return coupling.group == SPINS and len(coupling.sites) == 2
 
 
-def notable_names(model: Model, couplings: Sequence[Coupling], points: Sequence[Values]) -> set[str]:
+def notable_names(model: Model, couplings: Sequence[Coupling], points: Sequence[CouplingValues]) -> set[str]:
     """The couplings that are not negligible at one or more of the points. The effective U and the first J stay.
 
     With spin flips each term of holes and doublons has many components. Only those on the model's own bonds count.
@@ -53,7 +53,7 @@ def notable_names(model: Model, couplings: Sequence[Coupling], points: Sequence[
     return {"U_eff", *exchanges[:1], *(coupling.name for coupling in candidates if is_notable(coupling))}
 
 
-def _largest(names: list[str], points: Sequence[Values], count: int, fraction: float) -> list[str]:
+def _largest(names: list[str], points: Sequence[CouplingValues], count: int, fraction: float) -> list[str]:
     """The names that come nearest to being the largest at some point, in their own order."""
     shares = dict.fromkeys(names, 0.0)
     for values in points:
@@ -63,7 +63,7 @@ def _largest(names: list[str], points: Sequence[Values], count: int, fraction: f
     return [name for name in names if name in ranked[:count] and (shares[name] >= fraction or name == ranked[0])]
 
 
-def main_names(couplings: Sequence[Coupling], points: Sequence[Values]) -> list[str]:
+def main_names(couplings: Sequence[Coupling], points: Sequence[CouplingValues]) -> list[str]:
     """The effective U, the largest spin couplings, and the largest hoppings of a hole with spin ↑."""
     interactions = [each.name for each in couplings if each.symbol == "U_eff"]
     spins = [each.name for each in couplings if each.group == SPINS and each.sites and not each.redundant]
