@@ -7,6 +7,7 @@ with `--list-unused`, which lists what that selection leaves out.
 
 import functools
 import importlib
+import importlib.util
 import inspect
 import re
 import sys
@@ -118,6 +119,8 @@ class Usage:
     def __init__(self):
         self.unused = _record_calls()
         self.unused |= {_label(command, flag) for flag, names in _commands_by_flag().items() for command in names}
+        if importlib.util.find_spec("netket") is None:  # It is no part of the extra `dev`, so its tests are skipped.
+            self.unused = {label for label in self.unused if "netket" not in label}
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_makereport(self, call):
