@@ -34,14 +34,16 @@ def reached_terms(model: Model, truncation: Truncation, terms: Terms) -> Terms:
     active = ~of_kinds(model, terms, truncation.passive)
     scale = reached.astype(float)  # It is 1 for the orbits that may be factors so far.
     maker = RowMaker(tables, scale=scale)
-    initial_classes = np.unique(terms.orbit_shape[reached])
+    last_initial_class = terms.orbit_shape[reached].max()
 
     def sweep(*, quick: bool) -> bool:
+        """Try each missing orbit once; whether any was reached. `quick` tries only products with a term of H(0)."""
         before = np.count_nonzero(reached)
         for where, targets, orbits in tables.batches(np.flatnonzero(wanted & ~reached)):
             if quick:
-                lowest = np.minimum(terms.classes[where.left], terms.classes[where.right])[where.group[:-1]]
-                targets.last[:] = np.count_nonzero(lowest <= initial_classes.max())
+                leading = where.group[:-1]
+                smaller_class = np.minimum(terms.classes[where.left[leading]], terms.classes[where.right[leading]])
+                targets.last[:] = np.count_nonzero(smaller_class <= last_initial_class)
             lengths = np.concatenate([np.diff(rows.start) for rows in maker.rows(where, targets, enough=1)])
             reached[orbits[lengths > 0]] = True
             scale[orbits] = reached[orbits] & active[orbits]

@@ -1,5 +1,6 @@
 """The pairs of supports whose products reach a given support."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -34,46 +35,78 @@ class Placements(NamedTuple):
     group: np.ndarray
 
 
+class _Factors(NamedTuple):
+    """Shapes placed near a target: their numbers, which of its sites each `covers`, and the sites `outside`."""
+
+    shape: np.ndarray
+    covers: np.ndarray
+    outside: np.ndarray
+
+
 class Placer:
-    """Finds the placements of any two of the `shapes`. `classes` labels their symmetry classes; −1 leaves one out."""
+    """Finds the placements of any two of the `shapes`. `classes` labels their symmetry classes; −1 leaves one out.
+
+    Sets of sites are rows of numbers here, as in `pattern_rows`.
+    """
 
     def __init__(self, shapes: Sequence[Shape], classes: np.ndarray) -> None:
-        self._classes = classes
+        self._classes, self._class_count = classes, classes.max() + 1
         self._usable = np.array([index for index, shape in enumerate(shapes) if shape and classes[index] >= 0])
         self._rows = pattern_rows.from_shapes([shapes[index] for index in self._usable], max(map(len, shapes)))
         self._index = pattern_rows.Index(self._rows)
+        # In a large cell few shapes have any given site, and only those need be tried.
+        self._rows_with_site: dict[int, list[int]] = defaultdict(list)
+        for row, index in enumerate(self._usable.tolist()):
+            for site_in_cell in {site[-1] for site in shapes[index]}:
+                self._rows_with_site[site_in_cell].append(row)
 
-    def _factors(self, target: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each placed shape that can be a factor: its number, which sites of the target it has, and its others."""
-        which, placed = pattern_rows.overlays(self._rows, target) if len(target) else (slice(None), self._rows)
+    def _factors(self, shape: Shape, target: np.ndarray) -> _Factors:
+        """Each translate of a shape that can be a factor of the target."""
+        if not shape:  # The constant comes from two factors on the same sites.
+            return _Factors(self._usable, np.zeros((len(self._rows), 0), bool), self._rows)
+        near = np.unique(np.concatenate([self._rows_with_site[site[-1]] for site in shape])).astype(np.int64)
+        which, placed = pattern_rows.overlays(self._rows[near], target)
         hits = placed[:, :, None] == target
-        number, covers = self._usable[which], hits.any(axis=1)
-        outside = np.sort(np.where(hits.any(axis=2), EMPTY, placed))
+        covers, outside = hits.any(axis=1), np.sort(np.where(hits.any(axis=2), EMPTY, placed))
         # A factor may also lie wholly outside, if the other one covers it and the target.
-        beyond = outside[covers.all(axis=1)] if len(target) else outside[:0]
+        beyond = outside[covers.all(axis=1)]
         alone = self._index(pattern_rows.part(beyond, pattern_rows.OWN, pinned=False))
-        beyond, alone = beyond[alone >= 0], self._usable[alone[alone >= 0]]
-        none = np.zeros((len(alone), len(target)), bool)
-        return np.concatenate([number, alone]), np.concatenate([covers, none]), np.concatenate([outside, beyond])
+        beyond, alone = beyond[alone >= 0], alone[alone >= 0]
+        return _Factors(
+            shape=self._usable[np.concatenate([near[which], alone])],
+            covers=np.concatenate([covers, np.zeros((len(alone), len(target)), bool)]),
+            outside=np.concatenate([outside, beyond]),
+        )
 
     def __call__(self, shape: Shape) -> Placements:
         (target,) = pattern_rows.from_shapes([shape], len(shape))
-        number, covers, outside = self._factors(target)
-        a, b = pairs_with_equal(pattern_rows.digests(outside))
+        number, covers, outside = self._factors(shape, target)
+
+        # Two factors must agree outside the target, cover it together, and share a site.
+        left, right = pairs_with_equal(pattern_rows.digests(outside))
         covered = covers @ (1 << np.arange(len(target)))
-        overlap = (covered[a] & covered[b] != 0) | (outside[a, 0] != EMPTY)
-        kept = overlap & (covered[a] | covered[b] == (1 << len(target)) - 1)
-        a, b = a[kept], b[kept]
-        pair = np.sort(self._classes[np.stack([number[a], number[b]], axis=1)]) @ (self._classes.max() + 1, 1)
+        overlap = (covered[left] & covered[right] != 0) | (outside[left, 0] != EMPTY)
+        kept = overlap & (covered[left] | covered[right] == (1 << len(target)) - 1)
+        left, right = left[kept], right[kept]
+
+        # The placements of two classes form a group.
+        classes = self._classes[number[left]], self._classes[number[right]]
+        pair = np.minimum(*classes) * self._class_count + np.maximum(*classes)
         order = np.argsort(pair, kind="stable")
-        a, b = a[order], b[order]
-        # Each site's bit, by its place in the union.
-        earlier = outside[a][:, :, None] < target
+        left, right = left[order], right[order]
+        group = np.append(np.unique(pair[order], return_index=True)[1], len(order))
+
+        # Each site has its bit in the masks by its place among the sites of both factors.
+        earlier = outside[left][:, :, None] < target
         target_bits = 1 << multiplets.BITS * (np.arange(len(target)) + earlier.sum(axis=1))
         outside_bits = 1 << multiplets.BITS * (np.arange(outside.shape[1]) + (~earlier).sum(axis=2))
-        shared = (outside_bits * (outside[a] != EMPTY)).sum(axis=1)
-        left_mask, right_mask = (shared + (target_bits * covers[each]).sum(axis=1) for each in (a, b))
-        group = np.append(np.unique(pair[order], return_index=True)[1], len(order))
+        outside_mask = outside_bits.sum(axis=1, where=outside[left] != EMPTY)
         return Placements(
-            number[a], number[b], left_mask, right_mask, target_bits.sum(axis=1), np.full(len(a), BOTH), group
+            left=number[left],
+            right=number[right],
+            left_mask=outside_mask + target_bits.sum(axis=1, where=covers[left]),
+            right_mask=outside_mask + target_bits.sum(axis=1, where=covers[right]),
+            target_mask=target_bits.sum(axis=1),
+            side=np.full(len(left), BOTH),
+            group=group,
         )
