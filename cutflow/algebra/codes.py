@@ -1,4 +1,8 @@
-"""Whole arrays of operator strings, packed four bits a site with the first site lowest."""
+"""Whole arrays of operator strings, each packed into an integer, its *code*.
+
+A *string* is a product of one local operator for each of some sorted sites. Bits 4i to 4i + 3 of its code hold the
+number of the operator on site i, which stands at place i from the left in the product. Bit 40 is a factor i.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -38,7 +42,7 @@ def pack(ops: np.ndarray) -> np.ndarray:
 
 
 def unpack(codes: np.ndarray, sites: int) -> np.ndarray:
-    """The strings with these codes, one a row."""
+    """The strings with these codes, one per row."""
     ops = np.empty((len(codes), sites), np.uint8, order="F")
     for site in range(sites):
         ops[:, site] = (codes >> (BITS * site)) & (local.COUNT - 1)
@@ -102,13 +106,12 @@ def transform(
     mapping: local.LocalMap = local.IDENTITY,
     *,
     order: Sequence[int] | None = None,
-    gauge: Sequence[int] | None = None,
     reverse: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Images of the strings `ops` under a symmetry, and their signs.
 
-    Every operator goes through `mapping`; the one at position i moves to position `order[i]`, and takes the
-    sign `gauge[i]` if it is odd. `reverse` turns the product round first, as Hermitian conjugation does.
+    Every operator goes through `mapping`; the one at position i moves to position `order[i]`.
+    `reverse` turns the product round first, as Hermitian conjugation does.
     """
     sites = ops.shape[1]
     order = range(sites) if order is None else order
@@ -121,6 +124,4 @@ def transform(
     for i in range(sites):
         images[:, order[i]] = mapping.image[ops[:, i]]
         flips ^= (mapping.sign < 0)[ops[:, i]]
-        if gauge is not None and gauge[i] < 0:
-            flips ^= odd[:, i]
     return images, np.where(flips, np.int8(-1), np.int8(1))

@@ -140,16 +140,25 @@ class Terms:
         """The orbits of the `count` largest non-zero terms. A real and an imaginary part count as one term."""
         sizes = coefficients**2
         if self.is_complex:
-            # The orbits of a string's two parts have the same lowest string, though not the same representative.
-            lowest = self.orbit_code & _WITHOUT_I
-            for _, strings in self._made(np.unique(self.orbit_shape)):
-                np.minimum.at(lowest, strings.orbit, strings.code & _WITHOUT_I)
+            # The two parts of a string lie in one orbit or in two. Those two have the same lowest string.
+            lowest, parts = self.orbit_code & _WITHOUT_I, np.zeros(self.count)
+            for _, (_, code, orbit, _) in self._made(np.unique(self.orbit_shape)):
+                np.minimum.at(lowest, orbit, code & _WITHOUT_I)
+                np.add.at(parts, orbit[code & _WITHOUT_I == lowest[orbit]], 1.0)
             keys = self.orbit_shape * codes.IMAGINARY + lowest
             _, first, which = np.unique(keys, return_index=True, return_inverse=True)
             sizes = np.zeros(self.count)
-            sizes[first] = np.bincount(which, coefficients**2)
+            sizes[first] = np.bincount(which, parts * coefficients**2)
         order = np.argsort(-sizes, kind="stable")
         return order[sizes[order] != 0][:count]
+
+    def string_count(self, orbit: int) -> int:
+        """The strings per cell in an orbit. That is its `multiplicity`, unless it holds both parts of each."""
+        if self.is_complex:
+            other, sign = self.find(self.factors(orbit), imaginary=not self.imaginary[orbit])
+            if sign and other == orbit:
+                return int(self.multiplicity[orbit]) // 2
+        return int(self.multiplicity[orbit])
 
     # The shapes.
 
@@ -273,28 +282,15 @@ class Terms:
         return Strings(np.cumsum(np.concatenate([[0], *map(np.diff, starts)])), *map(np.concatenate, arrays))
 
     @property
-    def start(self) -> np.ndarray:
-        return self.listed.start
-
-    @property
-    def code(self) -> np.ndarray:
-        return self.listed.code
-
-    @property
     def orbit(self) -> np.ndarray:
+        """The orbit of each `listed` term."""
         return self.listed.orbit
 
-    @property
-    def sign(self) -> np.ndarray:
-        return self.listed.sign
-
-    def weight(self, which: slice | np.ndarray) -> np.ndarray:
-        """What multiplies the coefficient of its orbit in each of these terms: ±1, or ±i in an imaginary part."""
-        return _with_i(self.sign[which], self.code[which]) if self.is_complex else self.sign[which]
-
     def term(self, index: int) -> Factors:
-        shape = self.shapes[int(np.searchsorted(self.start, index, side="right")) - 1]
-        return tuple(zip(shape, codes.unpack(self.code[index : index + 1], len(shape))[0].tolist(), strict=True))
+        """One of the `listed` terms."""
+        start, code, _, _ = self.listed
+        shape = self.shapes[int(np.searchsorted(start, index, side="right")) - 1]
+        return tuple(zip(shape, codes.unpack(code[index : index + 1], len(shape))[0].tolist(), strict=True))
 
 
 def _with_i(values: np.ndarray, code: np.ndarray) -> np.ndarray:

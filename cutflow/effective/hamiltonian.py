@@ -97,7 +97,7 @@ class Hamiltonian:
             if not _is_charge(factors):
                 value = terms.orbit_value(self.diagonal, orbit)
                 extension = int(np.clip(self.extensions[orbit], 0, _UNCONNECTED))
-                found.append(TermWithImages(factors, value, extension, int(terms.multiplicity[orbit])))
+                found.append(TermWithImages(factors, value, extension, terms.string_count(orbit)))
         return sorted(found, key=lambda term: -abs(term.coefficient))[:count]
 
     def weights(self) -> dict[int, float]:

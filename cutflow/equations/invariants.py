@@ -20,7 +20,7 @@ from cutflow.algebra.terms import Terms
 from cutflow.compiled.jit import kernel
 from cutflow.compiled.parallel import ParallelMap
 from cutflow.equations.lookup import Lookup, moved, search, searched_lookup
-from cutflow.equations.singlets import Entries, Solution, solve_block, squared_commutator, uncoupled_blocks
+from cutflow.equations.singlets import Solution, SparseEntries, solve_block, squared_commutator, uncoupled_blocks
 from cutflow.model.hubbard import Model
 
 _PLACES = codes.BITS * np.arange(codes.MAX_SITES)
@@ -126,16 +126,16 @@ class _Solver:
         self._lookup, self._is_complex = searched_lookup(terms), terms.is_complex
         self._solved: dict[bytes, Solution] = {}
 
-    def _relations(self, family: _Family, code: np.ndarray) -> Entries:
+    def _relations(self, family: _Family, code: np.ndarray) -> SparseEntries:
         """The matrix among the strings of a pattern whose null space holds the singlets."""
         model, parts = self._model, []
         if model.spin_symmetric:
             parts.append(squared_commutator(code, local.SPLUS, [1] * len(family.kinds), model.doping))
         if model.pseudo_spin:
             parts.append(squared_commutator(code, local.PAIR_PLUS, family.stagger, model.doping))
-        return Entries(*map(np.concatenate, zip(*parts, strict=True)))
+        return SparseEntries(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _solution(self, matrix: Entries, size: int) -> Solution:
+    def _solution(self, matrix: SparseEntries, size: int) -> Solution:
         key = hashlib.sha256(b"".join(part.tobytes() for part in matrix)).digest()
         if key not in self._solved:
             self._solved[key] = solve_block(matrix, size)
@@ -165,19 +165,20 @@ class _Solver:
 def _ties(entries: np.ndarray) -> np.ndarray:
     """For each string of each pattern ±(1 + the first string of the same orbit), by their relative sign; or 0."""
     orbits = np.abs(entries)
-    first = np.full(orbits.max() + 1, entries.shape[1], np.int32)
+    first = np.empty(orbits.max() + 1, np.int32)  # Few of its places are used, and only those are ever touched.
+    first[orbits] = entries.shape[1]
     np.minimum.at(first, orbits.ravel(), np.tile(np.arange(entries.shape[1], dtype=np.int32), len(entries)))
     leader, signs = first[orbits], np.sign(entries)
     return (leader + 1) * signs * np.take_along_axis(signs, leader, axis=1)
 
 
-def _among_orbits(among_strings: Entries, tie: np.ndarray, leading: np.ndarray) -> Entries:
+def _among_orbits(among_strings: SparseEntries, tie: np.ndarray, leading: np.ndarray) -> SparseEntries:
     """A matrix among the strings of a pattern, for coefficients that are tied to those of the `leading` strings."""
     number = np.zeros(len(tie) + 1, np.int64)
     number[leading + 1] = np.arange(len(leading))
     row, column, value = among_strings
     orbit, signs = number[np.abs(tie)], np.sign(tie)
-    return Entries(orbit[row], orbit[column], value * signs[row] * signs[column])
+    return SparseEntries(orbit[row], orbit[column], value * signs[row] * signs[column])
 
 
 def _starts(lengths: np.ndarray, order: np.ndarray) -> np.ndarray:

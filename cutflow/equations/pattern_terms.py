@@ -30,13 +30,13 @@ def pattern_terms(
     supports = pattern_rows.supports(rows)
     _, first, which = np.unique(pattern_rows.digests(supports), return_index=True, return_inverse=True)
     shapes = pattern_rows.to_shapes(supports[first], model.lattice.coordinates)
-    by_support = pattern_rows.kinds(rows[np.argsort(which)]).astype(np.uint8)
-    patterns = dict(zip(shapes, np.split(by_support, np.cumsum(np.bincount(which))[:-1]), strict=True))
-    listed = lru_cache(maxsize=20_000)(multiplets.strings)
+    kinds_by_support = pattern_rows.kinds(rows[np.argsort(which)]).astype(np.uint8)
+    patterns = dict(zip(shapes, np.split(kinds_by_support, np.cumsum(np.bincount(which))[:-1]), strict=True))
+    strings_of_pattern = lru_cache(maxsize=20_000)(multiplets.strings)
 
     def strings(shape: Shape) -> np.ndarray:
         lists = patterns[shape][:, : len(shape)].tolist()
-        found = [listed(tuple(kinds), charge, model.conserves_sz) for kinds in lists for charge in charges]
+        found = [strings_of_pattern(tuple(kinds), charge, model.conserves_sz) for kinds in lists for charge in charges]
         return np.concatenate(found)
 
     return sorted_terms(model, shapes, strings, moves, real=real, pinned=pinned, parallel_map=parallel_map)

@@ -59,7 +59,7 @@ def split_target(
 
     Where only one factor has a site, it has the target's operator there: that is the first partial product. Returns
     the number of shared sites, or −1 if there is no product; and the mask of the target's fermionic sites.
-    The loop has no branches, since the processor could not predict them.
+    The loop chooses between values and never between statements, so that it compiles without jumps.
     """
     left = right = target_fermions = site = left_shift = right_shift = shared_sites = impossible = 0
     while left_mask | right_mask:
@@ -74,10 +74,12 @@ def split_target(
         target_fermions |= op // _FIRST_FERMION << site
         halves.shared[shared_sites, 0], halves.shared[shared_sites, 1] = role, site
         halves.shared[shared_sites, 2], halves.shared[shared_sites, 3] = left_shift, right_shift
-        shared_sites += in_left & in_right
-        site, left_shift, right_shift = site + 1, left_shift + BITS * in_left, right_shift + BITS * in_right
+        shared_sites += 1 if in_left & in_right else 0
+        left_shift += BITS if in_left else 0
+        right_shift += BITS if in_right else 0
+        target >>= BITS if in_target else 0
         left_mask, right_mask = left_mask >> _KIND_BITS, right_mask >> _KIND_BITS
-        target_mask, target = target_mask >> _KIND_BITS, target >> BITS * in_target
+        target_mask, site = target_mask >> _KIND_BITS, site + 1
     middle = len(halves.left) >> 1
     halves.left[0], halves.right[0], halves.weight[0] = left, right, 1.0
     halves.left[middle], halves.right[middle], halves.weight[middle] = 0, 0, 1.0

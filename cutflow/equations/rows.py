@@ -49,7 +49,7 @@ class Variables(NamedTuple):
     recent: np.ndarray
 
 
-class Products(NamedTuple):
+class ProductBuffer(NamedTuple):
     """Room for the products of one group: their two `factors`, first as codes and then as variables, and `weights`.
 
     Merging them needs the `largest` part of each sum, and a hash table of `slots`.
@@ -61,12 +61,12 @@ class Products(NamedTuple):
     slots: np.ndarray
 
 
-def _new_products(size: int) -> Products:
-    return Products(np.empty((size, 2), np.int64), np.empty(size), np.empty(size), np.empty(4 * size, np.int32))
+def _new_products(size: int) -> ProductBuffer:
+    return ProductBuffer(np.empty((size, 2), np.int64), np.empty(size), np.empty(size), np.empty(4 * size, np.int32))
 
 
 @inner
-def _merge(products: Products, count: int, pair: np.ndarray, factor: np.ndarray, begin: int) -> int:
+def _merge(products: ProductBuffer, count: int, pair: np.ndarray, factor: np.ndarray, begin: int) -> int:
     """Add up the first `count` products by pair, and write those that do not cancel from `begin` on; their end."""
     largest, slots = products.largest, products.slots
     bits = 1
@@ -94,7 +94,7 @@ def _merge(products: Products, count: int, pair: np.ndarray, factor: np.ndarray,
     end = begin
     for i in range(distinct):
         pair[end], factor[end] = pair[begin + i], factor[begin + i]
-        end += abs(factor[end]) > CANCELLATION * largest[i]
+        end += 1 if abs(factor[end]) > CANCELLATION * largest[i] else 0
     return end
 
 
@@ -106,7 +106,7 @@ def _fill_rows(
     lookup: Lookup,
     variables: Variables,
     halves: Halves,
-    products: Products,
+    products: ProductBuffer,
     out: Rows,
     enough: int,
 ) -> tuple[int, int]:
@@ -148,7 +148,7 @@ def _fill_rows(
                                 if recent[slot, 0] != key:
                                     recent[slot, 0], recent[slot, 1] = key, search(lookup, shape, code)
                                 entry = recent[slot, 1]
-                            orbit, sign = abs(entry) - (entry != 0), (entry > 0) - (entry < 0)
+                            orbit, sign = abs(entry) - 1 if entry else 0, (entry > 0) - (entry < 0)
                             factors[i, side] = variables.column[orbit]
                             weights[i] *= i_squared * sign * variables.scale[orbit]
             end = _merge(products, count, out.pair, out.factor, end)

@@ -31,7 +31,7 @@ class Solution(NamedTuple):
     values: np.ndarray
 
 
-class Entries(NamedTuple):
+class SparseEntries(NamedTuple):
     """A sparse matrix as a list of entries. Those at the same place add up.
 
     Most matrices here are tiny, and SciPy would take longer to set them up than to solve them.
@@ -42,7 +42,7 @@ class Entries(NamedTuple):
     value: np.ndarray
 
 
-def squared_commutator(code: np.ndarray, raising: int, signs: list[int], doping: float) -> Entries:
+def squared_commutator(code: np.ndarray, raising: int, signs: list[int], doping: float) -> SparseEntries:
     """KᵀK among the strings `code`, for the raising operator Σ_i signs[i] × (local operator `raising` on site i)."""
     ops, table = codes.unpack(code, len(signs)), local.commutator(raising, doping)
     string, site, new = np.nonzero((table != 0)[ops])
@@ -50,7 +50,7 @@ def squared_commutator(code: np.ndarray, raising: int, signs: list[int], doping:
     raised = code[string] + ((new - old) << (codes.BITS * site))
     one, other = pairs_with_equal(raised)
     value = np.array(signs)[site] * table[old, new]
-    return Entries(string[one], string[other], value[one] * value[other])
+    return SparseEntries(string[one], string[other], value[one] * value[other])
 
 
 def _lowest_connected(row: np.ndarray, column: np.ndarray, size: int) -> np.ndarray:
@@ -62,7 +62,7 @@ def _lowest_connected(row: np.ndarray, column: np.ndarray, size: int) -> np.ndar
     return lowest
 
 
-def uncoupled_blocks(matrix: Entries, size: int) -> Iterator[tuple[np.ndarray, Entries]]:
+def uncoupled_blocks(matrix: SparseEntries, size: int) -> Iterator[tuple[np.ndarray, SparseEntries]]:
     """The sets of indices that a symmetric matrix connects, each with its block, whose entries are sorted."""
     places, which = np.unique(matrix.row * size + matrix.column, return_inverse=True)
     value = np.bincount(which, matrix.value)
@@ -71,7 +71,7 @@ def uncoupled_blocks(matrix: Entries, size: int) -> Iterator[tuple[np.ndarray, E
     for lowest in np.unique(label):
         members, inside = np.flatnonzero(label == lowest), label[row] == lowest
         number[members] = np.arange(len(members))
-        yield members, Entries(number[row[inside]], number[column[inside]], value[inside])
+        yield members, SparseEntries(number[row[inside]], number[column[inside]], value[inside])
 
 
 def _null_space(gram: np.ndarray) -> np.ndarray:
@@ -103,7 +103,7 @@ def _earliest_independent(null: np.ndarray) -> np.ndarray:
     return np.array(chosen, np.int64)
 
 
-def solve_block(matrix: Entries, size: int) -> Solution:
+def solve_block(matrix: SparseEntries, size: int) -> Solution:
     """The null space of a matrix: its earliest independent coefficients, and all others in terms of them."""
     gram = np.zeros((size, size))
     gram[matrix.row, matrix.column] = matrix.value

@@ -1,4 +1,8 @@
-"""The plan of a bilinear system: its terms, its independent rows, and how they fall into shards."""
+"""The flow equations dh/dℓ = Σ factor × h × h of a truncation, and the order in which they are made.
+
+First come the terms (`make_tables`), then the choice of the independent equations, the *rows* (`make_plan`). Rows are
+generated in *shards*: runs that threads or workers make independently, and that are stored one to a file.
+"""
 
 import hashlib
 from dataclasses import dataclass
@@ -23,12 +27,12 @@ from cutflow.model.start import hubbard_coefficients
 from cutflow.truncation.supports import Supports
 from cutflow.truncation.truncation import Truncation
 
-_ROWS_A_TASK, _MOST_TASKS = 512, 1024
-_PRODUCTS_A_PLACEMENT = 4
+_ROWS_PER_TASK, _MOST_TASKS = 512, 1024
+_PRODUCTS_PER_PLACEMENT = 4
 
 
 def shard_products(total: int) -> int:
-    """Products a shard, before merging: enough shards for many threads, each worth a file and small in memory."""
+    """Products per shard, before merging: enough shards for many threads, each worth a file and small in memory."""
     return min(max(total // 96, 200_000), 2_000_000)
 
 
@@ -79,13 +83,13 @@ def row_products(tables: Tables, rows: np.ndarray, parallel_map: ParallelMap) ->
     """About how many products the rows of these orbits have before they are merged."""
     if tables.listing is not None:  # Here a placement gives a few products, and counting them is not worth its time.
         where, first, last = tables.listing
-        return _PRODUCTS_A_PLACEMENT * (where.group[last[rows]] - where.group[first[rows]])
+        return _PRODUCTS_PER_PLACEMENT * (where.group[last[rows]] - where.group[first[rows]])
 
     def count(orbits: np.ndarray) -> np.ndarray:
         batches = tables.batches(orbits)
         return np.concatenate([product_counts(tables.factorings, *batch[:2], tables.most_sites) for batch in batches])
 
-    tasks = np.array_split(rows, min(1 + len(rows) // _ROWS_A_TASK, _MOST_TASKS))
+    tasks = np.array_split(rows, min(1 + len(rows) // _ROWS_PER_TASK, _MOST_TASKS))
     return np.concatenate(list(parallel_map(count, tasks)))
 
 

@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cutflow import Model, Truncation
+from cutflow import Model, Pipeline, Truncation
 from cutflow.algebra import actions, codes
 from cutflow.equations.system import make_tables
 from cutflow.store.terms_format import pack_terms, unpack_terms
 from cutflow.truncation.kinds import supports_of
 from tests.equations.test_spin_flips import rashba
-from tests.helpers import Fock, same
+from tests.helpers import ROOT, Fock, same
 
 FOCK = Fock(3)
 
@@ -55,8 +55,27 @@ def test_both_layouts_of_a_file_hold_the_same_terms(model):
     assert np.array_equal(compact.multiplicity, listed.multiplicity)
     assert np.array_equal(compact.classes, listed.classes)
     for index in np.random.default_rng(0).integers(0, terms.total, 200):
-        factors, imaginary = listed.term(index), listed.code[index] >= codes.IMAGINARY
-        assert compact.find(factors, imaginary) == (listed.orbit[index], listed.sign[index])
+        factors, imaginary = listed.term(index), listed.stored.code[index] >= codes.IMAGINARY
+        assert compact.find(factors, imaginary) == (listed.orbit[index], listed.stored.sign[index])
         assert compact.find(factors, not imaginary) == listed.find(factors, not imaginary)
     coefficients = np.random.default_rng(1).normal(size=terms.count)
     assert np.array_equal(compact.largest(coefficients, 50), listed.largest(coefficients, 50))
+
+
+def test_the_largest_terms_of_a_complex_model_count_every_string_once():
+    terms = make_tables(supports_of(rashba(), Truncation(target_order=4, charge_order=3))).terms
+    coefficients = np.random.default_rng(1).normal(size=terms.count)
+    largest = terms.largest(coefficients, None)
+    counts = [terms.string_count(orbit) for orbit in largest]
+    assert counts != terms.multiplicity[largest].tolist()  # Some orbits hold both parts of their strings.
+    sizes = np.repeat([abs(terms.orbit_value(coefficients, orbit)) for orbit in largest], counts)
+    every = np.concatenate([np.abs(values) for _, _, values in terms.weighted(coefficients)])
+    assert sizes == pytest.approx(np.sort(every)[::-1])
+
+
+def test_a_new_observable_on_released_equations_that_list_every_term():
+    stored, fresh = (
+        Pipeline(Model("chain"), "target-4", **where).solve(ut=9)[0].observable("sz(0)", order=2).coefficient("sz(1)")
+        for where in ({"read_from": ROOT / "tests/store/format-2"}, {"data_dir": "fresh"})
+    )
+    assert stored == pytest.approx(fresh, abs=1e-7) and stored > 1e-3

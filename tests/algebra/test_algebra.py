@@ -42,14 +42,14 @@ def test_moving_sites(ops, order):
     assert same(image(ops, order=order), FOCK.product(zip(order, ops, strict=True)))
 
 
-@given(strings, st.lists(st.sampled_from([1, -1]), min_size=4, max_size=4))
-def test_spin_flip_and_particle_hole(ops, gauge):
+@given(strings)
+def test_spin_flip_and_particle_hole(ops):
     def substituted(tables):
         return tables[0][ops[0]] @ tables[1][ops[1]] @ tables[2][ops[2]] @ tables[3][ops[3]]
 
     assert same(image(ops, local.SPIN_FLIP), substituted([FOCK.table(dn, up) for up, dn in FOCK.c]))
-    holes = [FOCK.table(sign * up.T, sign * dn.T) for sign, (up, dn) in zip(gauge, FOCK.c, strict=True)]
-    assert same(image(ops, local.PARTICLE_HOLE, gauge=gauge), substituted(holes))
+    holes = [FOCK.table(up.T, dn.T) for up, dn in FOCK.c]
+    assert same(image(ops, local.PARTICLE_HOLE), substituted(holes))
 
 
 @pytest.mark.parametrize("sites", range(5))
