@@ -50,7 +50,8 @@ def record_command(arguments, status):
     command = commands.commands[arguments[0]]
     context = click.Context(command, resilient_parsing=True)
     given = command.make_parser(context).parse_args(list(arguments[1:]))[2]
-    options = (option for option in given if isinstance(option, click.Option) and option.name != "help")
+    options = [option for option in given if isinstance(option, click.Option) and option.name != "help"]
+    _used_by_this_test.update(f"Pipeline({option.name})" for option in options)  # The command hands these on.
     _used_by_this_test.update(_label(command.name, max(option.opts, key=len)) for option in options)
 
 

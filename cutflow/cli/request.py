@@ -15,7 +15,6 @@ from cutflow.errors import InputError, choice, real
 from cutflow.inputs.grid import parse_grid, points
 from cutflow.model.hubbard import Model
 from cutflow.pipeline.unnamed_scheme import suitable_cached_truncations
-from cutflow.report.rows.results import stated_orders
 from cutflow.truncation.default import default_truncation
 from cutflow.truncation.truncation import Truncation
 
@@ -142,7 +141,7 @@ class Request:
         """The table with the orders that each scheme promises in its heading, and in its rows."""
         schemes = {row["scheme"] for row in table.rows if "scheme" in row}
         shown = [each for each in self.pipelines if each.truncation.name in schemes] if schemes else []
-        orders = {each.truncation.name: text for each in shown if (text := stated_orders(each))}
+        orders = {each.truncation.name: text for each in shown if (text := job_of(each).supports.stated_orders)}
         if not orders:
             return table
         model_line, *others = table.heading.split("\n")

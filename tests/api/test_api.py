@@ -44,6 +44,12 @@ def test_observables_over_a_grid_and_as_a_series(pipeline):
     assert chain.observable_series("sz(0)", order=2).coefficient("sz(1)") == pytest.approx((0, 0, 1))
 
 
+def test_several_models_in_one_batch(pipeline):
+    models = [Model("chain", hopping=1, hopping_sign="minus", repulsion=[v]) for v in (10, 20)]
+    found = pipeline(models[0], "target-2").solve_models(models, wu=0.04)
+    assert [point.couplings(units="t")["J1"] for (point,) in found] == pytest.approx([4 / 90, 4 / 80], rel=2e-3)
+
+
 def test_bad_settings_are_refused():
     with pytest.raises(InputError, match="no address"):
         Pipeline(scheduler="127.0.0.1:port")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from cutflow.api.hamiltonian import EffectiveHamiltonian
-from cutflow.api.pipeline import Pipeline, Series, solved_of
+from cutflow.api.pipeline import Series
 from cutflow.api.point import SolvedPoint, Units
 from cutflow.effective.exact.comparison import Check
 from cutflow.effective.exact.small_cluster import ClusterCheck
@@ -78,8 +78,3 @@ def weight_rows(point: EffectiveHamiltonian, units: Units) -> list[Row]:
         point_row(point) | {"extension": extension, "weight": scale**2 * weight, "size": scale * math.sqrt(weight)}
         for extension, weight in point.unchecked().weights().items()
     ]
-
-
-def stated_orders(pipeline: Pipeline) -> str | None:
-    """What a target order makes exact, in words; None for a truncation by clusters."""
-    return solved_of(pipeline).job.supports.stated_orders
