@@ -128,11 +128,19 @@ def _least_kept(values: np.ndarray, compression: Compression) -> float:
     values = np.sort(values)[::-1]
     least = max(compression.tolerance or 0.0, _ROUNDING * values.max(initial=0.0))
     count = int(np.count_nonzero((values >= least) & (values > 0)))
-    if compression.max_bond is not None:
-        count = min(count, int(compression.max_bond) - INNER)
-    while 0 < count < len(values) and values[count] > values[count - 1] * (1 - _DEGENERATE):
-        count -= 1
-    return values[count - 1] if count else np.inf
+    if not count:
+        return np.inf
+    # The numbers of channels that split no set of equal singular values.
+    whole_sets = np.flatnonzero(np.append(values[1:] < values[:-1] * (1 - _DEGENERATE), True)) + 1
+    count = whole_sets[whole_sets >= count][0]
+    if compression.max_bond is not None and count > (room := compression.max_bond - INNER):
+        if whole_sets[0] > room:
+            raise InputError(
+                f"the bond dimension {compression.max_bond} leaves no coupling between the two sides of a bond; "
+                f"take at least {whole_sets[0] + INNER}"
+            )
+        count = whole_sets[whole_sets <= room][-1]
+    return values[count - 1]
 
 
 class _Projector(NamedTuple):

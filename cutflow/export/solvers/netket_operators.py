@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import netket
 import numpy as np
 
-from cutflow.errors import InputError
+from cutflow.errors import CutflowError, InputError
 from cutflow.export.solvers import moves as bit_forms
 from cutflow.export.solvers.moves import WORD_BITS, Moves
 from cutflow.export.solvers.netket_space import ProjectedFermions, make_sampler
@@ -78,6 +78,8 @@ class _ByMoves(netket.operator.DiscreteJaxOperator):
     _most_seen = 1
     #: The connections listed in compiled code, if they are known to be fewer than the moves.
     _room: int | None = None
+    #: Whether it has NetKet's list of terms, which an operator loses on its way into compiled code.
+    _has_terms = True
 
     def _make_moves(self) -> Moves:
         raise NotImplementedError
@@ -126,6 +128,18 @@ class _ByMoves(netket.operator.DiscreteJaxOperator):
             raise NotImplementedError("NetKet's JAX operators take no `out`")
         return _counts(self._all_moves(), x, self.hilbert)
 
+    def _require_terms(self) -> None:
+        if not self._has_terms:
+            raise CutflowError("an operator that has passed through jax.jit can be applied, but not changed")
+
+    def copy(self, **options: Any) -> "_ByMoves":
+        self._require_terms()
+        return super().copy(**options)
+
+    def to_numba_operator(self) -> Any:
+        self._require_terms()
+        return super().to_numba_operator()
+
     def collect(self) -> "_ByMoves":
         """NetKet's drivers ask for the quickest form of an operator, which is this one."""
         return self
@@ -149,7 +163,7 @@ class _ByMoves(netket.operator.DiscreteJaxOperator):
         """The operator as compiled code has it: with its moves, and without NetKet's list of terms."""
         hilbert, dtype, room = static
         operator = cls(hilbert, dtype=dtype)
-        operator._moves, operator._room, operator._convertible = Moves(*arrays), room, False
+        operator._moves, operator._room, operator._has_terms = Moves(*arrays), room, False
         return operator
 
 

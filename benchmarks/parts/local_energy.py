@@ -1,7 +1,4 @@
-"""The CPU time of a local energy in NetKet: with one connection for each move, and with NetKet's own operators.
-
-Run it with `python -m benchmarks.local_energy`.
-"""
+"""The CPU time of a local energy in NetKet, with one connection for each move and with NetKet's own operators."""
 
 import time
 import warnings
@@ -11,6 +8,7 @@ import jax
 import netket
 
 import cutflow
+from benchmarks.measure import Bench, table
 
 SAMPLES = 256
 #: Scheme, sector, cutoff and number of electrons, on 4×4 sites at U = 12t.
@@ -36,20 +34,17 @@ def cost(state: Any, operator: Any) -> tuple[float, float]:
     return energy, min(times) / state.n_samples
 
 
-def main() -> None:
+def run(bench: Bench) -> None:
     warnings.filterwarnings("ignore", r"\s*WARNING: Initializing")
-    model = cutflow.Model("square", hopping=1, hopping_sign="minus")
+    model, rows = cutflow.Model("square", hopping=1, hopping_sign="minus"), []
     ansatz = netket.models.RBM(alpha=2, kernel_init=jax.nn.initializers.normal(0.1))
-    print("scheme    sector  operator  connections  energy / t  CPU µs per sample")
     for scheme, sector, cutoff, particles in CASES:
-        finite = cutflow.derive(model, scheme, ut=12).on_lattice("4x4", sector=sector, cutoff=cutoff, units="t")
-        ours = finite.to_netket(particles=particles, sz=0)
+        point = cutflow.derive(model, scheme, ut=12, data_dir=bench.folder / "netket")
+        ours = point.on_lattice("4x4", sector=sector, cutoff=cutoff, units="t").to_netket(particles=particles, sz=0)
         state = netket.vqs.MCState(ours.sampler(), ansatz, n_samples=SAMPLES, seed=1, sampler_seed=2)
         for name, operator in (("cutflow", ours), ("NetKet", as_netket_has_it(ours))):
             energy, seconds = cost(state, operator)
-            listed = operator.get_conn_padded(state.samples)[1].shape[-1]
-            print(f"{scheme:9} {sector:7} {name:9} {listed:11,} {energy:11.6f} {1e6 * seconds:18.0f}", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+            connections = operator.get_conn_padded(state.samples)[1].shape[-1]
+            measured = {"connections": connections, "energy / t": f"{energy:.6f}", "CPU ms": f"{1e3 * seconds:.2f}"}
+            rows.append({"scheme": scheme, "sector": sector, "operator": name} | measured)
+    table("One local energy of a restricted Boltzmann machine on 4×4 sites at U = 12t", rows)
