@@ -1,29 +1,24 @@
-"""Compressing a finite or infinite matrix product operator (Parker, Cao and Zaletel, arXiv:1909.06341).
+"""What a user asks of a matrix product operator's compression, and the ensemble in which its errors are measured."""
 
-Operators are measured in an ensemble of independent sites with random spins and a given density of holes. On each
-bond the part Σ_a (L_a − ⟨L_a⟩)(R_a − ⟨R_a⟩), which is all that links the two sides, gets a singular value
-decomposition, charge by charge, and loses its smallest singular values. The rest goes through the two identity
-channels, unchanged. Equal singular values are kept or dropped together, so that the operator keeps its Hermiticity
-and its spin symmetry.
-"""
-
-from dataclasses import dataclass
-from typing import NamedTuple
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from cutflow.algebra import local
 from cutflow.errors import InputError, real, whole
-from cutflow.export.mpo.tensors import END, INNER, START, Mpo, make_tensor
+from cutflow.export.mpo.reduction import reduced
+from cutflow.export.mpo.singular_values import Truncator, no_room
+from cutflow.export.mpo.tensors import INNER, Mpo
 from cutflow.export.sectors import STATES
 
 #: The density of holes that is assumed if neither the model nor the user names one.
 _USUAL_DOPING = 1 / 8
 #: Every local state of a sector has at least this weight, or its operators would count for nothing.
 _LEAST_WEIGHT = 0.01
-#: Singular values are equal if they differ by this fraction; and are zero below this fraction of the largest.
-_DEGENERATE, _ROUNDING = 1e-6, 1e-14
+#: The search for the least singular value that fits a bond dimension ends when it is known within this factor.
+_SEARCH_FACTOR = 1.03
 
 
 @dataclass(frozen=True)
@@ -62,15 +57,6 @@ class Compression:
         return weights / weights.sum()
 
 
-class _Halves(NamedTuple):
-    """The operators R_a of one bond, or its L_a, in an orthonormal basis that begins with the identity."""
-
-    #: Each channel's mean in the ensemble.
-    means: np.ndarray
-    #: For each set of channels with one charge, their other components, one channel a row.
-    components: list[np.ndarray]
-
-
 def _orthonormal_components(weights: np.ndarray) -> np.ndarray:
     """[op, c]: each local operator of the sector in an orthonormal basis, whose operator 0 is the identity.
 
@@ -85,114 +71,56 @@ def _orthonormal_components(weights: np.ndarray) -> np.ndarray:
     return np.where(np.abs(components) > 1e-14, components, 0.0)
 
 
-def _by_charge(charges: np.ndarray) -> list[np.ndarray]:
-    """The inner channels of a bond, in sets of one charge each."""
-    kinds, which = np.unique(charges[INNER:], axis=0, return_inverse=True)
-    return [INNER + np.flatnonzero(which.ravel() == kind) for kind in range(len(kinds))]
-
-
-def _applied(tensor: sparse.csr_array, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Σ_b W[a, op, b] matrix[b, k], as a matrix with the columns op × width + k; and these, as zeros are left out."""
-    product = (tensor.reshape(-1, len(matrix)).tocsr() @ matrix).reshape(tensor.shape[0], -1)
-    columns = np.flatnonzero(product.any(axis=0))
-    return product[:, columns], columns
-
-
-def _right_halves(mpo: Mpo, local_components: np.ndarray) -> list[_Halves]:
-    """The R_a of every bond. Those of one bond follow from the next bond's by a QR decomposition."""
-    channels = [_by_charge(charges) for charges in mpo.charges]
-    found = [
-        _Halves(np.eye(1, len(charges), END)[0], [np.zeros((len(members), 0)) for members in sets])
-        for charges, sets in zip(mpo.charges, channels, strict=True)
+def _with_local_operators(mpo: Mpo, table: np.ndarray) -> Mpo:
+    """The same operator after each local operator a has been replaced by Σ_c table[a, c] c."""
+    tensors = [
+        tensor @ sparse.kron(sparse.csr_array(table), sparse.eye_array(tensor.shape[1] // local.COUNT), "csr")
+        for tensor in mpo.tensors
     ]
-    for site in mpo.leftwards():
-        after, dtype = mpo.bond_after(site), mpo.tensors[site].dtype
-        count, width = len(found[after].means), max((each.shape[1] for each in found[after].components), default=0)
-        # Channels of different charge can share columns, since one local operator never leads to both.
-        following = np.zeros((count, 1 + width), dtype)
-        following[:, 0] = found[after].means
-        for members, part in zip(channels[after], found[after].components, strict=True):
-            following[members, 1 : 1 + part.shape[1]] = part
-        tensor = mpo.tensors[site] @ sparse.kron(sparse.csr_array(local_components), sparse.eye_array(count), "csr")
-        means, components = tensor[:, :count] @ following[:, 0], []
-        means[START] = 0
-        for members in channels[site]:
-            rows, columns = _applied(tensor[members], following)
-            components.append(np.linalg.qr(rows[:, columns > 0].T, mode="r").T)
-        found[site] = _Halves(means, components)
-    return found
+    return replace(mpo, tensors=tensors)
 
 
-def _least_kept(values: np.ndarray, compression: Compression) -> float:
-    """The least of a bond's singular values that stays; infinity if none does."""
-    values = np.sort(values)[::-1]
-    least = max(compression.tolerance or 0.0, _ROUNDING * values.max(initial=0.0))
-    count = int(np.count_nonzero((values >= least) & (values > 0)))
-    if not count:
-        return np.inf
-    # The numbers of channels that split no set of equal singular values.
-    whole_sets = np.flatnonzero(np.append(values[1:] < values[:-1] * (1 - _DEGENERATE), True)) + 1
-    count = whole_sets[whole_sets >= count][0]
-    if compression.max_bond is not None and count > (room := compression.max_bond - INNER):
-        if whole_sets[0] > room:
-            raise InputError(
-                f"the bond dimension {compression.max_bond} leaves no coupling between the two sides of a bond; "
-                f"take at least {whole_sets[0] + INNER}"
-            )
-        count = whole_sets[whole_sets <= room][-1]
-    return values[count - 1]
+def _fitted(truncator: Truncator, max_bond: int, least: float, largest: float) -> tuple[Mpo, float]:
+    """The truncation at the least singular value that leaves an infinite operator within `max_bond`, by bisection."""
+    best = truncator.truncated(least, give_up_beyond=max_bond)
+    if best is not None:
+        return best
+    too_low, high_enough = least, largest
+    while high_enough > too_low * _SEARCH_FACTOR:
+        middle = math.sqrt(too_low * high_enough)
+        if (found := truncator.truncated(middle, give_up_beyond=max_bond)) is None:
+            too_low = middle
+        else:
+            best, high_enough = found, middle
+    if best is None or best[0].dimension == INNER:
+        strongest = truncator.truncated(too_low)
+        assert strongest is not None
+        raise no_room(max_bond, strongest[0].dimension)
+    return best
 
 
-class _Projector(NamedTuple):
-    """The new channels of a bond: L′_k = Σ_a L_a to_new[a, k], and R′_k = Σ_a from_new[k, a] R_a."""
-
-    to_new: np.ndarray
-    from_new: sparse.csr_array
-    charges: np.ndarray
-    dropped_weight: float
-
-
-def _projector(charges: np.ndarray, left: _Halves, right: _Halves, compression: Compression) -> _Projector:
-    """The channels of the largest singular values, of which L′ and R′ each carry the root."""
-    halves = list(zip(left.components, right.components, strict=True))
-    found = [np.linalg.svd(on_left.T @ on_right, full_matrices=False) for on_left, on_right in halves]
-    values = np.concatenate([np.zeros(0), *(each[1] for each in found)])
-    least = _least_kept(values, compression)
-    count, dtype = INNER + np.count_nonzero(values >= least), np.result_type(left.means, right.means)
-    to_new, from_new = np.zeros((len(charges), count), dtype), np.zeros((count, len(charges)), dtype)
-    new_charges = [*charges[:INNER]]
-    for members, (on_left, on_right), (u, singular, v) in zip(_by_charge(charges), halves, found, strict=True):
-        kept = singular >= least
-        new, roots = len(new_charges) + np.arange(kept.sum()), np.sqrt(singular[kept])
-        to_new[np.ix_(members, new)] = on_right @ v[kept].conj().T / roots
-        from_new[np.ix_(new, members)] = (on_left @ u[:, kept].conj() / roots).T
-        new_charges += [charges[members[0]]] * len(new)
-    # The new channels have no mean. What the old ones' means contribute goes to the identity channels.
-    left_means = np.append([1, 0], left.means[INNER:])
-    to_new[START], to_new[:, END] = -left_means @ to_new, right.means
-    from_new[START] = left_means
-    from_new[:, END] = -from_new @ right.means
-    to_new[START, START] = from_new[END, END] = 1
-    dropped = float(np.sum(values[values < least] ** 2))
-    return _Projector(to_new, sparse.csr_array(from_new), np.array(new_charges), dropped)
-
-
-def compressed(mpo: Mpo, compression: Compression, weights: np.ndarray) -> tuple[Mpo, float]:
+def compressed(mpo: Mpo, compression: Compression, weights: np.ndarray, noise: float) -> tuple[Mpo, float]:
     """The compressed operator, and the dropped weight: the sum over all bonds of the squared singular values.
 
     That weight bounds the variance of the operator's change, in the ensemble with these `weights` of local states.
+    Singular values up to `noise` count as rounding.
     """
-    local_components = _orthonormal_components(weights)
-    right = _right_halves(mpo, local_components)
-    left = mpo.from_other_end(_right_halves(mpo.mirrored(), local_components))
-    projectors = [_projector(*bond, compression) for bond in zip(mpo.charges, left, right, strict=True)]
-    tensors = []
-    for site, tensor in enumerate(mpo.tensors):
-        before, after = projectors[site], projectors[mpo.bond_after(site)]
-        product, columns = _applied(before.from_new @ tensor, after.to_new)
-        left_channel, place = np.nonzero(product)
-        op, right_channel = np.divmod(columns[place], len(after.charges))
-        shape = len(before.charges), len(after.charges)
-        tensors.append(make_tensor(left_channel, op, right_channel, product[left_channel, place], shape))
-    smaller = Mpo(tensors, [each.charges for each in projectors], None if mpo.is_infinite else mpo.reach)
-    return smaller, sum(each.dropped_weight for each in projectors)
+    components = _orthonormal_components(weights)
+    orthonormal = _with_local_operators(mpo, components)
+    truncator, least = Truncator(orthonormal), max(compression.tolerance or 0.0, noise)
+    if mpo.is_infinite and compression.max_bond is not None:
+        norms = zip(orthonormal.left_norms(), orthonormal.right_norms(), strict=True)
+        beyond_all = 10 * max(float(left @ right) for left, right in norms)
+        found: tuple[Mpo, float] | None = _fitted(truncator, compression.max_bond, least, beyond_all)
+    else:
+        found = truncator.truncated(least, compression.max_bond or math.inf)
+    assert found is not None
+    # Truncating one bond can leave channels of the bonds before it without a use.
+    return reduced(_with_local_operators(found[0], _inverse(components)), noise), found[1]
+
+
+def _inverse(components: np.ndarray) -> np.ndarray:
+    """The table that leads back from the orthonormal operators."""
+    is_used = components.diagonal() != 0
+    inverse = np.linalg.inv(components + np.diag(~is_used)) * is_used
+    return np.where(np.abs(inverse) > 1e-14, inverse, 0.0)

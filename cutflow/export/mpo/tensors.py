@@ -47,8 +47,8 @@ class Mpo:
     tensors: list[sparse.csr_array]
     #: For each bond and channel, by how much L changes the conserved numbers: N, and 2S^z if that is conserved.
     charges: list[np.ndarray]
-    #: The largest distance between two sites of a term; None if terms decay without end.
-    reach: int | None
+    #: No two sites of a term are further apart than this.
+    reach: int
 
     @property
     def sites(self) -> int:
@@ -68,7 +68,6 @@ class Mpo:
 
     def leftwards(self) -> list[int]:
         """The sites from right to left; those of an infinite operator so often that every term is passed."""
-        assert self.reach is not None
         rounds = self.reach // self.sites + 2 if self.is_infinite else 1
         return list(reversed(range(self.sites))) * rounds
 

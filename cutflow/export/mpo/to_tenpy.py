@@ -35,6 +35,7 @@ _ROUNDING = 1e-14
 
 
 def _site(sector: str, conserves_sz: bool) -> Any:
+    """TeNPy's site of a sector, with our local operators added under the names `_NAMES`."""
     sites, spin = optional("tenpy.networks.site", "tenpy"), "Sz" if conserves_sz else "None"
     if sector == "spin":
         site = sites.SpinHalfSite(conserve=spin)
@@ -82,6 +83,7 @@ def _bonds_cut(model: Model, box: Box) -> int:
 
 
 def warn_if_slow(model: Model, box: Box) -> None:
+    """Warn if the MPS would cut far fewer bonds of the lattice by running round the circumference."""
     if not box.by_rings and (given := _bonds_cut(model, box)) > 1.3 * (best := _bonds_cut(model, box.ring_by_ring())):
         log.warning(
             "in this order of the sites the MPS cuts up to %d bonds of the lattice, which makes DMRG slow; with "
@@ -147,8 +149,10 @@ class _Tensors:
         return [left.leg, right.leg.conj(), self._physical, self._physical.conj()]
 
     def entry_count(self, site: int) -> int:
+        """The numbers that TeNPy stores for a site, whose blocks are dense."""
         sizes = [np.diff(leg.slices).tolist() for leg in self._all_legs(site)]
-        return sum(math.prod(map(list.__getitem__, sizes, numbers)) for numbers, _, _ in self._blocks(site))
+        blocks = (numbers for numbers, _, _ in self._blocks(site))
+        return sum(math.prod(leg[n] for leg, n in zip(sizes, numbers, strict=True)) for numbers in blocks)
 
     def tensor(self, site: int, dtype: type) -> Any:
         zeros = optional("tenpy.linalg.np_conserved", "tenpy").zeros
@@ -163,10 +167,12 @@ def _smallest_mpo(
 ) -> tuple[Mpo, dict[str, Any]]:
     """The MPO, compressed if that is asked, and the entries of `about` that describe it."""
     largest = max((float(np.abs(block.values).max()) for block in operator.blocks), default=0.0)
-    mpo = reduced(exact_mpo(operator, infinite=infinite), _ROUNDING * largest)
+    noise = _ROUNDING * largest
+    mpo = reduced(exact_mpo(operator, infinite=infinite), noise)
     exact_dimension, weight = mpo.dimension, 0.0
     if compression.tolerance or exact_dimension > (compression.max_bond or math.inf):
-        mpo, weight = compressed(mpo, compression, compression.ensemble(operator.sector, operator.sites, doping))
+        ensemble = compression.ensemble(operator.sector, operator.sites, doping)
+        mpo, weight = compressed(mpo, compression, ensemble, noise)
         weight /= operator.sites
         log.info(
             "compression takes the MPO from the bond dimension %d to %d; the dropped weight (sum of squares per site) "
@@ -201,5 +207,4 @@ def make_mpo(
     # Releases from 1.1 on ask for the width of the unit cell; earlier ones do not know it.
     width = {"mps_unit_cell_width": lattice.mps_unit_cell_width} if hasattr(lattice, "mps_unit_cell_width") else {}
     make = optional("tenpy.networks.mpo", "tenpy").MPO
-    reach = math.inf if mpo.reach is None else mpo.reach
-    return make(lattice.mps_sites(), found, lattice.bc_MPS, starts, ends, reach, **width), account
+    return make(lattice.mps_sites(), found, lattice.bc_MPS, starts, ends, mpo.reach, **width), account
