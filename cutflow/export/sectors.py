@@ -20,6 +20,8 @@ log = logging.getLogger("cutflow")
 STATES = {"spin": (1, 2), "t-J": (0, 1, 2), "full": (0, 1, 2, 3)}
 #: For each local operator, the first one of its spin multiplet.
 MULTIPLET = np.array([0, 1, 1, 1, 4, 5, 6, 7, 8, 8, 10, 10, 12, 12, 14, 14], np.uint8)
+#: A cutoff is lowered by this fraction, which keeps symmetry images together whose coefficients differ by rounding.
+_CUTOFF_MARGIN = 3e-12
 
 
 @dataclass(frozen=True)
@@ -42,10 +44,11 @@ class SectorOperator:
 
     @property
     def conserves_sz(self) -> bool:
-        return getattr(self.model, "conserves_sz", True)
+        return self.model.conserves_sz
 
 
 def sector_name(name: str) -> str:
+    """The sector that a user's spelling stands for."""
     return choice("sector", "t-J" if str(name).lower() == "tj" else name, STATES)
 
 
@@ -68,10 +71,11 @@ def _projected(blocks: Iterable[Block], sector: str, doping: float) -> Iterable[
 
 def _large(block: Block, cutoff: float) -> np.ndarray:
     """The terms whose multiplet, taken together with its adjoint, has a coefficient of at least `cutoff`."""
+    if not block.sites:  # The constant always stays.
+        return np.ones(len(block.values), bool)
     patterns = [codes.pack(MULTIPLET[ops]) for ops in (block.ops, local.ADJOINT.image[block.ops])]
     labels = np.minimum(*patterns)
-    # The margin keeps symmetry images together whose coefficients differ by rounding.
-    return np.isin(labels, labels[np.abs(block.values) >= cutoff * (1 - 3e-12)]) | (not block.sites)
+    return np.isin(labels, labels[np.abs(block.values) >= cutoff * (1 - _CUTOFF_MARGIN)])
 
 
 def _split(blocks: list[Block], cutoff: float) -> tuple[list[Block], np.ndarray]:
@@ -98,17 +102,18 @@ def in_sector(
 
 
 def _cut(blocks: list[Block], cutoff: float, sites: int | None) -> tuple[list[Block], dict[str, Any]]:
-    """The terms that a cutoff keeps, and its account. Weights count a site if `sites` of a cell are given."""
+    """The terms that a cutoff keeps, and its account. With the `sites` of a cell, the weight is per site."""
     if real("the cutoff", cutoff) < 0:
         raise InputError(f"the cutoff must not be negative, but is {cutoff}")
     if not cutoff:
         return blocks, {"cutoff": 0.0, "dropped_weight": 0.0}
     kept, dropped = _split(blocks, cutoff)
     weight, largest = float(dropped @ dropped) / (sites or 1), float(dropped.max(initial=0.0))
+    total = sum(len(block.values) for block in blocks)
+    per_cell, per_site = (" per cell", " per site") if sites else ("", "")
     log.info(
         "the cutoff %g drops %s of %s terms%s, the largest %.3g; the dropped weight (sum of squares%s) is %.3g",
-        *(cutoff, f"{len(dropped):,}", f"{sum(len(block.values) for block in blocks):,}", " a cell" * bool(sites)),
-        *(largest, " a site" * bool(sites), weight),
+        *(cutoff, f"{len(dropped):,}", f"{total:,}", per_cell, largest, per_site, weight),
     )
     account = {"dropped_weight": weight, "dropped_terms": len(dropped), "largest_dropped": largest}
     return kept, {"cutoff": float(cutoff)} | account
@@ -151,8 +156,9 @@ def observable_bulk(
     if not kept:
         cause = "the cutoff leaves nothing of the observable" if account.get("dropped_terms") else "the observable is 0"
         if charges(whole) - {(0, 0)}:
-            hint = "; one that changes the particle number needs the sector 't-J' or 'full'" * (sector == "spin")
-            raise InputError(f"in the sector '{sector}' {cause}{hint}")
+            if sector == "spin":
+                cause += "; one that changes the particle number needs the sector 't-J' or 'full'"
+            raise InputError(f"in the sector '{sector}' {cause}")
         log.warning("in the sector '%s' %s", sector, cause)
     is_complex = not model.real or any(np.iscomplexobj(block.values) for block in whole)
     return SectorOperator(

@@ -18,41 +18,44 @@ from cutflow.export.solvers.fock_basis import Filling
 _BYTES_AT_ONCE = 1 << 22
 
 
-def plain(value: Any) -> Any:
+def json_number(value: Any) -> Any:
     """A coefficient for JSON: [re, im] if it is complex."""
     return [value.real, value.imag] if isinstance(value, complex) else value
 
 
 def _write_json(file: BinaryIO, content: dict[str, Any]) -> None:
-    file.write(json.dumps(content, default=plain).encode() + b"\n")
+    file.write(json.dumps(content, default=json_number).encode() + b"\n")
 
 
 def neutral_head(operator: Operator, about: dict[str, Any], positions: np.ndarray) -> dict[str, Any]:
-    distinct = {id(block.ops): block.ops for block in operator.blocks}.values()
+    """All of the neutral form but its terms."""
+    distinct = {id(block.ops): block.ops for block in operator.blocks}.values()  # Translates share their arrays.
     used = sorted({op for ops in distinct for op in np.unique(ops).tolist()})
     operators = {
         local.NAMES[op]: {"matrix": (local.matrices()[op] + 0.0).tolist(), "odd": bool(local.ODD[op])} for op in used
     }
-    head = {"sites": operator.sites, "constant": plain(operator.constant), "operators": operators}
+    head = {"sites": operator.sites, "constant": json_number(operator.constant), "operators": operators}
     return head | {"about": about, "positions": positions.tolist()}
 
 
 def neutral_terms(operator: Operator) -> Iterator[dict[str, Any]]:
     for value, sites, ops in operator.terms():
         factors = [[local.NAMES[op], site] for site, op in zip(sites, ops, strict=True)]
-        yield {"coefficient": plain(value), "factors": factors}
+        yield {"coefficient": json_number(value), "factors": factors}
 
 
 def write_neutral(file: BinaryIO, operator: Operator, head: dict[str, Any], machine: Machine) -> None:
-    """A term a line, and never all in memory: there can be millions."""
+    """Write one term per line, and never hold them all in memory, since there can be millions."""
     file.write(json.dumps(head).encode()[:-1] + b', "terms": [')
     with machine.progress("writing", sum(len(block.values) for block in operator.blocks)) as bar:
         for number, (sites, ops, values) in enumerate(operator.blocks):
             factors = ", ".join(f'["%s", {site}]' for site in sites)
             line = f'\n{{"coefficient": %r, "factors": [{factors}]}}'
-            coefficients = map(plain, values.astype(operator.dtype).tolist())
+            coefficients = map(json_number, values.astype(operator.dtype).tolist())
             rows = zip(coefficients, np.array(local.NAMES, object)[ops].tolist(), strict=True)
-            file.write(b"," * bool(number) + ",".join(line % (value, *names) for value, names in rows).encode())
+            if number > 0:
+                file.write(b",")
+            file.write(",".join(line % (value, *names) for value, names in rows).encode())
             bar.update(len(values))
     file.write(b"\n]}\n")
 

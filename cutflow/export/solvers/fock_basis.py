@@ -24,15 +24,16 @@ class Filling(NamedTuple):
 
     def pairs(self, sites: int, sector: str) -> list[tuple[int, int]]:
         """The numbers (N↑, N↓) that it allows."""
-        least, most = _particle_range(sites, sector)
+        least = sites if sector == "spin" else 0
+        most = 2 * sites if sector == "full" else sites
         if self.particles is not None:
             least = most = whole(f"the particle number in the sector '{sector}'", self.particles, least, most)
-        twice = None if self.sz is None else 2 * real("sz", self.sz)
+        twice_sz = None if self.sz is None else 2 * real("sz", self.sz)
         found = [
             (up, total - up)
             for total in range(least, most + 1)
             for up in range(max(0, total - sites), min(total, sites) + 1)
-            if twice in (None, 2 * up - total)
+            if twice_sz in (None, 2 * up - total)
         ]
         if not found:
             raise InputError(f"there is no state with S^z = {self.sz:g} for this number of particles on {sites} sites")
@@ -75,10 +76,6 @@ class Filling(NamedTuple):
         return " and ".join(f"{name} = {value:g}" for name, value in named if value is not None)
 
 
-def _particle_range(sites: int, sector: str) -> tuple[int, int]:
-    return sites * (0 not in STATES[sector]), sites * (1 + (3 in STATES[sector]))
-
-
 @dataclass(frozen=True)
 class Basis:
     """The states in the order of their local states 0, ↑, ↓, ↑↓, with site 0 as the first digit."""
@@ -93,22 +90,26 @@ class Basis:
         limits = f"the limits are {MAX_SITES} sites and {MAX_STATES:,} states"
         if self.sites > MAX_SITES:
             raise InputError(f"the matrix would be on {self.sites:,} sites; {limits}")
-        sites, exclusive = self.sites, self.sector != "full"
-        pairs = self.filling.pairs(sites, self.sector)
-        count = sum(math.comb(sites, up) * math.comb(sites - up * exclusive, dn) for up, dn in pairs)
+        sites, count = self.sites, 0
+        for up, dn in self.filling.pairs(sites, self.sector):
+            open_to_down = sites if self.sector == "full" else sites - up
+            count += math.comb(sites, up) * math.comb(open_to_down, dn)
         if count > MAX_STATES:
             raise InputError(f"the matrix would have {count:.3g} states on {sites} sites; {limits}")
         return count
 
     @cached_property
     def below(self) -> np.ndarray:
-        """[site, N↑, N↓, s]: of the states with so many electrons on the earlier sites, those with less than s here.
+        """The table that numbers the states: a state's number is the sum of one entry for each of its sites.
 
-        A state's number is the sum of these over its sites.
+        Suppose that the sites before `site` are fixed, and hold N↑ and N↓ electrons. Then [site, N↑, N↓, s] counts
+        the ways to complete the state with a local state below s on that site.
         """
         width = self.sites + 2
         below, endings = np.zeros((self.sites, width, width, 5), np.int64), np.zeros((width, width), np.int64)
-        endings[tuple(np.array(self.filling.pairs(self.sites, self.sector)).T)] = 1
+        # endings[N↑, N↓] counts the ways to fill the sites after the present one.
+        for up, dn in self.filling.pairs(self.sites, self.sector):
+            endings[up, dn] = 1
         for site in reversed(range(self.sites)):
             for state in STATES[self.sector]:
                 up, dn = state & 1, state >> 1
@@ -118,7 +119,7 @@ class Basis:
         return below
 
     def states(self, numbers: np.ndarray) -> np.ndarray:
-        """The local states of the states with these numbers, one state a row."""
+        """The local states of the states with these numbers, one row per state."""
         found, left = np.empty((len(numbers), self.sites), np.uint8), numbers.astype(np.int64)
         up, dn, rows = np.zeros_like(left), np.zeros_like(left), np.arange(len(left))
         for site in range(self.sites):
@@ -129,6 +130,7 @@ class Basis:
         return found
 
     def all_states(self) -> np.ndarray:
+        """`states` of the whole basis."""
         found = np.empty((self.count, self.sites), np.uint8)
         for start in range(0, self.count, _STATES_AT_ONCE):
             stop = min(start + _STATES_AT_ONCE, self.count)

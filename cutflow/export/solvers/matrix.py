@@ -16,43 +16,49 @@ from cutflow.export.sectors import STATES
 from cutflow.export.solvers.fock_basis import Basis, Filling
 
 _SAMPLE_ROWS = 1000
-#: About the look-ups in a piece of work, between which an interrupt is answered.
+#: A piece of work has about this many look-ups, and at most this many rows. Interrupts are answered between pieces.
 _PIECE, _MOST_ROWS = 2_000_000, 1 << 13
 #: Every block costs each row a look-up, so small ones join those that have up to about a thousand local states.
 _FOLDED_SITES = {"spin": 10, "t-J": 6, "full": 5}
 _ADVICE = "fix S^z and the particle number, set a cutoff, take a smaller lattice, or use QuSpin with symmetries"
 
 
-class Action(NamedTuple):
-    """What the blocks of an operator do, listed by the local states that they lead to."""
+class ElementTables(NamedTuple):
+    """The matrix elements of each block of an operator, sorted by the local states that they lead to.
 
-    #: For each block its sites; and their number, its first and last entry, and its start in `change_numbers`.
+    A *change* is the exclusive or of the local states before and after, on every site of the lattice.
+    """
+
+    #: [block, n]: the block's n-th site.
     sites: np.ndarray
+    #: For each block: its number of sites, the start and the stop of its elements, and its start in `change_numbers`.
     blocks: np.ndarray
-    #: For each entry the local states afterwards, two bits a site; which of its block's changes it makes; its value.
+    #: For each element the local states afterwards, with the block's n-th site in bits 2n and 2n + 1.
     keys: np.ndarray
+    #: For each element, which of its block's changes it makes; and its value.
     local_change: np.ndarray
     values: np.ndarray
-    #: For each change of each block, its row of `changes`: the exclusive or of the states before and after.
+    #: For each change of each block, its row of `changes`, in which equal changes of all blocks come once.
     change_numbers: np.ndarray
     changes: np.ndarray
 
 
 def elements(block: Block, sector: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The block as a sum of products of |after⟩⟨before|: these local states, a product a row, and the values."""
+    """The block as Σ value × Π |after⟩⟨before|: `after` and `before` with one row per product, and the values."""
     allowed = np.isin(np.arange(4), STATES[sector])
     _, units, values = substituted(block, (local.matrices() * np.outer(allowed, allowed)).reshape(local.COUNT, -1))
     return units >> 2, units & 3, values
 
 
 def _distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    padded = np.zeros((len(rows), rows.shape[1] + 1), np.uint8)
+    """The distinct rows of an array of bytes, and which of them each row is."""
+    padded = np.zeros((len(rows), rows.shape[1] + 1), np.uint8)  # The constant's rows would have no byte at all.
     padded[:, 1:] = rows
     _, first, which = np.unique(padded.view(f"V{padded.shape[1]}").ravel(), return_index=True, return_inverse=True)
     return np.ascontiguousarray(rows[first]), which
 
 
-def _action(operator: Operator) -> Action:
+def _element_tables(operator: Operator) -> ElementTables:
     blocks = [Block((), np.zeros((1, 0), np.uint8), np.array([operator.constant]))]
     blocks += folded(operator.blocks, _FOLDED_SITES[operator.sector])
     sites, spans = np.zeros((len(blocks), codes.MAX_SITES), np.int64), np.zeros((len(blocks), 4), np.int64)
@@ -77,7 +83,8 @@ def _action(operator: Operator) -> Action:
         change_count += len(flips)
     distinct, numbers = _distinct_rows(np.concatenate(changes))
     all_values: np.ndarray = np.concatenate(values, dtype=operator.dtype)
-    return Action(sites, spans, np.concatenate(keys), np.concatenate(local_change), all_values, numbers, distinct)
+    all_keys, all_local_changes = np.concatenate(keys), np.concatenate(local_change)
+    return ElementTables(sites, spans, all_keys, all_local_changes, all_values, numbers, distinct)
 
 
 def _index_type(entries: int) -> np.dtype:
@@ -100,13 +107,14 @@ class Matrix:
         width = self.columns.count
         self.rows = Basis(operator.sites, operator.sector, filling.after(operator))
         self.shape = (self.rows.count, width)
-        self._action = _action(operator)
+        self._tables = _element_tables(operator)
 
     def _run(self, rows: np.ndarray, *target: np.ndarray) -> np.ndarray:
+        """Count the entries of these rows; with the starts, columns and data of a `target`, write them too."""
         from cutflow.export.solvers.matrix_kernel import matrix_rows
 
         nowhere = np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0, self._dtype)
-        return matrix_rows(self.rows.states(rows), self._action, self.columns.below, *(target or nowhere))
+        return matrix_rows(self.rows.states(rows), self._tables, self.columns.below, *(target or nowhere))
 
     def check(self) -> None:
         """Refuse a matrix that will not fit, on the evidence of a sample of its rows."""
@@ -116,7 +124,7 @@ class Matrix:
 
     def build(self) -> sparse.csr_array:
         self.check()
-        count, step = self.rows.count, min(_PIECE // len(self._action.blocks) + 1, _MOST_ROWS)
+        count, step = self.rows.count, min(_PIECE // len(self._tables.blocks) + 1, _MOST_ROWS)
         pieces = [slice(start, min(start + step, count)) for start in range(0, count, step)]
         starts = np.zeros(count + 1, np.int64)
 

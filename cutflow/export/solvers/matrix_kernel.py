@@ -9,6 +9,7 @@ from cutflow.compiled.jit import inner, kernel
 
 @inner
 def _first_at_least(keys: np.ndarray, low: int, high: int, key: int) -> int:
+    """The first place from `low` to `high` at which the rising `keys` reach `key`; `high` if there is none."""
     while low < high:
         middle = (low + high) >> 1
         if keys[middle] < key:
@@ -28,7 +29,8 @@ def _origin(state: np.ndarray, change: np.ndarray, below: np.ndarray) -> tuple[i
     for site in range(len(state)):
         before = state[site] ^ change[site]
         number += below[site, up, dn, before]
-        passed += (change[site] ^ change[site] >> 1) & (up + dn) & 1
+        is_odd = (change[site] ^ change[site] >> 1) & 1  # Just one of the two spins changes its occupation.
+        passed += is_odd * (up + dn)
         up += before & 1
         dn += before >> 1
     return number, 1 - 2 * (passed & 1)
@@ -36,16 +38,20 @@ def _origin(state: np.ndarray, change: np.ndarray, below: np.ndarray) -> tuple[i
 
 @kernel
 def matrix_rows(
-    states: np.ndarray, action: Any, below: np.ndarray, starts: np.ndarray, columns: np.ndarray, data: np.ndarray
+    states: np.ndarray, tables: Any, below: np.ndarray, starts: np.ndarray, columns: np.ndarray, data: np.ndarray
 ) -> np.ndarray:
     """The number of entries in the row of each state; with `starts` for the rows, they are also written.
 
-    `action` is a `matrix.Action`, and `below` numbers the basis of the columns.
+    `states` has one row of local states per matrix row. In a local state bit 0 is the ↑ electron and bit 1 the ↓ one.
+    `tables` is a `matrix.ElementTables`, and `below` is the `Basis.below` of the columns. If `starts` is not empty,
+    the entries of each row go into `columns` and `data` from its start on.
+
+    Elements that make the same change lie in the same column, so they are added up before that column is found.
     """
-    counts, sums = np.zeros(len(states), np.int64), np.zeros(len(action.changes), data.dtype)
-    last_row, touched = np.full(len(action.changes), -1), np.empty(len(action.changes), np.int64)
-    sites, blocks, keys, values = action.sites, action.blocks, action.keys, action.values
-    local_change, change_numbers, changes = action.local_change, action.change_numbers, action.changes
+    counts, sums = np.zeros(len(states), np.int64), np.zeros(len(tables.changes), data.dtype)
+    last_row, touched = np.full(len(tables.changes), -1), np.empty(len(tables.changes), np.int64)
+    sites, blocks, keys, values = tables.sites, tables.blocks, tables.keys, tables.values
+    local_change, change_numbers, changes = tables.local_change, tables.change_numbers, tables.changes
     for row in range(len(states)):
         state, found = states[row], 0
         for block in range(len(blocks)):

@@ -16,9 +16,9 @@ import numpy as np
 from cutflow.errors import InputError
 
 #: Factors (mode, letter) with rising modes. The mode of a spin is its site; of a fermion, site + sites × spin.
-String = tuple[tuple[int, str], ...]
+ModeString = tuple[tuple[int, str], ...]
 #: Where each spin orbital, site + sites × spin, goes.
-Permutation = tuple[int, ...]
+OrbitalMap = tuple[int, ...]
 
 _FLIPPED = {"+": "-", "-": "+", "z": "z"}
 #: Coefficients that a symmetry relates agree to this fraction of the largest.
@@ -26,13 +26,15 @@ _TOLERANCE = 1e-11
 _MAX_GROUP = 100_000
 
 
-class Symmetry(NamedTuple):
+class BasisSymmetry(NamedTuple):
+    """One of the blocks of a QuSpin basis, under the keyword that the user gave it."""
+
     name: str
-    orbitals: Permutation
+    orbitals: OrbitalMap
     q: int
 
     @classmethod
-    def read(cls, name: str, block: Any, sites: int) -> "Symmetry":
+    def read(cls, name: str, block: Any, sites: int) -> "BasisSymmetry":
         try:
             entries, q = block
             targets = np.array(entries)
@@ -45,28 +47,29 @@ class Symmetry(NamedTuple):
                 f"the QuSpin block '{name}' must be (map, q): a permutation of the {sites} sites, with −(j + 1) for "
                 "a flipped spin on site j, and a whole number"
             )
-        up = ends.astype(int) + sites * (targets < 0)
+        up = np.where(targets < 0, ends + sites, ends).astype(int)  # Where the ↑ orbitals go.
         return cls(name, (*up.tolist(), *((up + sites) % (2 * sites)).tolist()), int(q))
 
     @property
-    def powers(self) -> list[Permutation]:
+    def powers(self) -> list[OrbitalMap]:
+        """The identity, the map, its square and so on, for one period."""
         found = [tuple(range(len(self.orbitals)))]
         while (following := _product(found[-1], self.orbitals)) != found[0]:
             found.append(following)
         return found
 
 
-def _product(first: Permutation, second: Permutation) -> Permutation:
+def _product(first: OrbitalMap, second: OrbitalMap) -> OrbitalMap:
     return tuple(second[n] for n in first)
 
 
-def in_mode_order(factors: list[tuple[int, str]], *, fermions: bool) -> tuple[String, int]:
+def in_mode_order(factors: list[tuple[int, str]], *, fermions: bool) -> tuple[ModeString, int]:
     """The factors on distinct modes sorted, and the sign that this costs."""
     odd = [mode for mode, letter in factors if fermions and letter != "n"]
     return tuple(sorted(factors)), (-1) ** sum(first > second for first, second in combinations(odd, 2))
 
 
-def _image(string: String, orbitals: Permutation, fermions: bool) -> tuple[String, int]:
+def _image(string: ModeString, orbitals: OrbitalMap, fermions: bool) -> tuple[ModeString, int]:
     if fermions:
         return in_mode_order([(orbitals[mode], letter) for mode, letter in string], fermions=True)
     sites = len(orbitals) // 2
@@ -75,7 +78,7 @@ def _image(string: String, orbitals: Permutation, fermions: bool) -> tuple[Strin
     return tuple(sorted(factors)), (-1) ** flipped.count("z")
 
 
-def transfer(terms: dict[String, Any], symmetry: Symmetry, *, fermions: bool, what: str) -> int:
+def transfer(terms: dict[ModeString, Any], symmetry: BasisSymmetry, *, fermions: bool, what: str) -> int:
     """By how much the operator raises the symmetry's q. One that has no such number is refused."""
     terms = {string: value for string, value in terms.items() if value}
     if not terms:
@@ -83,8 +86,8 @@ def transfer(terms: dict[String, Any], symmetry: Symmetry, *, fermions: bool, wh
     images = {string: _image(string, symmetry.orbitals, fermions) for string in terms}
     largest, period = max(terms, key=lambda string: abs(terms[string])), len(symmetry.powers)
     image, sign = images[largest]
-    steps = round(cmath.phase(terms.get(image, 0) * sign / terms[largest]) / (2 * cmath.pi) * period)
-    steps *= what != "Hamiltonian"
+    angle = cmath.phase(terms.get(image, 0) * sign / terms[largest])
+    steps = 0 if what == "Hamiltonian" else round(angle / (2 * cmath.pi) * period)
     phase = cmath.exp(2j * cmath.pi * steps / period)
     miss = max(abs(terms.get(image, 0) - phase * sign * terms[string]) for string, (image, sign) in images.items())
     if miss > _TOLERANCE * max(abs(value) for string, value in terms.items() if string or len(terms) == 1):
@@ -95,20 +98,20 @@ def transfer(terms: dict[String, Any], symmetry: Symmetry, *, fermions: bool, wh
     return -steps % period
 
 
-def check_fillings(symmetry: Symmetry, pairs: list[tuple[int, int]]) -> None:
+def check_fillings(symmetry: BasisSymmetry, pairs: list[tuple[int, int]]) -> None:
     """Refuse a spin flip that leads out of the basis with these (N↑, N↓)."""
     sites = len(symmetry.orbitals) // 2
     flipped = sum(end >= sites for end in symmetry.orbitals[:sites])
-    totals = {up + dn for up, dn in pairs}
     if flipped == sites:
         closed = {(dn, up) for up, dn in pairs} == set(pairs)
-    else:
-        closed = not flipped or len(pairs) == sum(min(n, 2 * sites - n) + 1 for n in totals)
+    else:  # Flipping only some spins mixes all values of S^z, so the basis must have them all.
+        all_fillings = sum(min(n, 2 * sites - n) + 1 for n in {up + dn for up, dn in pairs})
+        closed = not flipped or len(pairs) == all_fillings
     if not closed:
         raise InputError(f"the block '{symmetry.name}' flips spins, which leads out of the states with this S^z")
 
 
-def check_together(symmetries: list[Symmetry]) -> None:
+def check_together(symmetries: list[BasisSymmetry]) -> None:
     """Refuse maps that do not commute, unless QuSpin's sum over their powers still projects on the q asked for."""
     clashes = [
         (first.name, second.name)
@@ -118,6 +121,7 @@ def check_together(symmetries: list[Symmetry]) -> None:
     if not clashes:
         return
     turns = [Fraction(symmetry.q, len(symmetry.powers)) for symmetry in symmetries]
+    # How often each (product of powers, phase in turns) occurs in QuSpin's sum.
     products = Counter({(symmetries[0].powers[0], Fraction(0)): 1})
     for symmetry, turn in zip(symmetries, turns, strict=True):
         earlier, products = products, Counter()

@@ -10,6 +10,7 @@ from cutflow.export.placing import Operator
 from cutflow.export.solvers.strings import LADDER, fermion_strings, in_basis
 
 _PAULI = "IXYZ"
+_POWERS_OF_I = (1, 1j, -1, -1j)
 
 
 def _terms(operator: Operator) -> dict[tuple, complex]:
@@ -19,11 +20,14 @@ def _terms(operator: Operator) -> dict[tuple, complex]:
             tuple((2 * site + spin, action) for letter, site, spin in factors for action in LADDER[letter]): value
             for value, factors in fermion_strings(operator)
         }
-    table = np.zeros((local.COUNT, local.COUNT))  # To X, iY and Z, which are real.
-    table[[local.SPLUS, local.SMINUS], 1:3], table[local.SZ, 3] = [[0.5, 0.5], [0.5, -0.5]], 1.0
+    # The new local operators 1, 2 and 3 are X, iY and Z, which are real: S± = (X ± iY)/2.
+    table = np.zeros((local.COUNT, local.COUNT))
+    table[local.SPLUS, 1:3] = 0.5, 0.5
+    table[local.SMINUS, 1:3] = 0.5, -0.5
+    table[local.SZ, 3] = 1.0
     pauli = in_basis(operator, table)
     return {(): pauli.constant} | {
-        tuple(zip(sites, (_PAULI[op] for op in ops), strict=True)): value * (1, 1j, -1, -1j)[ops.count(2) % 4]
+        tuple(zip(sites, (_PAULI[op] for op in ops), strict=True)): value * _POWERS_OF_I[ops.count(2) % 4]
         for value, sites, ops in pauli.terms()
     }
 
@@ -42,7 +46,9 @@ def plain_text(operator: Operator) -> str:
     """What `openfermion.load_operator(..., plain_text=True)` reads. Its binary form would lose small terms."""
 
     def factor(index: int, action: int | str) -> str:
-        return f"{action}{index}" if isinstance(action, str) else f"{index}{'^' * action}"
+        if isinstance(action, str):
+            return f"{action}{index}"
+        return f"{index}^" if action else str(index)
 
     lines = [f"{value!r} [{' '.join(factor(*each) for each in term)}]" for term, value in _terms(operator).items()]
     return f"{_class_name(operator)}:\n" + " +\n".join(lines) + "\n"

@@ -15,7 +15,7 @@ from cutflow.errors import InputError, optional
 from cutflow.export.placing import Operator
 from cutflow.export.solvers import quspin_symmetries as symmetries
 from cutflow.export.solvers.fock_basis import Filling
-from cutflow.export.solvers.quspin_symmetries import String, Symmetry
+from cutflow.export.solvers.quspin_symmetries import BasisSymmetry, ModeString
 from cutflow.export.solvers.strings import fermion_strings
 
 _SPIN_LETTERS = {local.SZ: "z", local.SPLUS: "+", local.SMINUS: "-"}
@@ -48,13 +48,13 @@ def _alike(values: np.ndarray, noise: float) -> np.ndarray:
     return np.sign(values) * sizes[starts][np.cumsum(starts) - 1][which[:-1]]
 
 
-def _strings(operator: Operator) -> dict[String, Any]:
-    found: dict[String, Any] = {}
+def _strings(operator: Operator) -> dict[ModeString, Any]:
+    """The coefficient of each product of QuSpin's letters. The empty product holds the constant."""
+    found: dict[ModeString, Any] = {}
     if operator.sector == "spin":
         for value, sites, ops in operator.terms():
-            found[tuple(zip(sites, map(_SPIN_LETTERS.__getitem__, ops), strict=True))] = value * 2 ** ops.count(
-                local.SZ
-            )
+            string = tuple((site, _SPIN_LETTERS[op]) for site, op in zip(sites, ops, strict=True))
+            found[string] = value * 2 ** ops.count(local.SZ)  # Our sz is twice QuSpin's z.
         found[()] = operator.constant
     else:
         for value, factors in fermion_strings(operator):
@@ -67,12 +67,13 @@ def _strings(operator: Operator) -> dict[String, Any]:
     return {(): constant} | {string: value for string, value in zip(found, values.tolist(), strict=True) if value}
 
 
-def _static(operator: Operator, strings: dict[String, Any]) -> list[list]:
+def _static(operator: Operator, strings: dict[ModeString, Any]) -> list[list]:
     lists: dict[str, list[list]] = defaultdict(list)
     sites, fermions = operator.sites, operator.sector != "spin"
-    modes = sites * (1 + fermions)
-    # The constant is shared among all modes, so that every symmetry keeps it.
-    identities = [(((mode, "I"),), strings[()] / modes) for mode in range(modes) if strings[()] or len(strings) == 1]
+    modes = 2 * sites if fermions else sites
+    # The constant is shared among all modes, so that every symmetry keeps it. QuSpin needs at least one term.
+    needs_constant = strings[()] or len(strings) == 1
+    identities = [(((mode, "I"),), strings[()] / modes) for mode in range(modes) if needs_constant]
     for string, value in [*identities, *strings.items()]:
         if string:
             up, down = ("".join(letter for mode, letter in string if mode // sites == spin) for spin in (0, 1))
@@ -95,7 +96,8 @@ def basis_arguments(operator: Operator, filling: Filling) -> tuple[str, dict[str
     return "spinful_fermion_basis_general", arguments
 
 
-def _basis(operator: Operator, filling: Filling, blocks: list[Symmetry], given: dict[str, Any]) -> Any:
+def _basis(operator: Operator, filling: Filling, blocks: list[BasisSymmetry], given: dict[str, Any]) -> Any:
+    """QuSpin's basis with these symmetries, once they are known to fit the filling and each other."""
     bases = optional("quspin.basis", "quspin")
     if filling.sz is not None:
         for symmetry in blocks:
@@ -117,7 +119,7 @@ def to_quspin(operator: Operator, filling: Filling, given: dict[str, Any], what:
     """A `hamiltonian` if the operator keeps the basis, and otherwise a `Transition`."""
     optional("quspin.basis", "quspin")
     named = ((name, block) for name, block in given.items() if name not in _BASIS_OPTIONS and block is not None)
-    blocks = [Symmetry.read(name, block, operator.sites) for name, block in named]
+    blocks = [BasisSymmetry.read(name, block, operator.sites) for name, block in named]
     strings, final = _strings(operator), filling.after(operator)
     steps = [symmetries.transfer(strings, each, fermions=operator.sector != "spin", what=what) for each in blocks]
     basis, static = _basis(operator, filling, blocks, given), _static(operator, strings)

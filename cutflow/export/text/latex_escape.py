@@ -20,12 +20,21 @@ _ACCENTS = dict(
 )
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho varsigma sigma tau"
 _GREEK += " upsilon phi chi psi omega"
-for _n, _name in enumerate(_GREEK.split()):
-    _SYMBOLS[chr(ord("α") + _n)] = "$o$" if _name == "omicron" else rf"$\{_name}$"
-    # TeX has no names for the capitals that look like Latin ones.
-    _latin = "AB..EZH.IK.MN.O.P..T..X.."[_n]
-    _SYMBOLS[chr(ord("Α") + _n)] = rf"$\{_name.capitalize()}$" if _latin == "." else _latin
-del _SYMBOLS["\u03a2"]
+#: TeX has no names for the Greek capitals that look like Latin ones.
+_LATIN_CAPITALS = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True))
+
+
+def _greek_letters() -> dict[str, str]:
+    found = {}
+    for number, name in enumerate(_GREEK.split()):
+        letter = chr(ord("α") + number)
+        found[letter] = "$o$" if name == "omicron" else rf"$\{name}$"
+        if name != "varsigma":
+            found[letter.upper()] = rf"$\{name.capitalize()}$"
+    return found | _LATIN_CAPITALS
+
+
+_SYMBOLS |= _greek_letters()
 
 
 def _character(x: str) -> str:
