@@ -100,7 +100,7 @@ def test_the_other_examples_of_the_manual_run(shared, monkeypatch):
     assert np.linalg.eigvalsh(found["block"].toarray())[0] == pytest.approx(
         np.linalg.eigvalsh(found["cluster"].to_sparse(sz=0).toarray())[0]
     )
-    assert found["infinite"].lat.shape == (2, 4, 1) and 0.5 < np.vdot(found["with_hole"], found["with_hole"]) < 1
+    assert found["infinite"].lat.shape == (2, 4, 1) and max(found["infinite"].H_MPO.chi) <= 40
 
 
 @pytest.mark.parametrize(

@@ -128,7 +128,7 @@ def test_a_compressed_electron_keeps_its_charge_and_its_string(derive):
     numbers = {"particles": 5, "sz": 0.5}
     states, final, exact = electron.states(**numbers), electron.final_states(**numbers), electron.to_sparse(**numbers)
     assert same(from_tenpy(electron.to_tenpy(tolerance=1e-13), states, final), exact.toarray(), 1e-11)
-    mpo = electron.to_tenpy(max_bond=24, particles=5)
+    mpo = electron.to_tenpy(cylinder=True, max_bond=24, particles=5)
     error = np.linalg.norm(from_tenpy(mpo, states, final) - exact.toarray()) / np.linalg.norm(exact.toarray())
     assert max(mpo.chi) <= 24 < electron.about["exact_bond_dimension"] and 0 < error < 0.02
 
@@ -169,6 +169,15 @@ def test_the_file_says_what_was_dropped(cli, shared):
     about = json.loads(content["about"])
     assert max(content["model"].H_MPO.chi) == about["bond_dimension"] <= 20 < about["exact_bond_dimension"]
     assert about["mpo_dropped_weight"] > 0 and f"is {about['mpo_dropped_weight']:.3g}" in done.err
+
+
+def test_a_dump_is_compressed_as_the_object_is(derive):
+    from tenpy.tools import hdf5_io
+
+    finite = ring(derive, "spin")
+    with open("h.h5", "wb") as file:
+        finite.dump(file, "tenpy", max_bond=12, tolerance=1e-6)
+    assert hdf5_io.load("h.h5")["model"].H_MPO.chi == finite.to_tenpy(max_bond=12, tolerance=1e-6).H_MPO.chi
 
 
 @pytest.mark.parametrize(

@@ -189,6 +189,16 @@ def test_moves_have_the_elements_of_their_terms(fermions):
     assert same(np.array([[element(found, x, y) for y in states] for x in states]), matrix + 0.5 * np.eye(16))
 
 
+def test_a_file_gives_the_space_without_doublons_and_the_terms_of_the_object(derive):
+    pytest.importorskip("netket")
+    finite = derive(CHAIN, "order-3", ut=8).on_lattice(4, sector="t-J")
+    with open("netket.json", "wb") as file:
+        finite.dump(file, "netket", particles=3, sz=0.5)
+    made, read = finite.to_netket(particles=3, sz=0.5), read_netket("netket.json")
+    assert read.hilbert == made.hilbert and read.operators == made.operators
+    assert read.hilbert.constraint(np.array([[1, 0, 0, 0, 0, 1, 1, 0], [1, 0, 0, 0, 1, 1, 0, 0]])).tolist() == [1, 0]
+
+
 def test_another_file_is_refused(tmp_path):
     (tmp_path / "h.json").write_text('{"sites": 4}')
     for name, words in (("h.json", "was not written by"), ("none.json", "cannot read")):

@@ -168,7 +168,7 @@ class _ByMoves(netket.operator.DiscreteJaxOperator):
 
 
 @jax.tree_util.register_pytree_node_class
-class SpinOperator(_ByMoves, netket.operator.LocalOperatorJax):
+class SpinMoveOperator(_ByMoves, netket.operator.LocalOperatorJax):
     """A `LocalOperator` on spins 1/2."""
 
     def _make_moves(self) -> Moves:
@@ -178,7 +178,7 @@ class SpinOperator(_ByMoves, netket.operator.LocalOperatorJax):
 
 
 @jax.tree_util.register_pytree_node_class
-class FermionOperator(_ByMoves, netket.operator.FermionOperator2ndJax):
+class FermionMoveOperator(_ByMoves, netket.operator.FermionOperator2ndJax):
     """A `FermionOperator2nd`."""
 
     def _make_moves(self) -> Moves:
@@ -188,7 +188,9 @@ class FermionOperator(_ByMoves, netket.operator.FermionOperator2ndJax):
 
 # The low precedence leaves mixed states to NetKet's own rule.
 @netket.vqs.get_local_kernel_arguments.dispatch(precedence=-1)
-def _local_kernel_arguments(state: netket.vqs.MCState, operator: SpinOperator | FermionOperator) -> tuple[Any, Any]:
+def _local_kernel_arguments(
+    state: netket.vqs.MCState, operator: SpinMoveOperator | FermionMoveOperator
+) -> tuple[Any, Any]:
     """NetKet calls this before it compiles the local energies, when the samples can still be looked at."""
     if state.hilbert != operator.hilbert:
         raise InputError(

@@ -49,8 +49,8 @@ def random_state(hilb: ProjectedFermions, key: Any, batches: int, *, dtype: Any 
         local = jax.random.randint(state_key, (batches, sites), 0, 3)
     else:
         place = jnp.argsort(jax.random.uniform(order_key, (batches, sites)), axis=1)
-        spin = jax.random.randint(state_key, place.shape, 1, 3) if downs is None else 1 + (place >= downs)
-        local = spin * (place < hilb.n_fermions)
+        spin = jax.random.randint(state_key, place.shape, 1, 3) if downs is None else jnp.where(place < downs, 1, 2)
+        local = jnp.where(place < hilb.n_fermions, spin, 0)
     return hilb.local_indices_to_states(jnp.concatenate([local == 1, local == 2], axis=1).astype(int), dtype=dtype)
 
 

@@ -78,9 +78,10 @@ def _projected_strings(operator: Operator) -> Iterator[tuple[Any, list[tuple[str
 
 def fermion_terms(operator: Operator) -> dict[str, Any]:
     """The `terms`, `weights` and `constant` of a `FermionOperator2nd`."""
+    first_mode = {DOWN: 0, UP: operator.sites}
     (constant, _), *strings = (_projected_strings if operator.sector == "t-J" else fermion_strings)(operator)
     terms = [
-        [(site + operator.sites * (spin == UP), dagger) for letter, site, spin in factors for dagger in LADDER[letter]]
+        [(first_mode[spin] + site, dagger) for letter, site, spin in factors for dagger in LADDER[letter]]
         for _, factors in strings
     ]
     return {"terms": terms, "weights": [value for value, _ in strings], "constant": constant}
@@ -106,7 +107,7 @@ def _number(value: Any) -> Any:
 
 def _from_description(content: dict[str, Any], sector: str) -> Any:
     netket = optional("netket", "netket")
-    from cutflow.export.solvers.netket_operators import FermionOperator, SpinOperator
+    from cutflow.export.solvers.netket_operators import FermionMoveOperator, SpinMoveOperator
     from cutflow.export.solvers.netket_space import ProjectedFermions
 
     space = {"spin": netket.hilbert.Spin, "t-J": ProjectedFermions, "full": netket.hilbert.SpinOrbitalFermions}[sector]
@@ -114,13 +115,13 @@ def _from_description(content: dict[str, Any], sector: str) -> Any:
     dtype = np.result_type(constant, float)
     if sector != "spin":
         weights = list(map(_number, content["weights"]))
-        return FermionOperator(hilbert, content["terms"], weights, constant, cutoff=_CUTOFF, dtype=dtype)
+        return FermionMoveOperator(hilbert, content["terms"], weights, constant, cutoff=_CUTOFF, dtype=dtype)
     acting_on = list(map(list, content["acting_on"]))
     matrices = [  # NetKet needs SciPy's older class.
         sparse.csr_matrix((list(map(_number, each["values"])), (each["rows"], each["columns"])), (2 ** len(sites),) * 2)
         for each, sites in zip(content["matrices"], acting_on, strict=True)
     ]
-    return SpinOperator(hilbert, matrices, acting_on, constant, dtype, mel_cutoff=_CUTOFF)
+    return SpinMoveOperator(hilbert, matrices, acting_on, constant, dtype, mel_cutoff=_CUTOFF)
 
 
 def to_netket(operator: Operator, filling: Filling) -> Any:

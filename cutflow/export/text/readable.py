@@ -12,7 +12,7 @@ from cutflow.export.sectors import SectorOperator
 from cutflow.export.text import spin_products as kinds
 from cutflow.export.text.latex_escape import escape
 from cutflow.export.text.spin_products import Factor
-from cutflow.export.text.term_lines import Line, generators, term_lines
+from cutflow.export.text.term_lines import TermLine, generators, term_lines
 from cutflow.lattice.lattice import Lattice, Site, translate
 from cutflow.lattice.site_list import SiteList
 from cutflow.model.hubbard import Model
@@ -128,7 +128,7 @@ class _Writer:
         spin = self._spin_index(op) if component else ""
         return self._pick(name + spin + index, f"{_LATEX[op]}_{{{index}{spin}}}")
 
-    def _contraction(self, factor: Factor, line: Line) -> str:
+    def _contraction(self, factor: Factor, line: TermLine) -> str:
         """A dot or triple product."""
         first, *others = factor.parts
         words = [self._factor(part, line) for part in others]
@@ -144,7 +144,7 @@ class _Writer:
             return self._pick(f"S{axis}{index}", f"S^{axis}_{{{index}}}")
         return (f"({rest})" if len(others) == 2 else rest) + self._pick(axis, f"^{axis}")
 
-    def _factor(self, factor: Factor, line: Line) -> str:
+    def _factor(self, factor: Factor, line: TermLine) -> str:
         kind, parts = factor
         if kind in (kinds.DOT, kinds.TRIPLE):
             return self._contraction(factor, line)
@@ -161,7 +161,7 @@ class _Writer:
             self.used |= {kinds.SINGLET, _PAIRS}
         return f"({words})" if kind == kinds.SINGLET else f"[{words}]"
 
-    def term(self, line: Line) -> str:
+    def term(self, line: TermLine) -> str:
         scalars = [self._operator(site, op, component=True) for site, op in line.scalars]
         return " ".join([*(self._factor(factor, line) for factor in line.product), *scalars])
 

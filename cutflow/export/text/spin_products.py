@@ -59,7 +59,7 @@ class Factor(NamedTuple):
 Product = tuple[Factor, ...]
 
 
-class Expansion(NamedTuple):
+class ProductSum(NamedTuple):
     """Σ values[p] products[p]. `forms[s, p]` is the coefficient of the string `strings[s]` in `products[p]`."""
 
     strings: np.ndarray
@@ -219,7 +219,7 @@ def _spread(strings: np.ndarray, ops: np.ndarray, values: np.ndarray) -> np.ndar
     return spread
 
 
-def expand(ops: np.ndarray, values: np.ndarray, *, isotropic: bool, noise: float) -> Expansion:
+def expand(ops: np.ndarray, values: np.ndarray, *, isotropic: bool, noise: float) -> ProductSum:
     """Strings of one multiplet and one change of S^z, without scalar operators, as a sum of products.
 
     Where products are not independent, the sum of least norm is taken, which has the symmetries of the terms. If
@@ -230,9 +230,9 @@ def expand(ops: np.ndarray, values: np.ndarray, *, isotropic: bool, noise: float
     for products, forms, inverse in fitter.sets():
         fitted = inverse @ (forms.T.conj() @ given)
         if np.abs(forms @ fitted - given).max() <= max(_EXACT * np.abs(values).max(), noise):
-            return Expansion(strings, products, forms, fitted)
+            return ProductSum(strings, products, forms, fitted)
     components = [tuple(Factor(COMPONENT, each) for each in enumerate(row)) for row in strings.tolist()]
-    return Expansion(strings, components, sparse.eye_array(len(strings), format="csc"), given)
+    return ProductSum(strings, components, sparse.eye_array(len(strings), format="csc"), given)
 
 
 @lru_cache(maxsize=512)
@@ -250,9 +250,9 @@ def _cartesian_products(pattern: tuple[int, ...]) -> tuple[np.ndarray, list[Prod
     return strings, _all_choices(factors), reduce(lambda a, b: sparse.kron(a, b, "csc"), reversed(forms))
 
 
-def expand_cartesian(ops: np.ndarray, values: np.ndarray) -> Expansion:
+def expand_cartesian(ops: np.ndarray, values: np.ndarray) -> ProductSum:
     """Strings of one multiplet, whatever they do to S^z, as a sum of products of Cartesian components."""
     strings, products, forms = _cartesian_products(tuple(MULTIPLET[ops[0]].tolist()))
     # The products are orthogonal, so each one's value is its overlap with the terms over its squared norm.
     overlaps = forms.T.conj() @ _spread(strings, ops, values)
-    return Expansion(strings, products, forms, overlaps / abs(forms).power(2).sum(axis=0))
+    return ProductSum(strings, products, forms, overlaps / abs(forms).power(2).sum(axis=0))

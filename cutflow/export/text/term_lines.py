@@ -8,7 +8,7 @@ import numpy as np
 from cutflow.algebra import codes, local
 from cutflow.algebra.blocks import Block, chosen
 from cutflow.export.sectors import MULTIPLET, SectorOperator
-from cutflow.export.text.spin_products import TWICE_SZ, Expansion, Product, expand, expand_cartesian
+from cutflow.export.text.spin_products import TWICE_SZ, Product, ProductSum, expand, expand_cartesian
 from cutflow.lattice.lattice import Shape, Site, SpaceOp
 from cutflow.lattice.sites import closure
 from cutflow.model.hubbard import Model
@@ -20,7 +20,7 @@ _HAS_SPIN = local.SPIN | local.ODD
 _POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
-class Line(NamedTuple):
+class TermLine(NamedTuple):
     """value × the product × the `scalars`, which are operators without spin with their sites.
 
     The places of the product count `sites`, whose multiplets begin with the operators `ops`.
@@ -79,7 +79,7 @@ def _rearrangements(group: Sequence[Symmetry], shape: Shape) -> list[_Rearrangem
     return [_Rearrangement(*kind, adjoint) for kind in sorted(kinds) for adjoint in (False, True)]
 
 
-def _first_images(found: Expansion, pattern: np.ndarray, symmetries: Sequence[_Rearrangement]) -> np.ndarray:
+def _first_images(found: ProductSum, pattern: np.ndarray, symmetries: Sequence[_Rearrangement]) -> np.ndarray:
     """Which products come first among their images. A product is known by its overlap with a random vector."""
     strings = np.tile(pattern, (len(found.strings), 1))
     strings[:, _HAS_SPIN[pattern]] = found.strings
@@ -109,7 +109,7 @@ def _multiplets(block: Block, conserves_sz: bool) -> list[Block]:
     return [chosen(block, rows) for rows in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)]
 
 
-def _expansion(model: Model, multiplet: Block, noise: float) -> Expansion:
+def _expansion(model: Model, multiplet: Block, noise: float) -> ProductSum:
     """A multiplet as a sum of products, apart from its operators without spin."""
     ops, values = multiplet.ops[:, _HAS_SPIN[multiplet.ops[0]]], multiplet.values
     if not model.conserves_sz:
@@ -122,7 +122,7 @@ def _expansion(model: Model, multiplet: Block, noise: float) -> Expansion:
     return found._replace(values=_without_noise(found.values, 0.0))
 
 
-def _lines(model: Model, block: Block, symmetries: Sequence[_Rearrangement], noise: float) -> Iterator[Line]:
+def _lines(model: Model, block: Block, symmetries: Sequence[_Rearrangement], noise: float) -> Iterator[TermLine]:
     """The lines of one set of sites, without those that are images of others under `symmetries`."""
     multiplets = _multiplets(block, model.conserves_sz)
     patterns = MULTIPLET[np.array([each.ops[0] for each in multiplets])]
@@ -137,14 +137,14 @@ def _lines(model: Model, block: Block, symmetries: Sequence[_Rearrangement], noi
         ops = tuple(op for _, op in factors if _HAS_SPIN[op])
         scalars = tuple((site, op) for site, op in factors if not _HAS_SPIN[op])
         for n in np.flatnonzero((found.values != 0) & _first_images(found, pattern, keeping)).tolist():
-            yield Line(complex(found.values[n]), found.products[n], sites, ops, scalars)
+            yield TermLine(complex(found.values[n]), found.products[n], sites, ops, scalars)
 
 
-def term_lines(operator: SectorOperator) -> list[Line]:
+def term_lines(operator: SectorOperator) -> list[TermLine]:
     """All terms but the constant, the largest first."""
     model, blocks = operator.model, [block for block in operator.blocks if block.sites]
     noise = _NOISE * max((float(np.abs(block.values).max()) for block in operator.blocks), default=0.0)
-    lines: list[Line] = []
+    lines: list[TermLine] = []
     if operator.written is not None:
         lines = [line for block in blocks for line in _lines(model, block, (), noise)]
     else:
