@@ -41,8 +41,8 @@ MODELS = {
     "square-8": Published(Model(), "target-8", _SQUARE),
     "square-10": Published(Model(), "target-10", _SQUARE),
     "triangular-8": Published(Model("triangular"), "target-8", (12, 13, 14, 16, 18, 20, 24, 32)),
-    "square-t": Published(Model(hopping=[1], hopping_sign="minus"), "target-8-charge-6", _DOPED, "t-J", 1e-6),
-    "square-t-tp": Published(Model(hopping=[1, -0.25], hopping_sign="minus"), "target-8-charge-6", _DOPED, "t-J", 1e-6),
+    "square-t": Published(Model(hopping=[1], hopping_sign="minus"), "target-8-charge-6", _DOPED, "t-J", 1e-5),
+    "square-t-tp": Published(Model(hopping=[1, -0.25], hopping_sign="minus"), "target-8-charge-6", _DOPED, "t-J", 1e-5),
 }
 FOLDERS = {"spin": "spin-models", "t-J": "tj-models"}
 #: The local operators that have no part in each sector.
@@ -54,7 +54,7 @@ _ABSENT = {
 _NOISE = 1e-10
 
 
-def products(hamiltonian: Hamiltonian, published: Published, scale: float) -> tuple[dict[str, float], Row]:
+def products(hamiltonian: Hamiltonian, published: Published, scale: float) -> tuple[dict[str, complex], Row]:
     """The coefficient of each product as the text export writes it, and the export's account of the cutoff."""
     terms = hamiltonian.terms
     within = ~np.isin(terms.orbit_ops, _ABSENT[published.sector]).any(axis=1) & ~terms.off_diagonal
@@ -62,7 +62,7 @@ def products(hamiltonian: Hamiltonian, published: Published, scale: float) -> tu
     operator = make_bulk(part, published.sector, published.cutoff, scale, {})
     lines = readable(operator, latex=False).splitlines()
     pairs = (line.split("  ", 1) for line in lines if not line.startswith("#"))
-    return {term: float(value) for value, term in pairs}, operator.about
+    return {term: complex(value) for value, term in pairs}, operator.about
 
 
 def series_columns(pipeline: Pipeline, published: Published) -> dict[str, dict[str, str]]:
@@ -75,8 +75,14 @@ def series_columns(pipeline: Pipeline, published: Published) -> dict[str, dict[s
     for n in range(2, order + 1, 2):
         found, _ = products(Hamiltonian(pipeline.model, terms, series[n]), published, 1.0)
         floor = _NOISE * max(map(abs, found.values()))
-        columns[f"order_{n}"] = {term: f"{value:.9g}" for term, value in found.items() if abs(value) > floor}
+        columns[f"order_{n}"] = {term: f"{value.real:.9g}" for term, value in found.items() if abs(value) > floor}
     return columns
+
+
+def _written(value: complex) -> str:
+    """A product that hops round two spins has an imaginary coefficient. None is complex."""
+    assert not (value.real and value.imag)
+    return f"{value.imag:.6g}j" if value.imag else f"{value.real:.6g}"
 
 
 def whole_model(pipeline: Pipeline, published: Published) -> tuple[list[Row], list[Row]]:
@@ -85,7 +91,7 @@ def whole_model(pipeline: Pipeline, published: Published) -> tuple[list[Row], li
     dropped = []
     for point in pipeline.solve(ut=published.grid):
         found, about = products(hamiltonian_of(point), published, point.ut)
-        columns[f"ut_{point.ut:g}"] = {term: f"{value:.6g}" for term, value in found.items()}
+        columns[f"ut_{point.ut:g}"] = {term: _written(value) for term, value in found.items()}
         account = ("cutoff", "dropped_terms", "largest_dropped", "dropped_weight")
         dropped.append({"ut": f"{point.ut:g}"} | {name: f"{about.get(name, 0):.3g}" for name in account})
     table: dict[str, dict[str, str]] = defaultdict(dict)

@@ -1,4 +1,4 @@
-"""The tables in data/ are complete, and a sample of each comes out again."""
+"""The tables in data/ of the paper's truncations are calculated again: the small ones whole, the others in part."""
 
 import pytest
 
@@ -7,7 +7,11 @@ from cutflow.effective.gap.summary import closing_point
 from tests.helpers import read_csv
 
 LARGEST = "double-plaquette"
-SAMPLES = ["nn", "plaquette", "four-site", pytest.param(LARGEST, marks=pytest.mark.full)]
+full = pytest.mark.full
+
+
+def only_in_full(*schemes):
+    return [pytest.param(scheme, marks=full) for scheme in schemes]
 
 
 def published(name, **where):
@@ -18,41 +22,72 @@ def numbers(row, names):
     return [float(row[name]) for name in names]
 
 
-@pytest.mark.parametrize("scheme", SAMPLES)
-def test_a_sample_comes_out_again(pipeline, scheme):
-    each = pipeline(None, scheme)
-    for point in each.solve(wu=[0.3, 0.8, 1.4]):
-        (row,) = published("couplings", scheme=scheme, wu=str(point.wu))
+@pytest.mark.parametrize("scheme", ["minimal", "nn", "plaquette", *only_in_full("four-site", "range-four", LARGEST)])
+def test_couplings_and_sizes(pipeline, scheme):
+    each, rows = pipeline(None, scheme), published("couplings", scheme=scheme)
+    assert len(rows) == 16
+    for row, point in zip(rows, each.solve(wu=[row["wu"] for row in rows]), strict=True):
         found = numbers(point.couplings(), PAPER_NAMES)
         assert numbers(row, PAPER_NAMES) == pytest.approx(found, abs=1e-6 * point.wu**2 / 16)
-    (row,) = published("gaps", scheme=scheme, wu="0.8", depth="6")
-    gap = each.gaps(wu=0.8, depth=6, corners=True)[0.8]
-    assert numbers(row, ["gap", "gap_extrapolated"]) == pytest.approx([gap.gap, gap.extrapolated], abs=1e-6)
     (row,) = published("truncations", scheme=scheme)
     size = each.generate()
     assert numbers(row, ["operators", "bilinear_terms_full"]) == [size.operators, size.bilinear_terms]
 
 
-def test_the_largest_truncation_against_the_separate_implementation():
+@pytest.mark.parametrize("scheme", ["nn", *only_in_full("minimal", "plaquette", "four-site", LARGEST)])
+def test_gaps_and_where_they_close(pipeline, scheme):
+    (closing,) = published("closing", scheme=scheme, depth="6")
+    rows = published("gaps", scheme=scheme, depth="6")
+    below = [row for row in rows if float(row["wu"]) < float(closing["gap"])][-1]
+    around = [below, rows[rows.index(below) + 1]]
+    gaps = pipeline(None, scheme).gaps(wu=[row["wu"] for row in around], depth=6, corners=True)
+    for row, gap in zip(around, gaps.values(), strict=True):
+        assert numbers(row, ["gap", "gap_extrapolated"]) == pytest.approx([gap.gap, gap.extrapolated], abs=1e-6)
+    found = closing_point(list(gaps), [gap.gap for gap in gaps.values()])
+    assert float(closing["gap"]) == pytest.approx(found, abs=1e-5)
+
+
+@full
+def test_the_series(pipeline):
+    series, rows = pipeline(None, LARGEST).series(6), published("series")
+    assert len(rows) > 100
+    for row in rows:
+        (coefficients, exact_order), order = series[row["coupling"]], int(row["order"])
+        assert float(row["coefficient"]) == pytest.approx(coefficients[order], abs=1e-6), row
+        assert row["exact"] == str(order <= exact_order)
+
+
+def by_place(rows):
+    return {tuple(numbers(row, ("depth", "kx", "ky"))): float(row["gap"]) for row in rows}
+
+
+@full
+@pytest.mark.parametrize(
+    ("table", "wu", "depth", "k"), [("dispersion", 0.5, 6, None), ("corners", 0.9, 7, ["0,0", "1,1", "1,0"])]
+)
+def test_dispersions(pipeline, table, wu, depth, k):
+    (points,) = pipeline(None, LARGEST).dispersions(wu=wu, depth=depth, k=k).values()
+    found = by_place(point._asdict() for point in points)
+    assert by_place(published(table, wu=str(wu))) == pytest.approx(found, abs=1e-6)
+
+
+def test_the_tables_agree_with_those_of_a_separate_implementation():
+    """Nothing is calculated here: both sides are stored tables."""
     expected = [row for row in read_csv("tests/reference/couplings.csv") if row["scheme"] == LARGEST]
     assert expected
     for reference in expected:
         wu = float(reference["wu"])
         (row,) = published("couplings", scheme=LARGEST, wu=str(wu))
         assert numbers(row, PAPER_NAMES) == pytest.approx(numbers(reference, PAPER_NAMES), abs=1e-6 * wu**2 / 16)
-
-    def by_place(rows):
-        places = ("wu", "depth", "kx", "ky")
-        return {tuple(numbers(row, places)): float(row["gap"]) for row in rows if row["scheme"] == LARGEST}
-
-    ours, theirs = (
-        by_place(published("dispersion") + published("corners")),
-        by_place(read_csv("tests/reference/gap.csv")),
-    )
-    assert theirs and {place: ours[place] for place in theirs} == pytest.approx(theirs, abs=1e-5)
+    gaps = [row for row in read_csv("tests/reference/gap.csv") if row["scheme"] == LARGEST]
+    assert gaps
+    for wu in {float(row["wu"]) for row in gaps}:
+        ours = by_place(published("dispersion", wu=str(wu)) + published("corners", wu=str(wu)))
+        theirs = by_place(row for row in gaps if float(row["wu"]) == wu)
+        assert {place: ours[place] for place in theirs} == pytest.approx(theirs, abs=1e-5)
 
 
-def test_the_gap_tables_are_whole_and_agree():
+def test_the_gap_tables_are_whole_and_agree_with_each_other():
     for name, depth, points, momenta in (("dispersion", "6", 16, 13), ("corners", "7", 4, 3)):
         gaps = published("gaps", scheme=LARGEST, depth=depth)
         assert len(gaps) == points

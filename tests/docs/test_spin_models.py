@@ -86,7 +86,7 @@ def numbers(path):
     """Every number of a table, by the first cell of its row and by its column."""
     rows = rows_of(path) if path.suffix == ".gz" else read_csv(path)
     label, *columns = rows[0]
-    return {(row[label], name): float(row[name]) for row in rows for name in columns if row[name]}
+    return {(row[label], name): complex(row[name]) for row in rows for name in columns if row[name]}
 
 
 def assert_comes_out_again(name, folder, cache, cutoff=0.0):
