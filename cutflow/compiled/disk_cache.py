@@ -57,7 +57,7 @@ def _cache_root() -> Path | None:
     return None
 
 
-class _Cache(FunctionCache):
+class _KernelCache(FunctionCache):
     """A cache whose failure, from a damaged entry or a full disk, costs a compilation and nothing else."""
 
     def _load(self, *arguments: Any) -> Any:
@@ -101,6 +101,6 @@ def attach(compiled: Any) -> None:
     numba.config.CACHE_DIR = str(root / hashlib.sha256(sources + identity.encode()).hexdigest()[:24])
     try:
         with contextlib.suppress(OSError, RuntimeError):  # The directory cannot be made.
-            compiled._cache = _Cache(function)
+            compiled._cache = _KernelCache(function)
     finally:
         numba.config.CACHE_DIR = saved

@@ -14,7 +14,7 @@ from numba.core.compiler import Compiler
 class _KernelLibrary(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         """The passes over the whole module repeat this work."""
-        module.data_layout = self._codegen._data_layout
+        module.data_layout = str(self.codegen.target_data)
 
 
 class _InnerLibrary(_KernelLibrary):

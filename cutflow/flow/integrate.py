@@ -19,9 +19,10 @@ _STEP_TOLERANCE = 3.0
 #: The relative error of a step in the off-diagonal part. An absolute bound alone would let the steps grow to
 #: the stability limit, where the off-diagonality stays on a false floor.
 _RELATIVE_TOLERANCE = 1e-2
+#: The integrating factor changes by at most the exponential of this within a step.
 _LARGEST_EXPONENT = 12.0
-_BLOW_UP = 1e4
-_SMALLEST_STEP = 1e-9
+#: A flow has diverged if a coefficient exceeds the first times U + W, or a step falls below the second over U + W.
+_BLOW_UP, _SMALLEST_STEP = 1e4, 1e-9
 _TINY = 1e-300
 #: With an observable, a flow ends when the off-diagonal part is this many times the error aimed at. That error is
 #: no smaller than rounding allows, in units of t.

@@ -142,9 +142,10 @@ def allowed_cores() -> int:
 def allowed_memory() -> int:
     """This task's share of the memory, in bytes."""
     tasks = tasks_on_node()
-    cpus = _number("SLURM_CPUS_ON_NODE") or allowed_cores() * tasks
-    slurm = (_number("SLURM_MEM_PER_NODE") or (_number("SLURM_MEM_PER_CPU") or 0) * cpus) << 20
-    of_node = min(filter(None, (_physical_memory(), slurm, *_cgroup_memory())))
+    megabytes = _number("SLURM_MEM_PER_NODE") or 0
+    if not megabytes and (per_cpu := _number("SLURM_MEM_PER_CPU")):
+        megabytes = per_cpu * (_number("SLURM_CPUS_ON_NODE") or allowed_cores() * tasks)
+    of_node = min(filter(None, (_physical_memory(), megabytes << 20, *_cgroup_memory())))
     return min(filter(None, (of_node // tasks, _address_space())))
 
 

@@ -21,6 +21,8 @@ log = logging.getLogger("cutflow")
 
 Item = TypeVar("Item")
 _CONNECT_SECONDS, _PATIENCE_SECONDS = 15, 2.0
+#: Dask pauses a worker, and then kills it, as it nears its memory limit.
+_SHARE_OF_DASK_LIMIT = 0.6
 #: Where workers note their allocation on the scheduler.
 _METADATA = "cutflow-allocations"
 _BARS: weakref.WeakSet[tqdm] = weakref.WeakSet()
@@ -54,13 +56,13 @@ def threads(count: int) -> Iterator[Callable[..., Iterable[Any]]]:
     """
     pool = ThreadPoolExecutor(count)
 
-    def each(function: Callable[[Item], Any], items: Iterable[Item]) -> Iterable[Any]:
+    def parallel_map(function: Callable[[Item], Any], items: Iterable[Item]) -> Iterable[Any]:
         items = list(items)
         return pool.map(function, items) if min(count, len(items)) > 1 else map(function, items)
 
     try:
         with threadpool_limits(1, user_api="blas"):
-            yield each
+            yield parallel_map
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
@@ -83,17 +85,20 @@ def worker_share(
     """
     host = own.rpartition(":")[0]
     neighbours = [address for address in slots if address.rpartition(":")[0] == host]
-    on_memory, on_cores = (
-        sum(slots[other] for other in neighbours if allocations.get(other, allocations[own])[n] == name)
-        for n, name in enumerate(allocations[own])
-    )
-    memory = min(asked.memory_limit // on_memory, int(0.6 * (limit or 1 << 62)) // slots[own])
-    return replace(
-        asked,
-        threads=asked.threads or max(1, asked.thread_count // on_cores),
-        memory=asked.memory // slots[own] if asked.memory else memory,
-        scheduler=None,
-    )
+
+    def tasks_sharing(resource: int) -> int:
+        ours = allocations[own]
+        return sum(slots[other] for other in neighbours if allocations.get(other, ours)[resource] == ours[resource])
+
+    on_memory, on_cores = tasks_sharing(0), tasks_sharing(1)
+    if asked.memory:
+        memory = asked.memory // slots[own]
+    else:
+        memory = asked.memory_limit // on_memory
+        if limit:
+            memory = min(memory, int(_SHARE_OF_DASK_LIMIT * limit) // slots[own])
+    threads = asked.threads or max(1, asked.thread_count // on_cores)
+    return replace(asked, threads=threads, memory=memory, scheduler=None)
 
 
 def _on_worker(task: Callable[[Job, Item], None], job: Job, item: Item) -> None:
