@@ -46,7 +46,7 @@ def test_observables_over_a_grid_and_as_a_series(pipeline):
 
 def test_several_models_in_one_batch(pipeline):
     models = [Model("chain", hopping=1, hopping_sign="minus", repulsion=[v]) for v in (10, 20)]
-    found = pipeline(models[0], "target-2").solve_models(models, wu=0.04)
+    found = pipeline(models[0], "target-4").solve_models(models, wu=0.04)
     assert [point.couplings(units="t")["J1"] for (point,) in found] == pytest.approx([4 / 90, 4 / 80], rel=2e-3)
 
 
