@@ -203,4 +203,6 @@ def read_state(model: Model, state: State, cell: np.ndarray | None = None) -> li
             raise InputError(f"{unknown('state', state, NAMES)}, or give an ordering vector like 1/2,0, or a TOML file")
     if isinstance(state, os.PathLike) or (isinstance(state, str) and re.search(r"[^-−+\d\s.,/()\[\]]", state)):
         return as_given(model, _state_file(model.lattice, Path(state).expanduser()))
-    return spiral_states(model, _ordering_vector(model.lattice, state, cell))
+    ordering = _ordering_vector(model.lattice, state, cell)
+    shown = [Fraction(x).limit_denominator(MAX_SPINS) for x in read_components("an ordering vector", state)]
+    return spiral_states(model, ordering, ordering if cell is None else shown)

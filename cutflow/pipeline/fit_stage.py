@@ -27,7 +27,7 @@ from cutflow.pipeline.job import Job
 from cutflow.pipeline.trials import Trials, trials
 from cutflow.spinwaves.classical_state import ClassicalState
 from cutflow.spinwaves.spectrum import Spectrum, Theory
-from cutflow.truncation.truncation import Truncation
+from cutflow.truncation.truncation import DEFAULT_CHARGE_ORDER, MAX_ORDER, Truncation
 
 log = logging.getLogger("cutflow")
 
@@ -36,8 +36,10 @@ SERIES_ORDER = 4
 _SERIES_BONDS = 12
 #: Beyond this factor between the start's energies and the data's, the two are taken to be in different units.
 _OTHER_UNIT = 30.0
-#: The order above is tried for a system of up to this many bilinear terms. It is some forty times larger.
-_SMALL_SYSTEM = 20_000
+#: The largest system, in bilinear terms, that is built unasked for the mapping's shift.
+_LARGEST_UNASKED = 1_500_000
+#: About so many times larger is the system two orders higher.
+_GROWTH = 150
 
 
 class FitProblem(NamedTuple):
@@ -211,16 +213,31 @@ def theory_shifts(job: Job, found: Estimate, data: Measurements) -> Shifts:
     return _shifts(job, found, data, Theory(factor), f"the constant factor {factor:g}")
 
 
+def _is_affordable(job: Job, truncation: Truncation, order: int) -> bool:
+    """Beyond order 6 the forecast itself takes long, so it is scaled up from two orders below."""
+    if order > 8:
+        return False
+    probe = truncation if order <= 6 else Truncation(target_order=order - 2)
+    terms = generate_stage.forecast(lower_order.job_aside(job, probe)).bilinear_terms
+    return terms * (1 if order <= 6 else _GROWTH) <= _LARGEST_UNASKED
+
+
 def _neighbouring_truncation(job: Job) -> Truncation | None:
-    """Two orders more if that is cheap. Else the order below, unless that has lost the ring exchange."""
-    truncation, order = job.truncation, (job.truncation.target_order or job.supports.exact_order) + 2
-    if not truncation.target_order:
-        return Truncation(target_order=min(order - order % 2, 8))
-    _, shards = generate_stage.generate(job)
-    if order <= 8 and sum(shard.attributes["bilinear_terms"] for shard in shards) <= _SMALL_SYSTEM:
-        charge_order = truncation.charge_order if truncation.target_order > 2 else None
-        return Truncation(target_order=order, charge_order=charge_order, max_sites=truncation.max_sites)
-    below = lower_order.truncation_below(job.model, truncation)
+    """Two orders more if that is cheap. Else the order below, unless that has lost the ring exchange.
+
+    Clusters are compared with the highest target order that is cheap, up to two more than their own.
+    """
+    own = job.truncation
+    if not own.target_order:
+        orders = [order for order in (8, 6, 4) if order <= job.supports.exact_order + 2]
+        cheap = (order for order in orders if _is_affordable(job, Truncation(target_order=order), order))
+        return next((Truncation(target_order=order) for order in cheap), None)
+    order = min(own.target_order + 2, MAX_ORDER)
+    charge_order = None if own.charge_order == min(own.target_order, DEFAULT_CHARGE_ORDER) else own.charge_order
+    above = Truncation(target_order=order, charge_order=charge_order, max_sites=own.max_sites)
+    if _is_affordable(job, above, order):
+        return above
+    below = lower_order.truncation_below(job.model, own)
     return below if below and (below.target_order or 0) >= 4 else None
 
 

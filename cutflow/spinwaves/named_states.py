@@ -127,13 +127,13 @@ def named_states(model: Model, name: str) -> list[ClassicalState]:
     return _in_any_orientation(model, *senses)
 
 
-def spiral_states(model: Model, ordering: Sequence[Fraction]) -> list[ClassicalState]:
+def spiral_states(model: Model, ordering: Sequence[Fraction], shown: Sequence[Fraction]) -> list[ClassicalState]:
     """S(r) = (cos Q·r, sin Q·r, 0) for Q in reciprocal lattice units; along z if that is collinear.
 
-    The plane of a spiral stays as it is unless spin flips or a field prefer another.
+    `shown` is Q as the user gave it. The plane of a spiral stays as it is unless spin flips or a field prefer another.
     """
     lattice = model.lattice
-    name = f"state of ordering vector ({', '.join(map(str, ordering))})"
+    name = f"state of ordering vector ({', '.join(map(str, shown))})"
     denominator = math.lcm(*(part.denominator for part in ordering))
     if denominator > MAX_SPINS:
         raise InputError(f"the {name} repeats only after {denominator} cells; the limit is {MAX_SPINS}")

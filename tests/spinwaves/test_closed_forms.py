@@ -80,6 +80,26 @@ def test_the_triangular_lattice(state):
     assert not waves.energies(np.array([0 * order, order, -order])).any()
 
 
+def test_the_correction_of_weakly_coupled_chains_is_oguchis():
+    """Each coupling is scaled by 2 − ⟨(1 − γ cos k_i)/√(1 − γ²)⟩. The chains run along x, or along a diagonal."""
+    weak = 4e-4
+    x, weights = np.polynomial.legendre.leggauss(400)
+    k, weights = np.pi / 2 * ((x + 1) / 2) ** 3, 1.5 * ((x + 1) / 2) ** 2 * weights
+    across = np.concatenate([k, np.pi - k])[:, None]
+    g = (np.cos(k) + weak * np.cos(across)) / (1 + weak)
+    one_minus = 2 * (np.sin(k / 2) ** 2 + weak * np.sin(across / 2) ** 2) / (1 + weak)
+    root = np.sqrt(one_minus * (1 + g)) + 1e-14
+    along, between = (2 - np.tile(weights, 2) @ ((1 - g * np.cos(q)) / root) @ weights / 2 for q in (k, across))
+    origin = (0, 0, 0)
+    for step, state, momenta in (((1, 0, 0), "1/2,1/2", [[0, 1]]), ((1, 1, 0), "0,1/2", [[-1, 1]])):
+        blocks = [dots(1, (origin, step)), dots(weak, (origin, (0, 1, 0)))]
+        plain, corrected = (
+            spectrum(SQUARE, blocks, state, correction=flag).energies(np.array(momenta)) for flag in (False, True)
+        )
+        assert corrected / plain == pytest.approx((along + between) / 2, abs=1e-4)
+    assert (along + between) / 2 == pytest.approx(0.154, abs=1e-3)
+
+
 def test_the_kagome_lattice_has_a_band_of_zero_modes():
     model = cutflow.Model("kagome")
     waves = spectrum(model, shells(model.lattice, 1), "120")

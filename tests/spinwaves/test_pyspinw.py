@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import cutflow
+from tests.spinwaves.test_anisotropic import BUCKLED, askew
 
 pytestmark = [pytest.mark.full, pytest.mark.filterwarnings("ignore::DeprecationWarning")]
 
@@ -27,7 +28,7 @@ def in_spinw(magnons):
     exec(magnons.script("pyspinw"), made)
     path = Path(HKL @ made["conversion"].T, n_points_per_segment=2, avoid_endpoints=False)
     assert path.q_points() == pytest.approx(HKL @ made["conversion"].T)
-    options = {"use_rotating": False, "save_sab": True, "intensity_unit": "spin"}
+    options = {"use_rotating": False, "save_sab": True, "intensity_unit": "spin", "field": made["field"]}
     energies, _, correlations, _ = made["hamiltonian"].spinwave_calculation(path, **options)
     energies, weights = np.real(energies), np.einsum("aank->kn", correlations).real
     return np.sort(energies), np.take_along_axis(weights, energies.argsort(), axis=1)
@@ -45,6 +46,13 @@ def in_spinw(magnons):
         (triangular("exp(0.3*i)", "exp(-0.3*i)"), "target-4", "120"),
         (cutflow.Model("kagome", hopping=[1, 0.3], hopping_sign="minus"), "target-4", "120"),
         (cutflow.Model("triangular", hopping=[1, 0.6], hopping_sign="minus"), "target-4", TETRAHEDRAL),
+        (BUCKLED.replaced(la=20, lb=30, hz=10), "target-4", "neel"),
+        (askew(0), "target-4", "neel"),
+        (
+            cutflow.Model("triangular", field=[0.03, 0, 0.04], hopping=[[1, 0.9]], hopping_sign="minus"),
+            "target-3",
+            "120",
+        ),
     ],
 )
 def test_spinw_finds_the_same_magnons(derive, model, scheme, state):
