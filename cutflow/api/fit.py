@@ -10,7 +10,7 @@ import numpy as np
 from cutflow.api.hamiltonian import solve_points
 from cutflow.api.magnons import Magnons
 from cutflow.fitting import notes
-from cutflow.fitting.estimate import Estimate
+from cutflow.fitting.estimate import FitEstimate
 from cutflow.inputs.grid import points
 from cutflow.inputs.measurements import Measurements
 from cutflow.pipeline import fit_stage
@@ -90,7 +90,7 @@ class Fit:
         return f"<Fit {values}; χ² = {self.chi2:.4g} for {self.dof} degrees of freedom; {verdict}>"
 
 
-def _by_name(found: Estimate, ends: np.ndarray) -> dict[str, tuple[float, float]]:
+def _by_name(found: FitEstimate, ends: np.ndarray) -> dict[str, tuple[float, float]]:
     return {name: (lower, upper) for name, (lower, upper) in found.by_name(ends).items()}
 
 
@@ -98,8 +98,8 @@ class FitDetails(NamedTuple):
     """The data of a fit, its optimum, and that of the series."""
 
     data: Measurements
-    found: Estimate
-    series: Estimate | None
+    found: FitEstimate
+    series: FitEstimate | None
 
 
 def details_of(fit: Fit) -> FitDetails:

@@ -23,8 +23,8 @@ from cutflow.spinwaves import two_spin
 from cutflow.spinwaves.classical_state import ClassicalState
 from cutflow.spinwaves.named_states import has_field
 from cutflow.spinwaves.relaxation import relaxed_expansion
-from cutflow.spinwaves.spectrum import Spectrum, SpinOperator, Theory
-from cutflow.spinwaves.spin_tensors import Products, products_of_blocks, products_of_terms
+from cutflow.spinwaves.spectrum import SiteSpin, Spectrum, Theory
+from cutflow.spinwaves.spin_tensors import SpinProducts, products_of_blocks, products_of_terms
 
 log = logging.getLogger("cutflow")
 
@@ -118,12 +118,12 @@ class Magnons:
         """
         momenta, order = self._momenta(k, rlu), whole("the observable's order", order, 0, 10)
         spins = [
-            SpinOperator(self._operator(b, local.SZ, order), self._operator(b, local.SPLUS, order))
+            SiteSpin(self._operator(b, local.SZ, order), self._operator(b, local.SPLUS, order))
             for b in range(len(self._lattice.sites))
         ]
         return self._spectrum.intensities(momenta, spins)
 
-    def _operator(self, b: int, operator: int, order: int) -> list[Products]:
+    def _operator(self, b: int, operator: int, order: int) -> list[SpinProducts]:
         if not order:
             bare = Block((self._lattice.origin(b),), np.array([[operator]], np.uint8), np.ones(1))
             return products_of_blocks([bare])

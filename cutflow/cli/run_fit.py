@@ -30,8 +30,9 @@ def _start(request: Request) -> tuple[Pipeline, float, float]:
     if request.unit_name != "input" or len(grid) != 1 or not grid[0]:
         raise InputError("fit needs one starting point in the data's unit; give --t and --u, such as --t 330 --u 2900")
     ut = request.model.bandwidth / grid[0]
-    u = request.u[0] if request.u else ut * (request.t or 1.0)
-    return request.pipelines[0], request.t or u / ut, u
+    if request.t:
+        return request.pipelines[0], request.t, request.u[0] if request.u else ut * request.t
+    return request.pipelines[0], request.u[0] / ut, request.u[0]
 
 
 def _legend(shifts: dict[str, Shifts], ut: float) -> str:

@@ -13,6 +13,7 @@ from cutflow.cli.output import Table
 from cutflow.cli.request import Request
 from cutflow.cli.verdicts import exit_status, warn
 from cutflow.cli.waiting import LINE
+from cutflow.effective.verdict import NoResult
 from cutflow.errors import InputError, choice, optional, whole
 from cutflow.export.text.spin_wave_scripts import TARGETS
 from cutflow.inputs.magnetic import MAX_MOMENTA, read_cell, read_momenta, read_state, split_path
@@ -130,7 +131,8 @@ def magnons(request: Request) -> int:
     _check_count(list(grids.values()), one_only=bool(target), drawn=bool(figure))
     points = [point for pipeline, grid in grids.items() for point in pipeline.solve(wu=grid)]
     verdicts = warn(points)
-    found = {point: Magnons(point, states, theory, request.units(point), cell) for point in points if point.converged}
+    results = [point for point in points if not isinstance(point.verdict(), NoResult)]
+    found = {point: Magnons(point, states, theory, request.units(point), cell) for point in results}
     if target:
         for waves in found.values():
             _write_model(request, waves, target)

@@ -36,7 +36,7 @@ class Uncertainty(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class FitEstimate:
     """An optimum with its errors, the energy that it gives each data point, and its magnons at U = 1."""
 
     coordinates: Coordinates
@@ -144,7 +144,7 @@ def _uncertainty(
     return Uncertainty(np.where(agree, linear, widest), linear, correlations, ends), better
 
 
-def estimate(objective: Objective, residuals: Residuals, bounds: Bounds, *, profiled: bool) -> Estimate:
+def estimate(objective: Objective, residuals: Residuals, bounds: Bounds, *, profiled: bool) -> FitEstimate:
     """Fit from `bounds.start`. `residuals` is the objective's own function, or one that also shows progress."""
     coordinates = objective.coordinates
     uncertainty_at = partial(
@@ -160,4 +160,4 @@ def estimate(objective: Objective, residuals: Residuals, bounds: Bounds, *, prof
             break
         optimum, (uncertainty, better) = other, uncertainty_at(other)
     calculated = objective.assigned(objective.branches(optimum.x[None]))[0]
-    return Estimate(coordinates, optimum, uncertainty, calculated, objective.spectrum(optimum.x))
+    return FitEstimate(coordinates, optimum, uncertainty, calculated, objective.spectrum(optimum.x))

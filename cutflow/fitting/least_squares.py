@@ -65,7 +65,7 @@ def linearised(
     """The residuals and their Jacobian at each point, all from one batch. Forward differences cost half as much."""
     steps, count = np.diag(bounds.steps), len(bounds.steps)
     rows = np.array([[x, *(x + steps), *(x - steps)] for x in points])
-    wanted = ((bounds.low <= rows) & (rows <= bounds.high)).all(axis=2)
+    wanted = np.array(((bounds.low <= rows) & (rows <= bounds.high)).all(axis=2))
     wanted[:, 0] = True
     if not central:
         wanted[:, 1 + count :] &= ~wanted[:, 1 : 1 + count]

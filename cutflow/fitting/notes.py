@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from itertools import combinations
 
-from cutflow.fitting.estimate import Estimate
+from cutflow.fitting.estimate import FitEstimate
 from cutflow.fitting.least_squares import MAX_STEPS
 from cutflow.inputs.measurements import Measurements
 from cutflow.model.hubbard import Model
@@ -19,7 +19,7 @@ _LOCKED = 0.9999
 _POOR = 1e-3
 
 
-def _on_limits(found: Estimate) -> Iterator[str]:
+def _on_limits(found: FitEstimate) -> Iterator[str]:
     if not found.optimum.converged:
         yield f"the optimiser has not converged in {MAX_STEPS} steps, so these values are no optimum"
     if found.at_limit:
@@ -37,7 +37,7 @@ def _range(name: str, lower: float, upper: float) -> str:
     return f"any {name} above {lower:.4g}" if math.isinf(upper) else f"{name} from {lower:.4g} to {upper:.4g}"
 
 
-def _on_profiles(found: Estimate) -> Iterator[str]:
+def _on_profiles(found: FitEstimate) -> Iterator[str]:
     """Where the curvature of χ² would mislead, the values that fit nearly as well."""
     errors, linear, _, intervals = found.uncertainty
     misleading = [at for at, error in enumerate(errors) if error > linear[at]]
@@ -46,7 +46,7 @@ def _on_profiles(found: Estimate) -> Iterator[str]:
         yield f"χ² is far from a parabola, so go by the intervals: at 95% the data allow {ranges}"
 
 
-def on_parameters(found: Estimate) -> Iterator[str]:
+def on_parameters(found: FitEstimate) -> Iterator[str]:
     coordinates, unfixed = found.coordinates, found.unfixed
     yield from _on_limits(found)
     if unfixed:
@@ -67,7 +67,7 @@ def on_parameters(found: Estimate) -> Iterator[str]:
         yield "the field has kept its ratio to t; to hold it at a value in the data's unit, give --fix h=VALUE"
 
 
-def _field_follows_t(found: Estimate) -> bool:
+def _field_follows_t(found: FitEstimate) -> bool:
     """Whether there is a field that no varied or fixed parameter acts on."""
     before, after = (
         [value for symbol in FIELDS for value in model.recipe.values.on_sites[symbol]]
@@ -76,7 +76,7 @@ def _field_follows_t(found: Estimate) -> bool:
     return any(before) and before == after
 
 
-def on_state(found: Estimate, states: list[ClassicalState]) -> Iterator[str]:
+def on_state(found: FitEstimate, states: list[ClassicalState]) -> Iterator[str]:
     """A fit follows the state that was lowest at its start. Another orientation of it may be lower at the end."""
     spectrum = found.spectrum
     lowest = relax(spectrum.expansion, states, spectrum.coefficients)
@@ -98,7 +98,7 @@ def on_orders(model: Model) -> Iterator[str]:
         )
 
 
-def on_quality(found: Estimate, data: Measurements) -> Iterator[str]:
+def on_quality(found: FitEstimate, data: Measurements) -> Iterator[str]:
     from scipy.special import chdtrc
 
     chi2, freedom = found.optimum.chi2, len(data.energies) - len(found.values)

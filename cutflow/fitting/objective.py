@@ -8,7 +8,7 @@ from cutflow.algebra.terms import Terms
 from cutflow.errors import CutflowError, InputError
 from cutflow.fitting.coordinates import Coordinates, HubbardPoint
 from cutflow.inputs.measurements import Measurements
-from cutflow.spinwaves.bosons import Expansion
+from cutflow.spinwaves.bosons import BosonExpansion
 from cutflow.spinwaves.classical_state import ClassicalState, Freedom
 from cutflow.spinwaves.relaxation import relax, relaxed_expansion, require_stationary
 from cutflow.spinwaves.spectrum import Spectrum, Theory
@@ -34,7 +34,7 @@ class Objective:
         self.coordinates, self.data, self.theory, self.to_spins = coordinates, data, theory, to_spins
         self._states = states
         self._errors = np.ones(len(data.energies)) if data.errors is None else data.errors
-        self._expansions: dict[Terms, Expansion] = {}
+        self._expansions: dict[Terms, BosonExpansion] = {}
         self._branches: dict[HubbardPoint, np.ndarray] = {}
 
     def _spectrum(self, terms: Terms, coefficients: np.ndarray) -> Spectrum:

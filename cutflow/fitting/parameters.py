@@ -141,7 +141,8 @@ def with_low_orders(model: Model, varied: Mapping[str, float]) -> Model:
     """
     values, present = model.recipe.values, model.recipe.scaled.orders()
     moved = with_values(model, {name: value * (1 + 1e-6) for name, value in varied.items()}).recipe.values
-    before, after = ({HOPPING: each.hoppings, **each.on_bonds} for each in (values, moved))
+    before: dict[str, dict] = {HOPPING: values.hoppings, **values.on_bonds}
+    after: dict[str, dict] = {HOPPING: moved.hoppings, **moved.on_bonds}
     orders = {symbol: dict(bonds) for symbol, bonds in present.items()}
     for symbol, bonds in orders.items():
         for bond in bonds.keys() - values.orders[symbol].keys():

@@ -21,7 +21,7 @@ _REACH, _LEAST_REACH = 0.5, 1e-9
 _BETTER = 0.2
 
 #: Maps coordinates to one number for each parameter.
-Values = Callable[[np.ndarray], np.ndarray]
+ParameterMap = Callable[[np.ndarray], np.ndarray]
 #: Maps coordinates to the number that a climb makes as large as it can.
 _Goal = Callable[[np.ndarray], float]
 
@@ -161,7 +161,7 @@ def _run_together(climbs: Sequence[_Climb], residuals: Residuals, bounds: Bounds
     return [ends[climb] for climb in climbs]
 
 
-def _goal(values: Values, parameter: int, sign: int) -> _Goal:
+def _goal(values: ParameterMap, parameter: int, sign: int) -> _Goal:
     return lambda x: sign * float(values(x)[parameter])
 
 
@@ -170,7 +170,7 @@ def intervals(
     optimum: Optimum,
     bounds: Bounds,
     heights: Sequence[float],
-    values: Values,
+    values: ParameterMap,
     at_limit: Callable[[np.ndarray], bool],
 ) -> Intervals:
     """The range of each of the `values` at these heights, which rise to about 2.

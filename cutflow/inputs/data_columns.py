@@ -22,7 +22,10 @@ _HEADINGS = {
     "difference": rf"(?:d|δ|∆|delta){_ENERGY}",
     "branch": "branch",
 }
-_SIDES = {"error-": r"-|minus|low|lower|lo|down|neg|below", "error+": r"\+|plus|up|upper|high|hi|pos|above"}
+_SIDES = {
+    "error-": r"-|minus|lower|low|lo|down|negative|neg|below",
+    "error+": r"\+|plus|upper|up|higher|high|hi|positive|pos|above",
+}
 _ERROR_ROLES = ("error", "difference", *_SIDES)
 #: Other results of a peak's fit, which can have an error of their own.
 _MEASURED = r"i|int|y|s|sqw|.*(intens|ampl|area|count|weight|width|[fh]whm|gamma|γ|height|backg|bkg|signal).*|amp|bg"
@@ -54,7 +57,7 @@ class Mode(NamedTuple):
     intensity: Column | None = None
 
 
-class Layout(NamedTuple):
+class DataLayout(NamedTuple):
     """The columns of the momentum's components by name, of each mode, and of the branch."""
 
     momentum: dict[str, Column]
@@ -247,13 +250,13 @@ class _Header:
         limits = tuple(heading.name for heading in self.headings[3:5])
         return momentum == RLU and limits in (("enlim", "enlim"), ("mine", "maxe"))
 
-    def spinw_layout(self) -> Layout:
+    def spinw_layout(self) -> DataLayout:
         """h, k, l, the two limits of the scan, and then intensity, energy and error for each mode."""
         columns = self.columns
         if len(columns) < 8 or (len(columns) - 5) % 3:
             raise InputError(f"SpinW's format has five columns and then three for each mode, not {len(columns)} in all")
         modes = [Mode(columns[at + 1], (columns[at + 2],), columns[at]) for at in range(5, len(columns), 3)]
-        return Layout(dict(zip(RLU, columns, strict=False)), modes)
+        return DataLayout(dict(zip(RLU, columns, strict=False)), modes)
 
 
 def _errors_among(candidates: Mapping[str, list[Column]]) -> tuple[Column, ...]:
@@ -286,7 +289,7 @@ def _chosen_modes(header: _Header, pairs: list[tuple[_Heading, str]]) -> list[Mo
     ]
 
 
-def find_layout(cells: list[str], units: list[str], choice: Choice) -> Layout:
+def find_layout(cells: list[str], units: list[str], choice: Choice) -> DataLayout:
     """The layout of a table with this header. What the user has not named is found by its heading."""
     header = _Header(cells, units)
     if choice.spinw or (header.is_spinw() and not choice.pairs):
@@ -299,4 +302,4 @@ def find_layout(cells: list[str], units: list[str], choice: Choice) -> Layout:
     cartesian = any(heading.role in CARTESIAN for heading, _ in choice.pairs)
     momentum = {name: found for name in (CARTESIAN if cartesian else RLU) if (found := column(name))}
     on_modes = [pair for pair in choice.pairs if pair[0].role in ("energy", *_ERROR_ROLES)]
-    return Layout(momentum, _chosen_modes(header, on_modes) if on_modes else header.modes(), column("branch"))
+    return DataLayout(momentum, _chosen_modes(header, on_modes) if on_modes else header.modes(), column("branch"))

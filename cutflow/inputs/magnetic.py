@@ -85,7 +85,7 @@ def read_cell(lattice: Lattice, cell: ExperimentCell | None) -> np.ndarray | Non
     else:
         rows = listed("the cell", cell)
     vectors = [read_components("a vector of the cell", row) for row in rows]
-    if not 0 < len(vectors) <= 3 or any(len(vector) != len(vectors) for vector in vectors):
+    if not min(lattice.dimension, 2) <= len(vectors) <= 3 or any(len(vector) != len(vectors) for vector in vectors):
         raise InputError(
             "the cell is 120 or 60 for a hexagonal lattice, or the experiment's vectors in multiples of the model's, "
             f"like '1,1;-1,1' or '1,1,0;-1,1,0;0,0,2'; not {cell!r}"

@@ -16,13 +16,13 @@ from cutflow.inputs.data_columns import (
     Choice,
     Column,
     Columns,
-    Layout,
+    DataLayout,
     Mode,
     find_layout,
     is_energy,
     read_choice,
 )
-from cutflow.inputs.spreadsheet import Line, Table, blank, decimal_marks, find_numbers, find_table, read_number
+from cutflow.inputs.spreadsheet import TableLine, TextTable, blank, decimal_marks, find_numbers, find_table, read_number
 from cutflow.inputs.text import plain, read_text
 from cutflow.lattice.lattice import Lattice
 from cutflow.lattice.reciprocal import from_rlu, hexagonal_angle, rlu_axes
@@ -88,7 +88,7 @@ def _energy_scale(column: Column, energy: Column) -> float:
     return _ENERGY_UNITS[own] / _ENERGY_UNITS[wanted]
 
 
-def _is_text(line: Line) -> bool:
+def _is_text(line: TableLine) -> bool:
     """Whether no cell of a line starts like a number."""
     return not any(re.match(r"[+-]?[.,]?\d(?!/[^\d\s]|π|pi)", cell) for cell in line.cells)
 
@@ -109,12 +109,12 @@ def _places(column: Column) -> list[int]:
     return [int(number) - 1 for number in re.findall(r"\bc(\d+)\b", column.formula)]
 
 
-def _columns(layout: Layout) -> list[Column]:
+def _columns(layout: DataLayout) -> list[Column]:
     of_modes = [column for mode in layout.modes for column in (mode.energy, *mode.errors)]
     return [*layout.momentum.values(), *of_modes, *filter(None, [layout.branch])]
 
 
-class _Row:
+class _DataRow:
     """The cells of one line, in a table that uses the decimal `marks`."""
 
     def __init__(self, cells: list[str], marks: set[str]) -> None:
@@ -153,7 +153,7 @@ class _Row:
             return bool(self.number("intensity", mode.intensity) and self.energy(mode)[0])
         return not several or any(self.energy(mode))
 
-    def points(self, layout: Layout) -> list[dict[str, float]]:
+    def points(self, layout: DataLayout) -> list[dict[str, float]]:
         """For each mode that was seen, its numbers by role."""
         found = []
         for mode in layout.modes:
@@ -173,7 +173,7 @@ class _Row:
         return found
 
 
-def _lines_of_numbers(table: Table) -> tuple[list[Line], list[int]]:
+def _lines_of_numbers(table: TextTable) -> tuple[list[TableLine], list[int]]:
     """The lines with data, filled up to the header's width; and the numbers of the lines of text among them."""
     width = max(place for place, cell in enumerate(table.header.cells) if cell) + 1
     lines, texts = [], []
@@ -190,11 +190,11 @@ def _lines_of_numbers(table: Table) -> tuple[list[Line], list[int]]:
                 message += "; with decimal commas, separate the columns by semicolons or tabs"
             raise InputError(message)
         else:
-            lines.append(Line(line.number, line.cells + [""] * (len(table.header.cells) - count)))
+            lines.append(TableLine(line.number, line.cells + [""] * (len(table.header.cells) - count)))
     return lines, texts
 
 
-def _without_empty_columns(layout: Layout, lines: list[Line]) -> Layout:
+def _without_empty_columns(layout: DataLayout, lines: list[TableLine]) -> DataLayout:
     """The layout without errors or branches that no line fills in. SpinW's files have 0 for an unknown error."""
 
     def filled(column: Column, *, zeros_count: bool = True) -> bool:
@@ -205,10 +205,10 @@ def _without_empty_columns(layout: Layout, lines: list[Line]) -> Layout:
     modes = layout.modes
     if not any(filled(column, zeros_count=not mode.intensity) for mode in modes for column in mode.errors):
         modes = [mode._replace(errors=()) for mode in modes]
-    return Layout(layout.momentum, modes, layout.branch if layout.branch and filled(layout.branch) else None)
+    return DataLayout(layout.momentum, modes, layout.branch if layout.branch and filled(layout.branch) else None)
 
 
-def _layout(table: Table, choice: Choice, lattice: Lattice, cell: np.ndarray | None) -> Layout:
+def _layout(table: TextTable, choice: Choice, lattice: Lattice, cell: np.ndarray | None) -> DataLayout:
     """The columns that this lattice needs. A row of units under the header is taken off the table."""
     header, units = table.header.cells, []
     if table.lines and _is_text(table.lines[0]) and len(table.lines[0].cells) == len(header):
@@ -232,7 +232,7 @@ def _layout(table: Table, choice: Choice, lattice: Lattice, cell: np.ndarray | N
     return layout
 
 
-def _tell_columns(header: list[str], layout: Layout) -> None:
+def _tell_columns(header: list[str], layout: DataLayout) -> None:
     """Say what was taken for the energy and its error, if the table leaves any choice."""
     used = {place for column in _columns(layout) for place in _places(column)}
     unused = [repr(heading) for place, heading in enumerate(header) if heading and place not in used]
@@ -263,7 +263,7 @@ def _read_table(content: str, choice: Choice, lattice: Lattice, cell: np.ndarray
     points: list[dict[str, float]] = []
     for line in lines:
         try:
-            found = _Row(line.cells, marks).points(layout)
+            found = _DataRow(line.cells, marks).points(layout)
             points += found
             for point in found:
                 if point.keys() != points[0].keys():

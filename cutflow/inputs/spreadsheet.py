@@ -17,16 +17,16 @@ _LIKE_A_NUMBER = r"[+-]?(\d+(\.\d*|,\d+)?|[.,]\d+)(e[+-]?\d+|/\d+)?(\(\d+\)|\s*(
 _SEARCHED_LINES = 1000
 
 
-class Line(NamedTuple):
+class TableLine(NamedTuple):
     number: int
     cells: list[str]
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """The header, and the lines below it that are neither empty nor comments."""
 
-    header: Line
-    lines: list[Line]
+    header: TableLine
+    lines: list[TableLine]
     separator: str
 
 
@@ -52,19 +52,19 @@ def _texts(content: str) -> list[str]:
     return content.translate(_FULL_WIDTH).split("\n")
 
 
-def _table_below(header: Line, texts: list[str], separator: str) -> Table:
+def _table_below(header: TableLine, texts: list[str], separator: str) -> TextTable:
     below = [(number, text) for number, text in enumerate(texts, 1) if number > header.number and not _comment(text)]
     # Columns of numbers that are lined up with blanks often have tabs and spaces mixed.
     if separator == "\t" and any(
         re.search(r"\d +[-+.\d]", text) and text.count("\t") + 1 < len(header.cells) for _, text in below
     ):
         separator = " "
-        header = Line(header.number, [cell for cell in header.cells if cell])
-    lines = [Line(number, _cells(text, separator)) for number, text in below]
-    return Table(header, [line for line in lines if any(line.cells)], separator)
+        header = TableLine(header.number, [cell for cell in header.cells if cell])
+    lines = [TableLine(number, _cells(text, separator)) for number, text in below]
+    return TextTable(header, [line for line in lines if any(line.cells)], separator)
 
 
-def find_table(content: str, score: Callable[[list[str]], int]) -> Table | None:
+def find_table(content: str, score: Callable[[list[str]], int]) -> TextTable | None:
     """The table under the first line, and with the separator, whose cells `score` takes best for a header."""
     texts = _texts(content)
     best, found = 0, None
@@ -72,7 +72,7 @@ def find_table(content: str, score: Callable[[list[str]], int]) -> Table | None:
         for separator in _SEPARATORS:
             cells = _cells(text.lstrip(_COMMENT + " "), separator)
             if (points := score(cells)) > best:
-                best, found = points, (Line(at + 1, cells), separator)
+                best, found = points, (TableLine(at + 1, cells), separator)
     return None if found is None else _table_below(found[0], texts, found[1])
 
 
@@ -80,7 +80,7 @@ def _count_numbers(cells: list[str]) -> int:
     return sum(bool(re.fullmatch(_LIKE_A_NUMBER, cell.lower())) for cell in cells)
 
 
-def find_numbers(content: str) -> Table | None:
+def find_numbers(content: str) -> TextTable | None:
     """The table that starts at the first line of numbers, whatever stands above it.
 
     A line of text with as many cells, just above, is its header. Otherwise the columns are called c1, c2, …
@@ -95,7 +95,7 @@ def find_numbers(content: str) -> Table | None:
         above = _cells(texts[number - 2].lstrip(_COMMENT + " "), separator) if number > 1 else []
         if len(above) != len(cells) or _count_numbers(above):
             above = [f"c{place}" for place in range(1, len(cells) + 1)]
-        return _table_below(Line(number - 1, above), texts, separator)
+        return _table_below(TableLine(number - 1, above), texts, separator)
     return None
 
 

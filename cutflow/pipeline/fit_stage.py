@@ -12,12 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cutflow.effective.verdict import why_it_ran_away
 from cutflow.errors import CutflowError, InputError
 from cutflow.fitting.coordinates import Coordinates, HubbardPoint
-from cutflow.fitting.estimate import Estimate, estimate, optimise
+from cutflow.fitting.estimate import FitEstimate, estimate, optimise
 from cutflow.fitting.least_squares import Residuals
 from cutflow.fitting.objective import Objective, SpinModel, ToSpins
 from cutflow.fitting.parameters import Names
+from cutflow.flow.state import DIVERGED
 from cutflow.inputs.data_columns import Columns
 from cutflow.inputs.magnetic import ExperimentCell, State, read_cell, read_state
 from cutflow.inputs.measurements import Data, Measurements, read_measurements
@@ -61,13 +63,15 @@ class Shifts(NamedTuple):
     shifts: dict[str, float] | None = None
 
 
-def _by_flow(solver: Trials, name: str) -> ToSpins:
+def _by_flow(solver: Trials, scheme: str) -> ToSpins:
+    def failure(model: Model, ratio: float, status: str) -> str:
+        cause = why_it_ran_away(model, ratio * model.bandwidth, scheme) if status == DIVERGED else ""
+        return f"the flow of '{scheme}' at U/t = {1 / ratio:.4g} has {status}{cause or '; start from a larger U/t'}"
+
     def to_spins(points: list[HubbardPoint]) -> list[SpinModel | str]:
         return [
-            (hamiltonian.terms, hamiltonian.diagonal)
-            if end.converged
-            else f"the flow of '{name}' has {end.status} at U/t = {1 / ratio:.4g}; start from a larger U/t"
-            for (_, ratio), (hamiltonian, end) in zip(points, solver.solve(points), strict=True)
+            (hamiltonian.terms, hamiltonian.diagonal) if end.converged else failure(*point, end.status)
+            for point, (hamiltonian, end) in zip(points, solver.solve(points), strict=True)
         ]
 
     return to_spins
@@ -106,7 +110,7 @@ def _with_progress(objective: Objective, description: str) -> Iterator[Residuals
         yield residuals
 
 
-def _estimate(objective: Objective, description: str, *, profiled: bool = True) -> Estimate:
+def _estimate(objective: Objective, description: str, *, profiled: bool = True) -> FitEstimate:
     """The fit from the user's start, which is first scaled to the size of the data's energies."""
     coordinates, factor = objective.coordinates, objective.starting_factor()
     if not 1 / _OTHER_UNIT < factor < _OTHER_UNIT:
@@ -157,7 +161,7 @@ def read_problem(
     return FitProblem(coordinates, data, states, theory)
 
 
-def flow_fit(job: Job, problem: FitProblem) -> Estimate:
+def flow_fit(job: Job, problem: FitProblem) -> FitEstimate:
     """The fit with the job's own truncation."""
     coordinates, data, states, theory = problem
     log.info("%s: fitting %s to %d points", job.name, ", ".join(coordinates.names), len(data.energies))
@@ -165,7 +169,7 @@ def flow_fit(job: Job, problem: FitProblem) -> Estimate:
         return _estimate(Objective(coordinates, data, states, theory, _by_flow(solver, job.name)), "fit")
 
 
-def series_fit(job: Job, found: Estimate, data: Measurements) -> Estimate | None:
+def series_fit(job: Job, found: FitEstimate, data: Measurements) -> FitEstimate | None:
     """The same fit with the series through fourth order, which a small system of its own gives."""
     state, theory = found.spectrum.state, found.spectrum.theory
     # Its χ² has the same valleys, so its errors need a profile only where those of the flow did.
@@ -179,7 +183,7 @@ def series_fit(job: Job, found: Estimate, data: Measurements) -> Estimate | None
         return None
 
 
-def _shifts(job: Job, found: Estimate, data: Measurements, theory: Theory, other: str) -> Shifts:
+def _shifts(job: Job, found: FitEstimate, data: Measurements, theory: Theory, other: str) -> Shifts:
     """Fit again from the optimum, with this job and theory."""
     coordinates = found.coordinates
     try:
@@ -199,7 +203,7 @@ def _shifts(job: Job, found: Estimate, data: Measurements, theory: Theory, other
     return Shifts(other, shifts | {"U/t": 1 / coordinates.point(optimum.x)[1] - found.ut})
 
 
-def theory_shifts(job: Job, found: Estimate, data: Measurements) -> Shifts:
+def theory_shifts(job: Job, found: FitEstimate, data: Measurements) -> Shifts:
     """With the first correction in 1/S in place of a constant factor, or with its mean factor in place of it."""
     spectrum = found.spectrum
     if spectrum.exact and spectrum.theory.factor == 1:
@@ -241,7 +245,7 @@ def _neighbouring_truncation(job: Job) -> Truncation | None:
     return below if below and (below.target_order or 0) >= 4 else None
 
 
-def mapping_shifts(job: Job, found: Estimate, data: Measurements) -> Shifts:
+def mapping_shifts(job: Job, found: FitEstimate, data: Measurements) -> Shifts:
     """With a neighbouring target order in place of the job's truncation."""
     if (truncation := _neighbouring_truncation(job)) is None:
         return Shifts("the next order is too large to try unasked; fit with it to see the shift")

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.spinwaves.classical_state import ClassicalState
-from cutflow.spinwaves.spin_tensors import PAULI, Products
+from cutflow.spinwaves.spin_tensors import PAULI, SpinProducts
 
 #: What one site can contribute to a monomial: 1, a, a†, a†a, a†aa and a†a†a.
 _LETTERS = ((), (0,), (1,), (1, 0), (1, 0, 0), (1, 1, 0))
@@ -83,7 +83,7 @@ class Harmonic(NamedTuple):
 class _Placed(NamedTuple):
     """A batch of products moved to one crystal cell of the magnetic cell."""
 
-    products: Products
+    products: SpinProducts
     sites: np.ndarray
     spins: np.ndarray
 
@@ -94,10 +94,10 @@ def _letters(state: ClassicalState) -> np.ndarray:
     return np.stack([n / 2, lowering, raising, -n, -lowering / 2, -raising / 2], axis=1) @ PAULI.T
 
 
-class Expansion:
+class BosonExpansion:
     """The linear map from an operator's coefficients to its boson terms. It is set up once for any number of them."""
 
-    def __init__(self, products: list[Products], state: ClassicalState) -> None:
+    def __init__(self, products: list[SpinProducts], state: ClassicalState) -> None:
         self.products, self.state = products, state
         cell = state.cell
         self._placed = [
@@ -107,7 +107,7 @@ class Expansion:
         ]
         self._letters = _letters(state)
 
-    def about(self, state: ClassicalState) -> "Expansion":
+    def about(self, state: ClassicalState) -> "BosonExpansion":
         """The expansion about other directions in the same magnetic cell. It shares the links."""
         _ = self.links
         other = copy.copy(self)

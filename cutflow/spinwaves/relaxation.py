@@ -12,9 +12,9 @@ import numpy as np
 
 from cutflow.errors import CutflowError
 from cutflow.spinwaves.bogoliubov import ROUNDING, QuadraticForm
-from cutflow.spinwaves.bosons import Expansion
+from cutflow.spinwaves.bosons import BosonExpansion
 from cutflow.spinwaves.classical_state import ClassicalState, Freedom, rotation
-from cutflow.spinwaves.spin_tensors import Products
+from cutflow.spinwaves.spin_tensors import SpinProducts
 
 log = logging.getLogger("cutflow")
 
@@ -34,7 +34,7 @@ class _Landscape(NamedTuple):
     `slope` and `curvature` are the derivatives in x, as fractions of the Hamiltonian's `size`.
     """
 
-    expansion: Expansion
+    expansion: BosonExpansion
     energy: float
     size: float
     slope: np.ndarray
@@ -66,7 +66,7 @@ class _Landscape(NamedTuple):
         return self.state.moved((self.state.directions + (rest * self.axes).sum(axis=0)) @ rotation(turn).T)
 
 
-def _landscape(expansion: Expansion, coefficients: np.ndarray) -> _Landscape:
+def _landscape(expansion: BosonExpansion, coefficients: np.ndarray) -> _Landscape:
     harmonic = expansion.harmonic(coefficients)
     form = QuadraticForm(expansion.links, harmonic.quadratic)
     size, uniform = form.size or 1.0, form.matrices(np.zeros((1, expansion.links.step.shape[1])))[0]
@@ -87,7 +87,7 @@ def _require_stationary(here: _Landscape) -> None:
         )
 
 
-def require_stationary(expansion: Expansion, coefficients: np.ndarray) -> None:
+def require_stationary(expansion: BosonExpansion, coefficients: np.ndarray) -> None:
     """Raise `CutflowError`, naming the spin with the largest torque, unless all torques vanish."""
     _require_stationary(_landscape(expansion, coefficients))
 
@@ -154,7 +154,7 @@ def _relaxed(given: _Landscape, coefficients: np.ndarray) -> _Landscape:
     return here
 
 
-def relax(expansion: Expansion, candidates: list[ClassicalState], coefficients: np.ndarray) -> Expansion:
+def relax(expansion: BosonExpansion, candidates: list[ClassicalState], coefficients: np.ndarray) -> BosonExpansion:
     """The expansion about the lowest of the stationary states that the candidates relax to.
 
     The candidates share the magnetic cell of `expansion`. Of equally low ones, that which has moved least is taken.
@@ -182,7 +182,7 @@ def relax(expansion: Expansion, candidates: list[ClassicalState], coefficients: 
 
 
 def relaxed_expansion(
-    products: list[Products], candidates: list[ClassicalState], coefficients: np.ndarray
-) -> Expansion:
+    products: list[SpinProducts], candidates: list[ClassicalState], coefficients: np.ndarray
+) -> BosonExpansion:
     """The same for a spin model that has not been expanded yet."""
-    return relax(Expansion(products, candidates[0]), candidates, coefficients)
+    return relax(BosonExpansion(products, candidates[0]), candidates, coefficients)

@@ -10,9 +10,9 @@ import numpy as np
 from cutflow.errors import CutflowError, InputError, real
 from cutflow.lattice.reciprocal import written
 from cutflow.spinwaves.bogoliubov import QuadraticForm, degenerate_groups
-from cutflow.spinwaves.bosons import Expansion
+from cutflow.spinwaves.bosons import BosonExpansion
 from cutflow.spinwaves.classical_state import ClassicalState
-from cutflow.spinwaves.spin_tensors import Products
+from cutflow.spinwaves.spin_tensors import SpinProducts
 from cutflow.spinwaves.stability import softest_momentum
 from cutflow.spinwaves.zero_point import quartic_correction
 
@@ -45,17 +45,17 @@ class Theory:
         return "linear spin waves" if self.factor == 1 else f"linear spin waves times {self.factor:g}"
 
 
-class SpinOperator(NamedTuple):
+class SiteSpin(NamedTuple):
     """σᶻ = 2Sᶻ and σ⁺ = S⁺ of one site of the crystal's cell 0, bare or transformed."""
 
-    z: list[Products]
-    plus: list[Products]
+    z: list[SpinProducts]
+    plus: list[SpinProducts]
 
 
 class Spectrum:
     """The magnons about a stationary state. Momenta are rows, Cartesian and in units of π."""
 
-    def __init__(self, expansion: Expansion, coefficients: np.ndarray, theory: Theory) -> None:
+    def __init__(self, expansion: BosonExpansion, coefficients: np.ndarray, theory: Theory) -> None:
         self.expansion, self.state, self.theory = expansion, expansion.state, theory
         theory.check(self.state)
         self.coefficients = coefficients
@@ -131,7 +131,7 @@ class Spectrum:
                 energies[at, energies[at] == 0] = np.nan
         return np.sort(energies, axis=1)
 
-    def intensities(self, k: np.ndarray, spins: Iterable[SpinOperator]) -> np.ndarray:
+    def intensities(self, k: np.ndarray, spins: Iterable[SiteSpin]) -> np.ndarray:
         """Σ_α |⟨n, k| Σ_i exp(iπ k·r_i) S^α_i |0⟩|² per site, in linear theory, laid out like `energies`.
 
         `spins` has an operator for each site of the crystal's cell. Degenerate branches share their sum equally. A
@@ -140,8 +140,8 @@ class Spectrum:
         cell, count = self.state.cell, self.form.spins
         z, plus, minus = np.zeros((3, len(k), 2, count), complex)
         for origin, spin in zip(np.array(cell.lattice.sites), spins, strict=True):
-            raising = Expansion(spin.plus, self.state)
-            z += Expansion(spin.z, self.state).one_boson(origin, k)
+            raising = BosonExpansion(spin.plus, self.state)
+            z += BosonExpansion(spin.z, self.state).one_boson(origin, k)
             plus += raising.one_boson(origin, k)
             minus += raising.one_boson(origin, -k).conj()[:, ::-1]
         energies, vectors = self.form.modes(k)

@@ -18,7 +18,7 @@ _BATCH = 1 << 19
 PAULI = np.array([[0, 0, 2], [1, 1j, 0], [1, -1j, 0]])
 
 
-class Products(NamedTuple):
+class SpinProducts(NamedTuple):
     """Supports of n sites each: `sites[s, i]` is site i of support s.
 
     `weights @ coefficients` holds 3ⁿ numbers a support. They multiply the products of σᶻ, σ⁺ and σ⁻, counted with
@@ -29,7 +29,7 @@ class Products(NamedTuple):
     weights: sparse.csr_array
 
 
-class _Strings(NamedTuple):
+class _WeightedStrings(NamedTuple):
     """Σ_i weights[i] × coefficients[columns[i]] × (the operators ops[i] on the sites)."""
 
     sites: tuple[Site, ...]
@@ -45,7 +45,7 @@ def _half_filled_values(doping: float) -> np.ndarray:
     return values
 
 
-def _projected(strings: _Strings, doping: float) -> Iterator[_Strings]:
+def _projected(strings: _WeightedStrings, doping: float) -> Iterator[_WeightedStrings]:
     """The strings at half filling, each on those of its sites that hold a spin. Constants are left out."""
     sites, ops, weights, columns = strings
     weights = weights * _half_filled_values(doping)[ops].prod(axis=1)
@@ -53,21 +53,21 @@ def _projected(strings: _Strings, doping: float) -> Iterator[_Strings]:
     held = np.where(weights != 0, local.SPIN[ops] @ (1 << np.arange(len(sites))), 0)
     for pattern in np.unique(held[held > 0]):
         used, rows = [i for i in range(len(sites)) if pattern >> i & 1], held == pattern
-        yield _Strings(tuple(sites[i] for i in used), ops[rows][:, used], weights[rows], columns[rows])
+        yield _WeightedStrings(tuple(sites[i] for i in used), ops[rows][:, used], weights[rows], columns[rows])
 
 
-def _batch(supports: list[list[_Strings]], width: int) -> Products:
+def _batch(supports: list[list[_WeightedStrings]], width: int) -> SpinProducts:
     size = len(supports[0][0].sites)
     digits = 3 ** np.arange(size - 1, -1, -1)
     rows = [n * 3**size + (part.ops - local.SZ) @ digits for n, parts in enumerate(supports) for part in parts]
     columns = np.concatenate([part.columns for parts in supports for part in parts])
     weights = np.concatenate([part.weights for parts in supports for part in parts])
     matrix = sparse.csr_array((weights, (np.concatenate(rows), columns)), shape=(len(supports) * 3**size, width))
-    return Products(np.array([parts[0].sites for parts in supports]), matrix)
+    return SpinProducts(np.array([parts[0].sites for parts in supports]), matrix)
 
 
-def _gathered(everything: Iterable[_Strings], doping: float, width: int) -> list[Products]:
-    by_size: dict[int, dict[tuple[Site, ...], list[_Strings]]] = defaultdict(lambda: defaultdict(list))
+def _gathered(everything: Iterable[_WeightedStrings], doping: float, width: int) -> list[SpinProducts]:
+    by_size: dict[int, dict[tuple[Site, ...], list[_WeightedStrings]]] = defaultdict(lambda: defaultdict(list))
     for strings in everything:
         for part in _projected(strings, doping):
             by_size[len(part.sites)][part.sites].append(part)
@@ -78,25 +78,25 @@ def _gathered(everything: Iterable[_Strings], doping: float, width: int) -> list
     return batches
 
 
-def products_of_terms(terms: Terms, doping: float) -> list[Products]:
+def products_of_terms(terms: Terms, doping: float) -> list[SpinProducts]:
     """The spin model of one cell, with a column for each orbit."""
     acting = _half_filled_values(doping)[terms.orbit_ops].all(axis=1)
     orbits = np.flatnonzero(acting)
     strings = (
-        _Strings(sites, ops, sign * terms.phase[orbits[orbit]], orbits[orbit])
+        _WeightedStrings(sites, ops, sign * terms.phase[orbits[orbit]], orbits[orbit])
         for sites, ops, orbit, sign in terms.subset(acting).blocks()
     )
     return _gathered(strings, doping, terms.count)
 
 
-def products_of_blocks(blocks: Iterable[Block], doping: float = 0.0) -> list[Products]:
+def products_of_blocks(blocks: Iterable[Block], doping: float = 0.0) -> list[SpinProducts]:
     """A sum of blocks, with one column, whose coefficient is 1."""
-    strings = (_Strings(*block, np.zeros(len(block.values), np.int64)) for block in blocks)
+    strings = (_WeightedStrings(*block, np.zeros(len(block.values), np.int64)) for block in blocks)
     return _gathered(strings, doping, 1)
 
 
 def cartesian_tensors(
-    products: list[Products], coefficients: np.ndarray, spins: int
+    products: list[SpinProducts], coefficients: np.ndarray, spins: int
 ) -> Iterator[tuple[tuple[Site, ...], np.ndarray]]:
     """The terms of a Hermitian operator on one or two `spins`: their sites, and the vector or matrix between the S."""
     to_cartesian = PAULI if spins == 1 else np.kron(PAULI, PAULI)

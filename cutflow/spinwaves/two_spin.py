@@ -20,7 +20,7 @@ from cutflow.spinwaves.spin_tensors import cartesian_tensors
 _NEGLIGIBLE = 1e-11
 
 
-class Exchange(NamedTuple):
+class TwoSpinTerm(NamedTuple):
     """The term S_first · matrix · S_second."""
 
     first: Site
@@ -111,7 +111,7 @@ def _transverse_terms(spectrum: Spectrum) -> Iterator[dict[tuple[Site, Site], np
     yield {(site, tuple((site + period).tolist())): np.zeros((2, 2)) for site in cell.sites} | found
 
 
-def magnetic_bonds(spectrum: Spectrum, *, keep_own: bool = False) -> list[Exchange]:
+def magnetic_bonds(spectrum: Spectrum, *, keep_own: bool = False) -> list[TwoSpinTerm]:
     """Each bond of the magnetic cell once, the shortest first. Its first site is one of `state.cell.sites`.
 
     With the `zeeman_fields` they have the spin waves of linear theory, without its factor. With `keep_own`, they
@@ -130,12 +130,12 @@ def magnetic_bonds(spectrum: Spectrum, *, keep_own: bool = False) -> list[Exchan
             matrices, miss = _matched(state, ends, transverse, fields, start, basis)
             if miss <= tolerance:
                 matrices[np.abs(matrices) <= tolerance / 100] = 0.0
-                terms = [Exchange(i, j, J) for (i, j), J in zip(bonds, matrices, strict=True) if J.any()]
+                terms = [TwoSpinTerm(i, j, J) for (i, j), J in zip(bonds, matrices, strict=True) if J.any()]
                 return sorted(terms, key=lambda term: (round(cell.lattice.distance(*term[:2]), 9), term[:2]))
     raise CutflowError(f"no two-spin model has the spin waves of the {state.name}")
 
 
-def crystal_bonds(bonds: list[Exchange], state: ClassicalState) -> list[Exchange] | None:
+def crystal_bonds(bonds: list[TwoSpinTerm], state: ClassicalState) -> list[TwoSpinTerm] | None:
     """The same model by the bonds of one crystal cell; None if it repeats only with the magnetic cell."""
     copies: dict[tuple[Site, ...], list[np.ndarray]] = {}
     for first, second, matrix in bonds:
@@ -145,4 +145,4 @@ def crystal_bonds(bonds: list[Exchange], state: ClassicalState) -> list[Exchange
         matrices += [np.zeros((3, 3))] * (state.cell.count - len(matrices))
         if np.ptp(matrices, axis=0).max() > tolerance:
             return None
-    return [Exchange(first, second, np.mean(matrices, axis=0)) for (first, second), matrices in copies.items()]
+    return [TwoSpinTerm(first, second, np.mean(matrices, axis=0)) for (first, second), matrices in copies.items()]

@@ -12,7 +12,7 @@ import numpy as np
 
 from cutflow.lattice.space_group import reduction
 from cutflow.spinwaves.bogoliubov import QuadraticForm
-from cutflow.spinwaves.bosons import Expansion
+from cutflow.spinwaves.bosons import BosonExpansion
 from cutflow.spinwaves.classical_state import MagneticCell
 
 log = logging.getLogger("cutflow")
@@ -35,7 +35,7 @@ def _mesh_axes(form: QuadraticForm, cell: MagneticCell) -> np.ndarray:
     ends = strength * (np.eye(form.spins)[links.second] - np.eye(form.spins)[links.first])
     steps -= ends @ np.linalg.lstsq(ends, steps, rcond=None)[0]
     stiffness = steps.T @ steps
-    floor = 1e-10 * (np.trace(stiffness) or 1.0)
+    floor = max(1e-10 * np.trace(stiffness), 1e-100)
     return reduction(stiffness + floor * np.eye(len(stiffness))) @ cell.reciprocal
 
 
@@ -47,7 +47,7 @@ def _graded_mesh(axes: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     return u[indices] @ axes, weights[indices].prod(axis=1)
 
 
-def quartic_correction(expansion: Expansion, coefficients: np.ndarray, form: QuadraticForm) -> np.ndarray:
+def quartic_correction(expansion: BosonExpansion, coefficients: np.ndarray, form: QuadraticForm) -> np.ndarray:
     """The quartic terms in the mean field of the zero-point motion, laid out like `Harmonic.quadratic`."""
     axes = _mesh_axes(form, expansion.state.cell)
     coarsest, *finer = _MESHES[len(axes)]

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import cutflow
 from tests.helpers import ROOT, page, table_row
 from tests.spinwaves.spin_models import coldea
 
@@ -108,16 +109,79 @@ def test_from_magnons_to_fit_and_back(cli, shared):
     made = cli("magnons --scheme plaquette --t 300 --u 3600 --steps 3 --correction --format csv --data-dir", shared)
     Path("made.csv").write_text(made.out)
     line = "fit made.csv --scheme plaquette --t 0.4 --u 4 --vary t --vary U --state neel --correction --depth 2"
-    outcome = cli(f"{line} --format json --data-dir own --read-from", shared)
+    outcome = cli(f"{line} --no-shifts --format json --data-dir own --read-from", shared)
     assert {row["parameter"]: row["value"] for row in outcome.json()} == pytest.approx({"t": 300, "u": 3600}, rel=1e-4)
     assert (outcome.status, "no column named error" in outcome.err, "data's unit" in outcome.err) == (0, True, True)
     assert len(list(Path("own").rglob("point-*"))) == 1
     assert list(Path("own").rglob("gap-*"))
 
 
+def test_a_hexagonal_experiment(cli, shared, derive):
+    line = "--config triangular --scheme target-2 --u 1000 --state 1/3,1/3 --format json"
+    made = cli(f"magnons {line} --t 50 --cell 120 --rlu --path 0.05,0.05;0.5,0.5 --steps 4 --data-dir", shared).json()
+    k = np.c_[column(made, "kx"), column(made, "ky")][::3]
+    expected = derive(cutflow.Model("triangular"), "target-2", ut=20).magnons("120", units=1000, cell=120)
+    assert column(made, "energy") == pytest.approx(expected.energies(k).ravel())
+    assert (column(made, "h") == column(made, "k")).all()
+    Path("points.txt").write_text("".join(f"{row['energy']} 0.3 x {row['h']} {row['k']}\n" for row in made[2::3]))
+    fit = f"fit points.txt {line} --t 45 --vary t --columns energy,error,-,h,k --no-shifts"
+    (row,) = cli(f"{fit} --cell 120 --data-dir", shared).json()
+    assert row["value"] == pytest.approx(50, rel=1e-4)
+    assert row["lower_95"] < row["lower"] < 50 < row["upper"] == pytest.approx(50 + row["error"], rel=1e-3)
+    warnings = cli(f"{fit} --data-dir", shared).err
+    assert "not the corner K" in warnings and "cell of 120°" in warnings
+
+
+def test_a_name_means_one_bond_in_a_file_whose_largest_hopping_is_not_the_shortest(cli, shared):
+    """A chain in its own cell, with −0.3 to the nearest neighbour and −0.4 to the third."""
+    hops = [(-3, -0.4), (-1, -0.3), (0, 0), (1, -0.3), (3, -0.4)]
+    Path("c_hr.dat").write_text("made up\n1\n5\n1 1 1 1 1\n" + "".join(f"{r} 0 0 1 1 {t} 0\n" for r, t in hops))
+    Path("c.win").write_text("begin unit_cell_cart\n3 0 0\n0 20 0\n0 0 20\nend unit_cell_cart\n")
+    model = "--wannier c_hr.dat --scheme target-2 --u 9"
+    Path("made.csv").write_text(cli(f"magnons {model} --steps 7 --format csv --data-dir", shared).out)
+    outcome = cli(f"fit made.csv {model} --t 0.3 --vary t --fix tpp=-0.4 --no-shifts --format json --data-dir", shared)
+    assert outcome.json()[0]["value"] == pytest.approx(-0.3, rel=1e-4)
+    assert "|tpp| = 0.4" in outcome.err
+
+
+def test_the_shifts_are_those_of_the_other_fits(cli, shared, pipeline):
+    """On a chain the first correction is Oguchi's factor, and the order above target-2 is target-4."""
+    Path("points.csv").write_text("h,energy,error\n0.1,60,1\n0.25,100,1\n")
+    line = "fit points.csv --config chain --scheme target-2 --t 200 --u 4000 --vary u"
+    (row,) = cli(f"{line} --format json --data-dir", shared).json()
+    chain = cutflow.Model("chain")
+    for name, scheme, factor in (("theory", "target-2", 2 - 2 / np.pi), ("mapping", "target-4", 1)):
+        other = pipeline(chain, scheme).fit(
+            "points.csv", vary="u", t=200, u=4000, factor=factor, columns=None, cell=None
+        )
+        assert row["value"] + row[f"{name}_shift"] == pytest.approx(other.u, rel=1e-4)
+        assert row["ut"] + row[f"ut_{name}_shift"] == pytest.approx(other.u / 200, rel=1e-4)
+    assert "with the constant factor 1.363" in cli(f"{line} --correction --data-dir", shared).out
+
+
+def test_the_canted_state_is_shown(cli, shared):
+    line = "magnons --config weak-ferromagnet --scheme target-2 --k 0,0"
+    (first, _) = cli(f"{line} --format json --data-dir", shared).json()
+    assert first["canting"] == pytest.approx(np.degrees(1 / 330), rel=1e-3)
+    assert re.search(r"canted by 0\.1736°.*mean +0 +0 +-?0\.00303", cli(f"{line} --data-dir", shared).out, re.DOTALL)
+    Path("c.toml").write_text('[model]\nlattice = "chain"\nfield = [0.01, 0, 0]\n')
+    rows = cli(
+        "magnons --config c.toml --scheme target-2 --ut 20 --units t --to bonds --format json --data-dir", shared
+    )
+    assert [row.get("hx") for row in rows.json()] == [None, pytest.approx(0.01), pytest.approx(0.01)]
+
+
+@pytest.mark.parametrize("command", ["magnons --k 0.3,0", "fit points.csv --vary t"])
+def test_a_flow_that_ran_away_gives_no_magnons(cli, shared, command):
+    Path("c.toml").write_text('[model]\nlattice = "honeycomb"\nenergies = [4, -4]\n')
+    Path("points.csv").write_text("h,k,energy,error\n0.1,0,0.3,0.01\n")
+    outcome = cli(f"{command} --config c.toml --scheme target-4 --t 1 --u 13.3 --format csv --data-dir", shared)
+    assert (outcome.status, "diverged" in outcome.err, outcome.csv()) == (1, True, [])
+
+
 def test_the_example_of_la2cuo4(cli, shared):
     name = "docs/examples/la2cuo4.md"
-    line = f"fit {POINTS} --config la2cuo4 --scheme target-6 --vary t --vary u --factor 1.18"
+    line = f"fit {POINTS} --config la2cuo4 --scheme target-6 --vary t --vary u --factor 1.18 --no-shifts"
     outcome = cli(f"{line} --figure fit.png --format json --data-dir", shared)
     t, u = outcome.json()
     shown = [t["value"], t["error"], u["value"], u["error"], t["ut"], t["chi2"], t["J1"], t["J_ring"]]
@@ -140,6 +204,8 @@ def test_the_example_of_la2cuo4(cli, shared):
         ("--t 330 --u 2900", "--vary"),
         ("--t 330 --u 2900 --vary J", "unknown parameter"),
         ("--t 330 --u 2900 --vary t --vary T", "twice"),
+        ("--t 330 --u 2900 --vary t --fix hz", "give the value"),
+        ("--t 330 --u 2900 --vary tp --fix tp=3", "both varied and fixed"),
         ("--t 330 --u 2900 --vary t=-3", "positive"),
         ("--t 330 --u 2900 --vary t --scheme nn --scheme plaquette", "one scheme"),
         ("--t 0.33 --u 2.9 --vary u --scheme nn", "data's unit, meV"),

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import eigsh
 import cutflow
 from cutflow.algebra import local
 from cutflow.algebra.blocks import Block
-from cutflow.spinwaves.spectrum import SpinOperator
+from cutflow.spinwaves.spectrum import SiteSpin
 from cutflow.spinwaves.spin_tensors import products_of_blocks
 from tests.helpers import kron
 from tests.spinwaves.spin_models import coldea, dots, ring, shells, spectrum
@@ -35,7 +35,7 @@ def bare(lattice):
     def one(b, op):
         return products_of_blocks([Block((lattice.origin(b),), np.array([[op]], np.uint8), np.ones(1))])
 
-    return [SpinOperator(one(b, local.SZ), one(b, local.SPLUS)) for b in range(len(lattice.sites))]
+    return [SiteSpin(one(b, local.SZ), one(b, local.SPLUS)) for b in range(len(lattice.sites))]
 
 
 @settings(max_examples=12)

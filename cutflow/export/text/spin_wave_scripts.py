@@ -15,7 +15,7 @@ import numpy as np
 from cutflow.errors import choice
 from cutflow.lattice.reciprocal import rlu_axes, to_rlu
 from cutflow.spinwaves.classical_state import ClassicalState
-from cutflow.spinwaves.two_spin import Exchange
+from cutflow.spinwaves.two_spin import TwoSpinTerm
 
 #: The shortest bond, in Å. Energies do not depend on it, but the programs refuse atoms that lie too close.
 _SPACING = 3.0
@@ -27,11 +27,11 @@ class TwoSpinModel(NamedTuple):
     """H = Σ S_first·J S_second − Σ h·S about a state. `fields` has the h of each spin of its magnetic cell."""
 
     state: ClassicalState
-    bonds: Sequence[Exchange]
+    bonds: Sequence[TwoSpinTerm]
     fields: np.ndarray
 
 
-class _Bond(NamedTuple):
+class _ScriptBond(NamedTuple):
     """From atom `first`, counted from 0, to atom `second` in the cell `shift`."""
 
     first: int
@@ -40,7 +40,7 @@ class _Bond(NamedTuple):
     matrix: np.ndarray
 
 
-class _Crystal(NamedTuple):
+class _ScriptCrystal(NamedTuple):
     """The magnetic cell in three dimensions. `conversion` takes the user's (h, k, l) to this one's."""
 
     lengths: np.ndarray
@@ -48,7 +48,7 @@ class _Crystal(NamedTuple):
     positions: np.ndarray
     directions: np.ndarray
     fields: np.ndarray
-    bonds: list[_Bond]
+    bonds: list[_ScriptBond]
     longest: float
     conversion: np.ndarray
     corners: np.ndarray
@@ -58,7 +58,7 @@ def _in_space(rows: np.ndarray) -> np.ndarray:
     return np.pad(rows, ((0, 0), (0, 3 - rows.shape[1])))
 
 
-def _crystal(model: TwoSpinModel, corners: np.ndarray, rlu_cell: np.ndarray | None) -> _Crystal:
+def _crystal(model: TwoSpinModel, corners: np.ndarray, rlu_cell: np.ndarray | None) -> _ScriptCrystal:
     state, bonds, fields = model
     cell, lattice = state.cell, state.cell.lattice
     geometry, dimension = lattice.geometry, lattice.dimension
@@ -82,13 +82,15 @@ def _crystal(model: TwoSpinModel, corners: np.ndarray, rlu_cell: np.ndarray | No
     for first, second, matrix in bonds:
         atoms = cell.index(np.array([first, second]))
         start, end = np.rint(fractional([first, second]) - positions[atoms]).astype(int)
-        placed.append(_Bond(int(atoms[0]), int(atoms[1]), end - start, matrix))
+        placed.append(_ScriptBond(int(atoms[0]), int(atoms[1]), end - start, matrix))
     lengths = np.linalg.norm(vectors, axis=1)
     units = vectors / lengths[:, None]
     angles = np.degrees(np.arccos((units[[1, 0, 0]] * units[[2, 2, 1]]).sum(axis=1)))
     scale = _SPACING / min(distances)
     route, longest = _in_space(to_rlu(lattice, corners, rlu_cell)), scale * max(distances)
-    return _Crystal(scale * lengths, angles, positions, state.directions, fields, placed, longest, conversion, route)
+    return _ScriptCrystal(
+        scale * lengths, angles, positions, state.directions, fields, placed, longest, conversion, route
+    )
 
 
 def _as_applied_field(fields: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -133,7 +135,7 @@ def _spinw_field(fields: np.ndarray) -> list[str]:
     return lines
 
 
-def _spinw(crystal: _Crystal) -> list[str]:
+def _spinw(crystal: _ScriptCrystal) -> list[str]:
     rows = [[bond.first + 1, bond.second + 1, *bond.shift, *bond.matrix.ravel()] for bond in crystal.bonds]
     return [
         "model = spinw;",
@@ -171,7 +173,7 @@ def _spinw(crystal: _Crystal) -> list[str]:
     ]
 
 
-def _pyspinw(crystal: _Crystal) -> list[str]:
+def _pyspinw(crystal: _ScriptCrystal) -> list[str]:
     sites = np.concatenate([crystal.positions, _rounded(crystal.directions) / 2], axis=1)
     field, g_factors = "None", [""] * len(sites)
     if crystal.fields.any():
@@ -204,7 +206,7 @@ def _pyspinw(crystal: _Crystal) -> list[str]:
     ]
 
 
-def _sunny(crystal: _Crystal) -> list[str]:
+def _sunny(crystal: _ScriptCrystal) -> list[str]:
     return [
         "using Sunny",
         "",
