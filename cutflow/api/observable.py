@@ -78,7 +78,7 @@ class _Expansion:
         images = np.bincount(terms.orbit[inside], minlength=terms.count)
         first = np.flatnonzero(inside)[np.unique(terms.orbit[inside], return_index=True)[1]]
         shown = dict(zip(terms.orbit[first].tolist(), first.tolist(), strict=True))
-        for orbit in terms.largest(sizes * (images > 0), count).tolist():
+        for orbit in terms.largest(np.where(images > 0, sizes, 0.0), count).tolist():
             if orbit in shown:
                 yield terms.term(shown[orbit]), int(images[orbit])
 
@@ -91,6 +91,15 @@ class EffectiveObservable(_Expansion):
         hamiltonian: the effective Hamiltonian that it belongs to.
         model, scheme, wu, ut: where that came from.
         exact_orders: for each sector, the power of t/U through which the operator has no truncation error.
+
+    On a chain, n↑n↓ becomes 2(t/U)² Σ_j (¼ − S_i·S_j) in leading order:
+
+    >>> import cutflow
+    >>> double = cutflow.derive(cutflow.Model("chain"), "target-4", ut=100).observable("double(0)")
+    >>> round(double.coefficient("spin_z(0) spin_z(1)") * 100**2, 1)
+    -2.0
+    >>> double.on_lattice(6, sector="spin", periodic=False, at=5).to_sparse(sz=0).shape
+    (20, 20)
     """
 
     def __init__(self, job: Job, hamiltonian: SolvedPoint, terms: Terms, coefficients: np.ndarray) -> None:

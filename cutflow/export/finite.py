@@ -12,7 +12,7 @@ from cutflow.export import placing, target_files
 from cutflow.export.machine import Machine
 from cutflow.export.mpo import to_tenpy
 from cutflow.export.mpo.compression import Compression
-from cutflow.export.placing import Layout, Operator
+from cutflow.export.placing import BoxLayout, Operator
 from cutflow.export.solvers import to_netket, to_openfermion, to_quspin
 from cutflow.export.solvers.fock_basis import Basis, Filling
 from cutflow.export.solvers.matrix import Matrix
@@ -51,7 +51,7 @@ class FiniteOperator:
 
     _what: str
 
-    def __init__(self, layout: Layout, machine: Machine) -> None:
+    def __init__(self, layout: BoxLayout, machine: Machine) -> None:
         self._layout, self._bulk, self._box, self._machine = layout, layout.bulk, layout.box, machine
         self._operator = placing.place(layout)
         self.sites = self._box.site_count

@@ -78,7 +78,7 @@ class Repeated(NamedTuple):
     copies: Copies
 
 
-class Layout(NamedTuple):
+class BoxLayout(NamedTuple):
     """An operator on a box, before its sites are numbered."""
 
     #: The operator on the model's own lattice, for its sector, its model and its `about`.
@@ -91,7 +91,7 @@ class Layout(NamedTuple):
     may_wrap: bool = False
 
     @classmethod
-    def cut_from(cls, bulk: SectorOperator, box: Box, copies: Copies) -> "Layout":
+    def cut_from(cls, bulk: SectorOperator, box: Box, copies: Copies) -> "BoxLayout":
         """The terms of the infinite lattice, as they are."""
         return cls(bulk, box, [Repeated(block, copies) for block in bulk.blocks], {})
 
@@ -192,22 +192,33 @@ def _translates(box: Box, block: Block, numbers: np.ndarray, factors: np.ndarray
         yield Block(tuple(sites), ops, values if factor == 1 else factor * values)
 
 
-def place(layout: Layout) -> Operator:
-    """The sum of the copies, without the terms that cross an open edge. Terms that meet on the same sites add up."""
-    bulk, box = layout.bulk, layout.box
+def _wraps(box: Box, block: Block, copies: Copies) -> bool:
+    """Whether two sites of a term are one site of the box, in a copy that lies within the open edges."""
+    if len(np.unique(box.numbers(block.sites, copies.shifts[:1])[0])) == len(block.sites):
+        return False
+    numbers, inside = box.numbers(block.sites, copies.shifts)
+    return bool(inside.any()) and len(set(numbers[inside][0])) < len(block.sites)
+
+
+def admit(layout: BoxLayout) -> None:
+    """Refuse a layout that has too many terms, or terms that wrap onto themselves and may not."""
     if (count := sum(len(copies.shifts) * len(block.values) for block, copies in layout.terms)) > MAX_TERMS:
         raise InputError(f"this export would have {count:,} terms; the limit is {MAX_TERMS:,}, so set a cutoff")
+    if layout.may_wrap or PERIODIC not in layout.box.ends:
+        return
+    if wrapped := [block for block, copies in layout.terms if _wraps(layout.box, block, copies)]:
+        raise _refuse_wrapped(layout.box, wrapped)
+
+
+def place(layout: BoxLayout) -> Operator:
+    """The sum of the copies, without the terms that cross an open edge. Terms that meet on the same sites add up."""
+    admit(layout)
+    bulk, box = layout.bulk, layout.box
     parts: list[Block] = []
-    wrapped = []
     for block, copies in layout.terms:
         numbers, inside = box.numbers(block.sites, copies.shifts)
-        numbers = numbers[inside]
-        if len(numbers) and len(set(numbers[0])) < len(block.sites):
-            wrapped.append(block)
-        elif layout.may_wrap or not wrapped:
-            parts += _translates(box, block, numbers, copies.factors[inside])
-    if wrapped and not layout.may_wrap:
-        raise _refuse_wrapped(box, wrapped)
+        if inside.any() and len(set(numbers[inside][0])) == len(block.sites):
+            parts += _translates(box, block, numbers[inside], copies.factors[inside])
     numbers_given = (array for block, copies in layout.terms for array in (block.values, copies.factors))
     is_complex = bulk.is_complex or any(map(np.iscomplexobj, numbers_given))
     return Operator.of(box.site_count, bulk.sector, merged(parts), 0j if is_complex else 0.0, bulk.conserves_sz)

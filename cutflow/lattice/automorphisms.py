@@ -11,7 +11,7 @@ import numpy as np
 from cutflow.lattice.sites import closure
 
 #: The image of each site.
-Permutation = tuple[int, ...]
+SiteImages = tuple[int, ...]
 
 #: A search gives up after this many refinements, and keeps the symmetries that it has found.
 _MOST_REFINEMENTS = 3000
@@ -35,7 +35,7 @@ def _scrambled(values: np.ndarray) -> np.ndarray:
     return values
 
 
-class _Search:
+class _Colouring:
     def __init__(self, site_labels: Sequence[Hashable], links: Mapping[tuple[int, int], Hashable]) -> None:
         pairs = np.array(list(links), np.int64).reshape(-1, 2)
         self.site_labels = _numbered(site_labels)
@@ -68,7 +68,7 @@ class _Search:
         same_links = np.array_equal(self._sorted_links(image), self._sorted_links(np.arange(len(image))))
         return same_links and np.array_equal(self.site_labels[image], self.site_labels)
 
-    def mapping(self, colours: np.ndarray, wanted: np.ndarray) -> Permutation | None:
+    def mapping(self, colours: np.ndarray, wanted: np.ndarray) -> SiteImages | None:
         """A symmetry that takes each site to one whose `wanted` colour is the site's own, if there is one."""
         if not np.array_equal(np.sort(colours), np.sort(wanted)):
             return None
@@ -94,17 +94,17 @@ def _first_ambiguous(colours: np.ndarray) -> int | None:
     return int(shared[0]) if len(shared) else None
 
 
-def _after(second: Permutation, first: Permutation) -> Permutation:
+def _after(second: SiteImages, first: SiteImages) -> SiteImages:
     return tuple([second[site] for site in first])
 
 
-def automorphisms(site_labels: Sequence[Hashable], links: Mapping[tuple[int, int], Hashable]) -> set[Permutation]:
+def automorphisms(site_labels: Sequence[Hashable], links: Mapping[tuple[int, int], Hashable]) -> set[SiteImages]:
     """The permutations that keep the labels of all sites and links; a subgroup if they exceed `largest_group`.
 
     >>> sorted(automorphisms("aba", {(0, 1): 1, (1, 2): 1}))
     [(0, 1, 2), (2, 1, 0)]
     """
-    search, identity = _Search(site_labels, links), tuple(range(len(site_labels)))
+    search, identity = _Colouring(site_labels, links), tuple(range(len(site_labels)))
     # Fix one site after another until nothing can move. Then free them again, the last one first.
     levels, colours = [], search.refined(_scrambled(search.site_labels))
     while (site := _first_ambiguous(colours)) is not None:

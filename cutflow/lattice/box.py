@@ -96,6 +96,10 @@ class Box:
     Cells are counted with x fastest, then y, then z; with `by_rings`, slice by slice along the `axis`. Inside
     this class everything has three coordinates, and directions that the lattice lacks are one cell long. The box
     of a finite lattice has no vectors, and holds that lattice's one cell.
+
+    >>> from cutflow.lattice.lattice import built_in_lattice
+    >>> Box.of(built_in_lattice("square"), "2,1x-1,2", "periodic").sites
+    [(0, 0, 0), (0, 1, 0), (1, 1, 0), (0, 2, 0), (1, 2, 0)]
     """
 
     lattice: Lattice

@@ -14,7 +14,7 @@ _MOST_REACHED = 2000
 
 
 @dataclass
-class _Search:
+class _Spreading:
     """A breadth-first search from one site, which goes only as far as it is asked to."""
 
     steps: dict[Site, int]
@@ -28,7 +28,7 @@ class Graph:
     def __init__(self, bonds: Iterable[Shape]) -> None:
         self.bonds = tuple(sorted(bonds))
         self._ends: dict[int, list[Site]] = defaultdict(list)
-        self._searches: dict[int, _Search] = {}
+        self._searches: dict[int, _Spreading] = {}
         self._detours: dict[tuple[Site, Site, int], list[tuple[Site, int]]] = {}
         for first, second in self.bonds:
             self._ends[first[-1]].append(second)
@@ -55,13 +55,13 @@ class Graph:
             self._spread(search)
         return search.steps
 
-    def _search_from(self, site: Site) -> _Search:
+    def _search_from(self, site: Site) -> _Spreading:
         if site[-1] not in self._searches:
             (origin,) = seen_from(site, [site])
-            self._searches[site[-1]] = _Search({origin: 0}, {origin})
+            self._searches[site[-1]] = _Spreading({origin: 0}, {origin})
         return self._searches[site[-1]]
 
-    def _spread(self, search: _Search) -> None:
+    def _spread(self, search: _Spreading) -> None:
         """Take the search one step further."""
         search.radius += 1
         search.front = {end for site in search.front for end in self.neighbours(site) if end not in search.steps}

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 Site = tuple[int, ...]
 #: Sorted sites, the first of them in cell 0: a set of sites up to translation.
 Shape = tuple[Site, ...]
-Element = TypeVar("Element", bound=Hashable)
+Member = TypeVar("Member", bound=Hashable)
 
 
 def translate(sites: Iterable[Site], shift: Sequence[int]) -> tuple[Site, ...]:
@@ -74,15 +74,15 @@ class SpaceOp(NamedTuple):
 
 
 def closure(
-    elements: Iterable[Element], multiply: Callable[[Element, Element], Element], most: float = math.inf
-) -> set[Element] | None:
+    elements: Iterable[Member], multiply: Callable[[Member, Member], Member], most: float = math.inf
+) -> set[Member] | None:
     """All products of the elements, which form a group; None if there are more than `most`.
 
     >>> sorted(closure([4, 6], lambda a, b: (a + b) % 10))
     [0, 2, 4, 6, 8]
     """
-    group: set[Element] = set()
-    generators: list[Element] = []
+    group: set[Member] = set()
+    generators: list[Member] = []
     for element in elements:
         if element not in group:
             generators.append(element)

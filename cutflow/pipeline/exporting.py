@@ -47,7 +47,7 @@ def admit_matrix(job: Job, box: Box, sector: str, filling: Filling, *, all_terms
 
         terms = obtain_plan(job).terms
         generic = Hamiltonian(job.model, terms, np.random.default_rng(0).uniform(1, 2, terms.count))
-        layout = placing.Layout.cut_from(make_bulk(generic, sector, 0.0, 1.0, {}), box, placing.everywhere(box))
+        layout = placing.BoxLayout.cut_from(make_bulk(generic, sector, 0.0, 1.0, {}), box, placing.everywhere(box))
         try:
             operator = placing.place(layout)
         except InputError:  # The true coefficients decide this refusal, and word it.

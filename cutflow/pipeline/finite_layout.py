@@ -18,7 +18,7 @@ import numpy as np
 from cutflow.algebra.blocks import Block
 from cutflow.errors import InputError
 from cutflow.export import placing, winding
-from cutflow.export.placing import Copies, Layout, Repeated
+from cutflow.export.placing import BoxLayout, Copies, Repeated
 from cutflow.export.sectors import SectorOperator, in_sector
 from cutflow.export.stitching import BULK, Boundaries, Stitching, is_bulk
 from cutflow.lattice.box import OPEN, PERIODIC, Box
@@ -51,8 +51,10 @@ class _Assembly:
             self.flows.said.add((self.box, message))
             log.log(level, "%s", message)
 
-    def stitching(self) -> Stitching:
+    def stitching(self, copies: Copies) -> Stitching:
+        """The patches of the box. What is refused for the bulk's terms is refused here, before any flow."""
         job = self.flows.job
+        placing.admit(BoxLayout.cut_from(self.bulk, self.box, copies)._replace(may_wrap=self.boundaries.winding))
         order = job.truncation.target_order or job.supports.weighted_orders[0]
         return Stitching(self.boundaries, job.supports.orders, job.supports.repulsion_orders, order)
 
@@ -102,7 +104,7 @@ class _Assembly:
             self.about["exact_order"] = order
             self.about["accuracy"] = f"sector {sector}: exact through order {order} at the boundary"
 
-    def layout(self, exact_order: int) -> Layout:
+    def layout(self, exact_order: int) -> BoxLayout:
         """`exact_order` is the order through which the operator is exact on the infinite lattice."""
         box, supports = self.box, self.flows.job.supports
         if self.boundaries.edges == BULK and OPEN in box.ends:
@@ -124,7 +126,7 @@ class _Assembly:
             per_site = self._dropped_weight / box.site_count
             self.about["dropped_weight"] = per_site
             log.info("on these sites the dropped weight (sum of squares per site) is %.3g", per_site)
-        return Layout(self.bulk, box, self.terms, self.about, may_wrap=self.boundaries.winding)
+        return BoxLayout(self.bulk, box, self.terms, self.about, may_wrap=self.boundaries.winding)
 
 
 def _on_box(blocks: Iterable[Block], model_lattice: Lattice, box: Box) -> list[Block]:
@@ -135,14 +137,14 @@ def _on_box(blocks: Iterable[Block], model_lattice: Lattice, box: Box) -> list[B
     return [block._replace(sites=tuple(map(parent_site, block.sites))) for block in blocks]
 
 
-def hamiltonian_layout(flows: PatchFlows, bulk: SectorOperator, scale: float, boundaries: Boundaries) -> Layout:
+def hamiltonian_layout(flows: PatchFlows, bulk: SectorOperator, scale: float, boundaries: Boundaries) -> BoxLayout:
     """The Hamiltonian on a box. `bulk` is that of the model's own lattice, in a unit in which U is `scale`."""
     assembly, box, lattice = _Assembly(flows, bulk, boundaries), boundaries.box, bulk.model.lattice
     exact_order = flows.job.supports.weighted_orders[0]
     if not lattice.dimension:
         assembly.add(_on_box(bulk.blocks, lattice, box), placing.in_place())
         return assembly.layout(exact_order)
-    stitching = assembly.stitching()
+    stitching = assembly.stitching(placing.everywhere(box))
     truncation = assembly.truncation_on_patches(stitching)
 
     def solved(patch: Patch | None, repeats: int) -> list[Block]:
@@ -227,7 +229,7 @@ def _add_on_box(assembly: _Assembly, job: Job, copies: Copies) -> None:
     """Copies near an edge or on a ring get a flow on a patch, and the others that of the bulk."""
     assert job.observable is not None
     flows, bulk, observable, observed = assembly.flows, assembly.bulk, job.observable, job.observed
-    stitching = assembly.stitching()
+    stitching = assembly.stitching(copies)
     truncation = assembly.truncation_on_patches(stitching)
     is_corrected = truncation != flows.job.truncation
     order = min(observed.spin_order, _FURTHEST_ORDER)
@@ -255,7 +257,7 @@ def _add_on_box(assembly: _Assembly, job: Job, copies: Copies) -> None:
 
 def observable_layout(
     flows: PatchFlows, job: Job, bulk: SectorOperator, boundaries: Boundaries, at: Any, momentum: Sequence[float] | None
-) -> Layout:
+) -> BoxLayout:
     """The observable of `job` on a box, in the transformation that `hamiltonian_layout` uses for the same box."""
     assert job.observable is not None
     assembly, box = _Assembly(flows, bulk, boundaries), boundaries.box

@@ -80,6 +80,7 @@ def test_edges_and_rings_with_a_repulsion_are_exact_through_fourth_order(derive,
     assert abs(level - exact) < 200.0**-3  # A wrong term of fourth order would be several times t⁴/U³.
 
 
+@full
 def test_an_electron_round_a_ring_has_the_hubbard_models_weight(derive):
     """n(k) is the weight of c_k in the ground state, nearly all of which lies in the lower band."""
     effective, sites = derive(CHAIN, "target-6", ut=16), {"size": 4, "sector": "t-J", "winding": True}
@@ -151,6 +152,7 @@ def test_a_flow_that_is_too_large_leaves_a_correction_of_lower_order(derive, mon
     assert "'target-4' corrects the boundary. That is exact through order 4" in caplog.text
 
 
+@full
 def test_clusters_that_cannot_go_round_a_ring_get_the_winding_of_a_target_order(derive):
     finite = derive(SQUARE, "plaquette", ut=20).on_lattice("2x4", sector="spin", winding=True, units="t")
     exact = Hubbard(square(2, 4, (True, True)), 20, 4, 4).levels[0]

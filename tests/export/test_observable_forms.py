@@ -14,7 +14,7 @@ from cutflow.algebra import local
 from cutflow.algebra.blocks import Block
 from cutflow.api.pipeline import job_of
 from cutflow.export.finite import FiniteObservable
-from cutflow.export.placing import Layout, observable_copies
+from cutflow.export.placing import BoxLayout, observable_copies
 from cutflow.export.sectors import observable_bulk
 from cutflow.lattice.box import Box
 from cutflow.pipeline.exporting import machine_of
@@ -50,7 +50,7 @@ def observable(terms, sector, size=SITES, periodic=True, doping=0.0, **where):
     bulk = observable_bulk(model, blocks, {}, written=blocks[0].sites, sector=sector)
     box = Box.of(model.lattice, size, periodic)
     copies, about = observable_copies(bulk.written, box, where.get("at"), where.get("momentum"))
-    layout = Layout.cut_from(bulk, box, copies)._replace(about=about)
+    layout = BoxLayout.cut_from(bulk, box, copies)._replace(about=about)
     return FiniteObservable(layout, machine_of(job_of(Pipeline(model, "nn"))))
 
 
