@@ -17,7 +17,7 @@ _IMAGES_AT_ONCE = 1 << 15
 _WITHOUT_I = codes.IMAGINARY - 1
 
 
-class Strings(NamedTuple):
+class StringTable(NamedTuple):
     """Operator strings, shape by shape: those from `start[s]` to `start[s + 1]` lie on shape s, by rising code.
 
     String i has the coefficient `sign[i]` × that of `orbit[i]`.
@@ -29,7 +29,7 @@ class Strings(NamedTuple):
     sign: np.ndarray
 
     @classmethod
-    def of_representatives(cls, start: np.ndarray, code: np.ndarray) -> "Strings":
+    def of_representatives(cls, start: np.ndarray, code: np.ndarray) -> "StringTable":
         """Strings of which each is an orbit of its own."""
         return cls(start, code, np.arange(len(code), dtype=np.int32), np.ones(len(code), np.int8))
 
@@ -56,13 +56,13 @@ class Terms:
     """
 
     shapes: tuple[Shape, ...]
-    stored: Strings
+    stored: StringTable
     images: Images
     multiplicity: np.ndarray
     pinned: bool = False
 
     @classmethod
-    def from_list(cls, shapes: tuple[Shape, ...], strings: Strings, *, pinned: bool = False) -> "Terms":
+    def from_list(cls, shapes: tuple[Shape, ...], strings: StringTable, *, pinned: bool = False) -> "Terms":
         """The terms of a list that holds every one of them."""
         numbers = np.arange(len(shapes) + 1)
         themselves = Images(numbers[:-1], numbers, np.full(len(shapes), actions.IDENTITY))
@@ -133,7 +133,7 @@ class Terms:
         start, code, orbit, sign = self.stored
         kept = np.flatnonzero(orbits[orbit])
         number = np.cumsum(orbits, dtype=np.int32) - 1
-        stored = Strings(np.searchsorted(kept, start), code[kept], number[orbit[kept]], sign[kept])
+        stored = StringTable(np.searchsorted(kept, start), code[kept], number[orbit[kept]], sign[kept])
         return replace(self, stored=stored, multiplicity=self.multiplicity[orbits])
 
     def largest(self, coefficients: np.ndarray, count: int | None) -> np.ndarray:
@@ -214,7 +214,7 @@ class Terms:
 
     # All terms, a few shapes at a time.
 
-    def _images_on(self, shapes: np.ndarray) -> Strings:
+    def _images_on(self, shapes: np.ndarray) -> StringTable:
         """All strings on some shapes."""
         images, stored = self.images, self.stored
         action, which = ranges(images.start[shapes], images.start[shapes + 1])
@@ -226,9 +226,9 @@ class Terms:
         keys, first = np.unique(which[pair] * (2 * codes.IMAGINARY) + code, return_index=True)
         start = np.searchsorted(keys, np.arange(len(shapes) + 1) * (2 * codes.IMAGINARY))
         sign = (sign[first] * stored.sign[string[first]]).astype(np.int8)
-        return Strings(start, code[first], stored.orbit[string[first]], sign)
+        return StringTable(start, code[first], stored.orbit[string[first]], sign)
 
-    def _made(self, shapes: np.ndarray) -> Iterator[tuple[np.ndarray, Strings]]:
+    def _made(self, shapes: np.ndarray) -> Iterator[tuple[np.ndarray, StringTable]]:
         """The shapes in runs, each with all its strings."""
         if self.is_listed and len(shapes) == len(self.shapes):
             yield shapes, self.stored
@@ -273,13 +273,13 @@ class Terms:
         return len(self.stored.code) == self.total
 
     @cached_property
-    def listed(self) -> Strings:
+    def listed(self) -> StringTable:
         """Every term."""
         runs = [strings for _, strings in self._made(np.arange(len(self.shapes)))]
         if len(runs) == 1:
             return runs[0]
         starts, *arrays = zip(*runs, strict=True)
-        return Strings(np.cumsum(np.concatenate([[0], *map(np.diff, starts)])), *map(np.concatenate, arrays))
+        return StringTable(np.cumsum(np.concatenate([[0], *map(np.diff, starts)])), *map(np.concatenate, arrays))
 
     @property
     def orbit(self) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from cutflow.algebra import codes
-from cutflow.algebra.terms import Images, Strings, Terms
+from cutflow.algebra.terms import Images, StringTable, Terms
 from cutflow.compiled.parallel import ParallelMap
 from cutflow.equations.invariants import no_reduction
 from cutflow.equations.kept_products import kept_products_of
@@ -28,7 +28,7 @@ def _followed_by(first: Terms, second: Terms) -> Terms:
     )
     return Terms(
         first.shapes + second.shapes,
-        Strings(*map(np.concatenate, zip(first.stored, stored, strict=True))),
+        StringTable(*map(np.concatenate, zip(first.stored, stored, strict=True))),
         Images(*map(np.concatenate, zip(first.images, images, strict=True))),
         np.concatenate([first.multiplicity, second.multiplicity]),
     )

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutflow.algebra import actions, codes, local
-from cutflow.algebra.terms import Images, Strings, Terms
+from cutflow.algebra.terms import Images, StringTable, Terms
 from cutflow.compiled.jit import kernel
 from cutflow.compiled.parallel import ParallelMap
 from cutflow.equations.lookup import moved
@@ -112,7 +112,7 @@ def sorted_terms(
     first_shapes = np.cumsum(class_sizes) - class_sizes
     orbits_on_shape = np.zeros(class_sizes.sum() + 1, np.int64)
     orbits_on_shape[first_shapes + 1] = [len(some) for some, _ in found]
-    stored = Strings.of_representatives(np.cumsum(orbits_on_shape), code)
+    stored = StringTable.of_representatives(np.cumsum(orbits_on_shape), code)
     by_shape = [some for each in classes for some in each.actions]
     images = Images(
         np.repeat(first_shapes, class_sizes),

@@ -35,7 +35,7 @@ class Placements(NamedTuple):
     group: np.ndarray
 
 
-class _Factors(NamedTuple):
+class _PlacedShapes(NamedTuple):
     """Shapes placed near a target: their numbers, which of its sites each `covers`, and the sites `outside`."""
 
     shape: np.ndarray
@@ -60,10 +60,10 @@ class Placer:
             for site_in_cell in {site[-1] for site in shapes[index]}:
                 self._rows_with_site[site_in_cell].append(row)
 
-    def _factors(self, shape: Shape, target: np.ndarray) -> _Factors:
+    def _factors(self, shape: Shape, target: np.ndarray) -> _PlacedShapes:
         """Each translate of a shape that can be a factor of the target."""
         if not shape:  # The constant comes from two factors on the same sites.
-            return _Factors(self._usable, np.zeros((len(self._rows), 0), bool), self._rows)
+            return _PlacedShapes(self._usable, np.zeros((len(self._rows), 0), bool), self._rows)
         near = np.unique(np.concatenate([self._rows_with_site[site[-1]] for site in shape])).astype(np.int64)
         which, placed = pattern_rows.overlays(self._rows[near], target)
         hits = placed[:, :, None] == target
@@ -72,7 +72,7 @@ class Placer:
         beyond = outside[covers.all(axis=1)]
         alone = self._index(pattern_rows.part(beyond, pattern_rows.OWN, pinned=False))
         beyond, alone = beyond[alone >= 0], alone[alone >= 0]
-        return _Factors(
+        return _PlacedShapes(
             shape=self._usable[np.concatenate([near[which], alone])],
             covers=np.concatenate([covers, np.zeros((len(alone), len(target)), bool)]),
             outside=np.concatenate([outside, beyond]),

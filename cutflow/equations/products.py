@@ -24,7 +24,7 @@ _FIRST_FERMION = local.A_UP
 _KIND_BITS, _KIND = multiplets.BITS, multiplets.MASK
 
 
-class Halves(NamedTuple):
+class PartialProducts(NamedTuple):
     """Room for two lists of partial products, of which the second begins in the middle of the arrays.
 
     A partial product is a word in `left`, one in `right`, and a `weight`; words add up and weights multiply.
@@ -44,16 +44,16 @@ class Halves(NamedTuple):
     shared: np.ndarray
 
 
-def new_halves(ways: Factorings, most_sites: int) -> Halves:
+def new_halves(ways: Factorings, most_sites: int) -> PartialProducts:
     size = 2 * int(np.diff(ways.start).max()) ** ((most_sites + 1) // 2)
     left, right = np.zeros((2, size), np.int64)
     head, link = np.full(2 * CHARGE_RANGE, -1, np.int32), np.zeros(size, np.int32)
-    return Halves(left, right, np.zeros(size), head, link, np.zeros((MAX_SITES + 1, 4), np.int64))
+    return PartialProducts(left, right, np.zeros(size), head, link, np.zeros((MAX_SITES + 1, 4), np.int64))
 
 
 @inner
 def split_target(
-    halves: Halves, ways: Factorings, left_mask: int, right_mask: int, target_mask: int, target: int
+    halves: PartialProducts, ways: Factorings, left_mask: int, right_mask: int, target_mask: int, target: int
 ) -> tuple[int, int]:
     """Begin the lists of one placement, whose masks are given, for the string `target`.
 
@@ -87,7 +87,7 @@ def split_target(
 
 
 @inner
-def multiply_out(halves: Halves, ways: Factorings, shared_sites: int) -> tuple[int, int]:
+def multiply_out(halves: PartialProducts, ways: Factorings, shared_sites: int) -> tuple[int, int]:
     """Multiply each list, in place, with the factorings of half the shared sites. Returns where the two lists end."""
     middle, shared = len(halves.left) >> 1, halves.shared
     first_end, second_end = 1, middle + 1
@@ -148,7 +148,7 @@ def _fermion_sign(left_fermions: int, right_fermions: int) -> int:
 
 @inner
 def join(
-    halves: Halves,
+    halves: PartialProducts,
     ends: tuple[int, int],
     wanted: tuple[tuple[int, int], tuple[int, int]],
     target_fermions: int,
@@ -182,7 +182,9 @@ def join(
 
 
 @kernel
-def _count_products(ways: Factorings, where: Placements, targets: Targets, halves: Halves, counts: np.ndarray) -> None:
+def _count_products(
+    ways: Factorings, where: Placements, targets: Targets, halves: PartialProducts, counts: np.ndarray
+) -> None:
     """Add up how many products each target has, without listing them. `halves.head` counts each charge, from −1."""
     tally, middle = halves.head, len(halves.left) >> 1
     for row in range(len(counts)):

@@ -14,7 +14,15 @@ from cutflow.compiled.jit import inner, kernel
 from cutflow.equations.kernel_tables import Factorings, Tables, Targets
 from cutflow.equations.lookup import Lookup, by_rank, search
 from cutflow.equations.placements import Placements
-from cutflow.equations.products import Halves, join, left_charges, multiply_out, new_halves, split_target, total_charge
+from cutflow.equations.products import (
+    PartialProducts,
+    join,
+    left_charges,
+    multiply_out,
+    new_halves,
+    split_target,
+    total_charge,
+)
 
 #: A merged factor below this fraction of its largest part is rounding error. At half filling, with the
 #: discrete symmetries alone, all factors are dyadic and cancel exactly.
@@ -105,7 +113,7 @@ def _fill_rows(
     targets: Targets,
     lookup: Lookup,
     variables: Variables,
-    halves: Halves,
+    halves: PartialProducts,
     products: ProductBuffer,
     out: Rows,
     enough: int,

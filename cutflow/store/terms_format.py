@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cutflow.algebra.terms import Images, Strings, Terms
+from cutflow.algebra.terms import Images, StringTable, Terms
 
 #: Up to this many terms are listed in full beside the results, where users read them without cutflow.
 MOST_LISTED = 5_000_000
@@ -35,8 +35,8 @@ def unpack_terms(arrays: Mapping[str, np.ndarray], *, pinned: bool = False) -> T
     sites = list(map(tuple, arrays["sites"].tolist()))
     shapes = tuple(tuple(sites[first:last]) for first, last in pairwise(arrays["shape_start"].tolist()))
     if "code" in arrays:
-        strings = Strings(arrays["term_start"], arrays["code"], arrays["orbit"], arrays["sign"])
+        strings = StringTable(arrays["term_start"], arrays["code"], arrays["orbit"], arrays["sign"])
         return Terms.from_list(shapes, strings, pinned=pinned)
-    stored = Strings.of_representatives(arrays["orbit_start"], arrays["orbit_code"])
+    stored = StringTable.of_representatives(arrays["orbit_start"], arrays["orbit_code"])
     images = Images(arrays["source"], arrays["action_start"], arrays["action"])
     return Terms(shapes, stored, images, arrays["multiplicity"], pinned)

@@ -43,9 +43,13 @@ def error(cluster, scheme, u, holes):
     return np.abs(u * levels(point, cluster.sites, holes) - cluster.lowest_levels(u, holes)).max()
 
 
-@pytest.mark.parametrize("holes", [0, 1])
-def test_a_cluster_without_truncation_is_exact(holes):
-    assert error(Cluster(TRIANGLE, seed=3), "order-4", 25, holes) < 1e-8
+@pytest.mark.parametrize("real", [False, True])
+def test_a_cluster_without_truncation_is_exact(real):
+    cluster = Cluster(TRIANGLE, seed=3)
+    if real:  # Real terms are found by their ranks, and complex ones by a search.
+        cluster.h = cluster.h.real
+    assert cluster.model().real == real and not cluster.model().conserves_sz
+    assert max(error(cluster, "order-4", 25, holes) for holes in (0, 1)) < 1e-8
 
 
 @pytest.mark.parametrize(
