@@ -112,8 +112,8 @@ def exact_mpo(operator: Operator, *, infinite: bool) -> Mpo:
         automaton.add_terms(block)
     if operator.constant:
         automaton.add_edges(START, 0, END, 1, local.ONE, operator.constant)
-    for state in (START, END):
-        automaton.add_edges(state, np.arange(sites), state, np.arange(sites) + 1, local.ONE, 1.0)
+    for identity in (START, END):
+        automaton.add_edges(identity, np.arange(sites), identity, np.arange(sites) + 1, local.ONE, 1.0)
     edges = _Edges(*map(np.concatenate, zip(*automaton.edges, strict=True)))
     if infinite:
         edges = edges._replace(right_wait=np.where(edges.right < INNER, edges.right_wait % sites, edges.right_wait))
@@ -136,7 +136,7 @@ def exact_mpo(operator: Operator, *, infinite: bool) -> Mpo:
     left = np.append(first_slot[edges.left] + edges.left_wait, np.where(rightwards, waiting - 1, waiting))
     right = np.append(first_slot[edges.right] + edges.right_wait, np.where(rightwards, waiting, waiting - 1))
     op = np.append(edges.op, np.full(len(waiting), local.ONE))
-    value = np.append(edges.value, np.ones(len(waiting))).astype(operator.dtype)
+    value: np.ndarray = np.append(edges.value, np.ones(len(waiting))).astype(operator.dtype)
 
     channel, charges, tensors = np.zeros(len(state), np.int64), [], []
     for slots in _grouped(bond, bond_count):

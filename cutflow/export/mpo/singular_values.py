@@ -128,7 +128,7 @@ class Truncator:
         for members in self._sets[site]:
             rows = (tensor[members].reshape(-1, len(means)).tocsr() @ following).reshape(len(members), -1)
             rows[:, 0] = 0  # The identity on this site and beyond is the mean.
-            found.append(np.linalg.qr(rows[:, rows.any(axis=0)].T, mode="r").T)
+            found.append(np.transpose(np.linalg.qr(rows[:, rows.any(axis=0)].T, mode="r")))
         return found
 
     def _unstarted(self, bond: int) -> _NewBond:

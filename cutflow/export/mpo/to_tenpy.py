@@ -96,8 +96,8 @@ class _Leg(NamedTuple):
     """A bond as TeNPy's leg, on which the channels are sorted by charge and form one block for each."""
 
     leg: Any
-    #: For each channel its index on the leg, its block, and its place in that block.
-    index: np.ndarray
+    #: For each channel its place on the leg, its block, and its place within that block.
+    place: np.ndarray
     block: np.ndarray
     within: np.ndarray
 
@@ -203,7 +203,7 @@ def make_mpo(
             found.append(tensors.tensor(site, operator.dtype))
             bar.update()
     legs = [tensors.legs[0], *(tensors.legs[mpo.bond_after(site)] for site in sites)]
-    starts, ends = ([int(leg.index[channel]) for leg in legs] for channel in (START, END))
+    starts, ends = ([int(leg.place[channel]) for leg in legs] for channel in (START, END))
     # Releases from 1.1 on ask for the width of the unit cell; earlier ones do not know it.
     width = {"mps_unit_cell_width": lattice.mps_unit_cell_width} if hasattr(lattice, "mps_unit_cell_width") else {}
     make = optional("tenpy.networks.mpo", "tenpy").MPO

@@ -51,7 +51,8 @@ def _words(masks: Iterable[int], modes: int) -> np.ndarray:
 
 def fermion_terms(products: Sequence[Sequence[tuple[int, int]]], weights: Sequence[Any], modes: int) -> BitTerms:
     """From products of (mode, 1 for c† or 0 for c), in which an operator passes the electrons of all lower modes."""
-    masks, values = [], []
+    masks: list[int] = []
+    values = []
     for factors, value in zip(products, weights, strict=True):
         flipped = read = wanted = signs = 0
         for mode, creates in factors:  # The factors act on ⟨x| from left to right, so c† needs an electron there.
@@ -103,4 +104,5 @@ def by_move(parts: Iterable[BitTerms], constant: Any, modes: int, dtype: Any) ->
     grouped_values = np.zeros((_GROUP, group[-1] + 1), dtype)
     grouped_values[place, group] = values
     flipped = np.unpackbits(masks[begins, 0].astype("<u4").view(np.uint8), axis=1, count=modes, bitorder="little")
-    return Moves(flipped, move[place == 0].astype(np.int32), *grouped_masks[1:], grouped_values)
+    _, read, wanted, signs = grouped_masks
+    return Moves(flipped, move[place == 0].astype(np.int32), read, wanted, signs, grouped_values)

@@ -116,7 +116,7 @@ def _one_site_changes(hilbert: Any) -> tuple[tuple[int, ...], ...]:
 def make_sampler(hilbert: Any, flipped: np.ndarray, strengths: np.ndarray, options: dict[str, Any]) -> Any:
     """A sampler for an operator whose moves change the modes `flipped[move]`, with elements up to `strengths`."""
     sites = _site_count(hilbert)
-    touched = flipped.reshape(len(flipped), -1, sites).any(axis=1)
+    touched = flipped.reshape(len(flipped), -1, sites).max(axis=1)
     on_two_sites = (touched.sum(axis=1) == 2) & (strengths > 0)
     pairs, weights = np.nonzero(touched[on_two_sites])[1].reshape(-1, 2), strengths[on_two_sites]
     if not len(pairs):
