@@ -10,6 +10,8 @@ import numpy as np
 
 from cutflow.algebra import codes, local
 
+#: The identity; the spin; the charge n with the operators of a pair; the count D of holes and doublons; and the
+#: fermionic operators that make a hole or doublon, and that remove one.
 NONE, SPIN, PSEUDO_SPIN, COUNT, RAISE, LOWER = range(6)
 #: Bits that hold a multiplet's number.
 BITS = 3
@@ -26,7 +28,6 @@ MEMBERS = (
 OF = np.array([next(kind for kind, ops in enumerate(MEMBERS) if op in ops) for op in range(local.COUNT)])
 #: Whether the operators of a multiplet leave a hole or doublon on their site, and whether they need one.
 MADE, NEEDED = np.array([0, 0, 1, 1, 1, 0]), np.array([0, 0, 1, 1, 0, 1])
-ADJOINT = np.array([NONE, SPIN, PSEUDO_SPIN, COUNT, LOWER, RAISE])
 
 #: Flags of `outcomes`: the result occurs in ab; in ba; with the same sign in both; with opposite signs.
 IN_AB, IN_BA, COMMUTES, ANTICOMMUTES = 1, 2, 4, 8
@@ -41,15 +42,23 @@ def outcomes(doping: float) -> np.ndarray:
     table, flags = local.structure(doping), np.zeros((len(MEMBERS),) * 3, np.int64)
     for a, b, c in product(range(len(MEMBERS)), repeat=3):
         ab = table[np.ix_(MEMBERS[a], MEMBERS[b], MEMBERS[c])]
-        ba = table[np.ix_(MEMBERS[b], MEMBERS[a], MEMBERS[c])].transpose(1, 0, 2) * (-1 if min(a, b) >= RAISE else 1)
+        ba = table[np.ix_(MEMBERS[b], MEMBERS[a], MEMBERS[c])].transpose(1, 0, 2)
+        if a >= RAISE and b >= RAISE:
+            ba = -ba
         if ab.any() or ba.any():
-            same, opposite = np.abs(ab - ba).max() < 1e-13, np.abs(ab + ba).max() < 1e-13
-            flags[a, b, c] = IN_AB * ab.any() | IN_BA * ba.any() | COMMUTES * same | ANTICOMMUTES * opposite
+            holds = {
+                IN_AB: ab.any(),
+                IN_BA: ba.any(),
+                COMMUTES: np.abs(ab - ba).max() < 1e-13,
+                ANTICOMMUTES: np.abs(ab + ba).max() < 1e-13,
+            }
+            flags[a, b, c] = sum(flag for flag in holds if holds[flag])
     return flags
 
 
 @cache
 def _all_strings(kinds: tuple[int, ...], conserves_sz: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The codes of all strings with these multiplets, and their conserved charges."""
     code, charge = np.zeros(1, np.int64), np.zeros(1, np.int64)
     for kind in reversed(kinds):
         members = np.array(MEMBERS[kind])
@@ -60,7 +69,7 @@ def _all_strings(kinds: tuple[int, ...], conserves_sz: bool) -> tuple[np.ndarray
 
 def strings(kinds: tuple[int, ...], charge: int = 0, conserves_sz: bool = True) -> np.ndarray:
     """The codes of the strings with these multiplets whose `codes.conserved_charge` adds up to `charge`."""
-    half = len(kinds) // 2
+    half = len(kinds) // 2  # The strings of each half are listed, and those whose charges fit are joined.
     low, low_charge = _all_strings(kinds[:half], conserves_sz)
     high, high_charge = _all_strings(kinds[half:], conserves_sz)
     in_high, in_low = np.nonzero((charge - high_charge)[:, None] == low_charge)

@@ -70,9 +70,7 @@ class ClusterSupports(Supports):
         super().__init__(model, truncation, StartingOrders(model, cap=1))
         self._clusters: set[Shape] = set()
         self._kept: set[Shape] = {()}
-        length, most = _walk_length(model, truncation.order or 0), truncation.max_sites
-        # Few sites of long walks are found much sooner than the walks.
-        for cluster in model.links.tours(length, most) if most and most < min(length, MAX_SITES) else self._given():
+        for cluster in self._clusters_or_their_parts():
             self._add(cluster)
         for bond in model.links.bonds:
             if bond not in self._kept:
@@ -86,7 +84,17 @@ class ClusterSupports(Supports):
     def shapes(self) -> tuple[Shape, ...]:
         return tuple(sorted(self._kept, key=lambda shape: (len(shape), shape)))
 
+    def _clusters_or_their_parts(self) -> Iterable[Shape]:
+        """If a term may have only a few sites of a long walk, those sets are found much sooner than the walks."""
+        max_sites = self.truncation.max_sites
+        if self.truncation.order and max_sites:
+            length = _walk_length(self.model, self.truncation.order)
+            if max_sites < min(length, MAX_SITES):
+                return self.model.links.tours(length, max_sites)
+        return self._given()
+
     def _given(self) -> Iterable[Shape]:
+        """The clusters that the truncation names or that its order implies, with all their images."""
         if self.truncation.order:
             length = _walk_length(self.model, self.truncation.order)
             yield from (shape for _, shape in self.model.links.closed_walks(length))
@@ -94,6 +102,7 @@ class ClusterSupports(Supports):
             yield from sorted(_placements(self.model.lattice, cluster))
 
     def _add(self, cluster: Shape) -> None:
+        """Keep every set of sites that lies within the cluster and is small enough."""
         size = min(len(cluster), self.truncation.max_sites or len(cluster))
         if size > MAX_SITES:
             raise InputError(
@@ -102,7 +111,8 @@ class ClusterSupports(Supports):
         if cluster in self._clusters:
             return
         self._clusters.add(cluster)
-        if max(len(self._kept), len(self._clusters), math.comb(len(cluster), size) // 4) > MAX_SHAPES:
+        least_new_shapes = math.comb(len(cluster), size) // 4  # Some subsets are translates of others.
+        if max(len(self._kept), len(self._clusters), least_new_shapes) > MAX_SHAPES:
             raise InputError(
                 f"'{self.truncation.name}' has more than {MAX_SHAPES:,} supports, which no machine can solve; "
                 "lower the order or max_sites"
@@ -122,10 +132,13 @@ class ClusterSupports(Supports):
     def pattern_counts(self, parallel_map: ParallelMap = map) -> None:
         return None
 
-    def generator_patterns(self, spin_order: int, charge_order: int, parallel_map: ParallelMap) -> list[np.ndarray]:
+    def generator_patterns(
+        self, spin_order: int, transport: int, charge_order: int, parallel_map: ParallelMap
+    ) -> list[np.ndarray]:
         from cutflow.truncation.by_order.growth import MOST_PRODUCTS, hamiltonian_growth
 
-        sites, targets = len(self.shapes[-1]), (max(spin_order, charge_order), charge_order)
+        needed_for_spins = min(spin_order + transport, max(self.exact_order, spin_order))
+        sites, targets = len(self.shapes[-1]), (max(needed_for_spins, charge_order + 1), charge_order + 1)
         growth = hamiltonian_growth(self.start, targets, sites, parallel_map, MOST_PRODUCTS)
         number = pattern_rows.Index(pattern_rows.from_shapes(self.shapes, sites))
         return [layer[number(pattern_rows.supports(layer)) >= 0] for layer in growth.layers]

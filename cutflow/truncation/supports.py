@@ -70,8 +70,13 @@ class Supports(ABC):
         """About the size of `kept_patterns`, found quickly however large that is."""
 
     @abstractmethod
-    def generator_patterns(self, spin_order: int, charge_order: int, parallel_map: ParallelMap) -> list[np.ndarray]:
-        """By order, the kept patterns of H that an observable needs if it asks for H through these orders."""
+    def generator_patterns(
+        self, spin_order: int, transport: int, charge_order: int, parallel_map: ParallelMap
+    ) -> list[np.ndarray]:
+        """By order, the kept patterns of H that an observable needs for its own spin and charge order.
+
+        `transport` is the order that it takes to move the charge back that the observable moves.
+        """
 
     @abstractmethod
     def keeps_all_on(self, cluster: Shape) -> bool:

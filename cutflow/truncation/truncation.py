@@ -22,13 +22,24 @@ def _frozen(value: Any) -> Any:
     return value if isinstance(value, int | float | str) else tuple(map(_frozen, listed("a site", value)))
 
 
+def _read_clusters(clusters: object) -> tuple[Any, ...]:
+    found = tuple(_frozen(listed("a cluster", cluster)) for cluster in listed("clusters", clusters))
+    if not found or not all(1 <= len(cluster) <= MAX_CLUSTER_SITES for cluster in found):
+        raise InputError(f"clusters must hold at least one cluster, each of 1 to {MAX_CLUSTER_SITES} sites")
+    return found
+
+
+def _usual_charge_order(target_order: int) -> int:
+    return min(target_order, DEFAULT_CHARGE_ORDER)
+
+
 @dataclass(frozen=True, init=False)
 class Truncation:
     """Keeps what a target order needs, or else every term whose sites fit on a cluster.
 
     Args:
-        target_order: keep just the terms and products that make the spin model exact through this order in t/U.
-        charge_order: with it, the same for the terms with holes and doublons; by default min(target_order, 4).
+        target_order: N. Keep just the terms and products that make the spin model exact through this order in t/U.
+        charge_order: M. With N, the same for the terms with holes and doublons; by default min(N, 4).
         order: instead, take the clusters that make the spin model exact through this order.
         clusters: instead, lists of sites, whose translations and point-group images are implied.
         max_sites: keep only terms on at most this many sites.
@@ -36,6 +47,11 @@ class Truncation:
         passive: kinds of term that are generated but do not act back on the flow.
         lattice: the built-in lattice that `clusters` are meant for; any other is then refused.
         name: a label for outputs. It has no part in any result or cache key.
+
+    >>> Truncation(target_order=8, charge_order=6).name
+    'target-8-charge-6'
+    >>> Truncation(clusters=[[(0, 0), (1, 0), (0, 1), (1, 1)]], max_sites=3).name
+    'clusters-sites-3'
     """
 
     order: int | None
@@ -63,41 +79,43 @@ class Truncation:
     ) -> None:
         if sum(given is not None for given in (order, clusters, target_order)) != 1:
             raise InputError("a truncation needs either an order or clusters or a target_order, and only one of them")
-        order = None if order is None else whole("order", order, 2, MAX_ORDER)
-        max_sites = None if max_sites is None else whole("max_sites", max_sites, 2, MAX_CLUSTER_SITES)
-        default = f"order-{order}" if order else "clusters"
+        if order is not None:
+            order = whole("order", order, 2, MAX_ORDER)
+        if max_sites is not None:
+            max_sites = whole("max_sites", max_sites, 2, MAX_CLUSTER_SITES)
         if target_order is not None:
             target_order = whole("target_order", target_order, 2, MAX_ORDER)
-            usual = min(target_order, DEFAULT_CHARGE_ORDER)
-            charge_order = usual if charge_order is None else whole("charge_order", charge_order, 0, target_order)
-            default = f"target-{target_order}" + f"-charge-{charge_order}" * (charge_order != usual)
+            if charge_order is None:
+                charge_order = _usual_charge_order(target_order)
+            charge_order = whole("charge_order", charge_order, 0, target_order)
         elif charge_order is not None:
             raise InputError("charge_order belongs to a truncation with a target_order")
-        default += f"-sites-{max_sites}" if max_sites else ""
         values = {
             "order": order,
-            "clusters": None if clusters is None else self._checked(clusters),
+            "clusters": None if clusters is None else _read_clusters(clusters),
             "max_sites": max_sites,
             "keep": None if keep is None else _kinds("keep", keep),
             "passive": _kinds("passive", passive),
             "lattice": None if lattice is None else built_in_lattice(lattice).name,
-            "name": default if name is None else label("a truncation's name", name),
             "target_order": target_order,
             "charge_order": charge_order,
         }
         for key, value in values.items():
             object.__setattr__(self, key, value)
+        object.__setattr__(self, "name", self._usual_name() if name is None else label("a truncation's name", name))
         if target_order and (self.keep is not None or self.passive):
             raise InputError("keep and passive belong to a truncation by clusters, not to one with a target_order")
         if (self.keep is not None and "initial" not in self.keep) or "initial" in self.passive:
             raise InputError("the Hubbard model's own terms ('initial') must be kept, and cannot be passive")
 
-    @staticmethod
-    def _checked(clusters: object) -> tuple[Any, ...]:
-        found = tuple(_frozen(listed("a cluster", cluster)) for cluster in listed("clusters", clusters))
-        if not found or not all(1 <= len(cluster) <= MAX_CLUSTER_SITES for cluster in found):
-            raise InputError(f"clusters must hold at least one cluster, each of 1 to {MAX_CLUSTER_SITES} sites")
-        return found
+    def _usual_name(self) -> str:
+        if self.target_order:
+            name = f"target-{self.target_order}"
+            if self.charge_order != _usual_charge_order(self.target_order):
+                name += f"-charge-{self.charge_order}"
+        else:
+            name = f"order-{self.order}" if self.order else "clusters"
+        return f"{name}-sites-{self.max_sites}" if self.max_sites else name
 
     def describe(self) -> dict[str, Any]:
         """The arguments that build this truncation, as plain data."""

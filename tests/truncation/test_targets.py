@@ -155,6 +155,9 @@ def test_weak_hoppings_count_as_higher_orders(pipeline):
     assert errors[1] / errors[0] == pytest.approx(16, rel=1e-5)
 
 
+ADJOINT = {multiplets.RAISE: multiplets.LOWER, multiplets.LOWER: multiplets.RAISE}
+
+
 def plain_patterns(model, spin_order, charge_order):
     """The least order of each pattern, with every pairing of charge ends tried."""
     table, steps = multiplets.outcomes(0.0), model.graph.steps
@@ -185,7 +188,7 @@ def plain_patterns(model, spin_order, charge_order):
                 yield normal((s, k) for s, k in (a | b | dict(zip(shared, kinds, strict=True))).items() if k)
 
     def with_adjoint(pattern):
-        return pattern, tuple((site, multiplets.ADJOINT[kind]) for site, kind in pattern)
+        return pattern, tuple((site, ADJOINT.get(kind, kind)) for site, kind in pattern)
 
     start = StartingOrders(model, cap=spin_order).patterns
     least = {each: n for n, patterns in start.items() for pattern in patterns for each in with_adjoint(tuple(pattern))}

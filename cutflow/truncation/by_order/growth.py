@@ -61,7 +61,7 @@ def _vanishing_patterns(model: Model, width: int) -> np.ndarray:
     return vanishes
 
 
-class _Search:
+class _PatternSearch:
     """Collects the products of one order after another, and closes their results under the symmetries.
 
     A result on more than `site_limit` sites is dropped. Rows have `width` entries.
@@ -142,7 +142,7 @@ def hamiltonian_growth(
     width = min(max(spin_order, 2) + 2, 2 * site_limit)  # Each order adds a site at most, and a row ends in EMPTY.
     costs = pair_costs(model.lattice, start.hops, spin_order - 2)
     tables = commutator_tables(model.doping, _vanishing_patterns(model, width), costs)
-    search = _Search(tables, PatternGroup(model.point_group, pinned=False), width, site_limit, parallel_map)
+    search = _PatternSearch(tables, PatternGroup(model.point_group, pinned=False), width, site_limit, parallel_map)
     if start.returns_at_even_orders:
         spin_order -= spin_order % 2  # The last order would add nothing.
     # By the change of D and by order: all patterns, and the leaders.
@@ -211,7 +211,7 @@ def observable_growth(
     width = min(max(map(len, own)) + spin_order + 1, 2 * MAX_SITES)
     none_vanishes = np.zeros((2 * width, 2 * width), bool)
     tables = commutator_tables(model.doping, none_vanishes, pair_costs(model.lattice, start.hops, spin_order - 1))
-    search = _Search(tables, PatternGroup(operations, pinned=True), width, MAX_SITES, parallel_map)
+    search = _PatternSearch(tables, PatternGroup(operations, pinned=True), width, MAX_SITES, parallel_map)
     steps = [_changing_d_by(layer, 2, -2) for layer in generator]
     for n in range(spin_order + 1):
         budget = UNLIMITED if n <= charge_order else spin_order - n

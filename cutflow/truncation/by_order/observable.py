@@ -1,20 +1,18 @@
-"""The orders, symmetries and patterns with which a local operator is transformed."""
+"""The orders and patterns with which a local operator is transformed."""
 
-from collections import defaultdict
-from collections.abc import Iterator
 from functools import cached_property
 from itertools import permutations
 from typing import Any
 
-import numpy as np
-
-from cutflow.algebra import codes, local
+from cutflow.algebra import local
+from cutflow.algebra.ordering import Factors
 from cutflow.compiled.parallel import ParallelMap
 from cutflow.errors import InputError
-from cutflow.lattice.lattice import Shape, SpaceOp, offset, translate
+from cutflow.lattice.lattice import SpaceOp
 from cutflow.model.isolated import isolated_clusters, small_cluster
 from cutflow.model.local_operator import Observable
-from cutflow.model.moves import Move, moved_strings
+from cutflow.model.moves import Move
+from cutflow.truncation.by_order.observable_symmetry import moves_keeping
 from cutflow.truncation.by_order.pattern_rows import KeptPatterns
 from cutflow.truncation.by_order.return_costs import Distances
 from cutflow.truncation.by_order.starting_orders import pattern_of
@@ -22,8 +20,19 @@ from cutflow.truncation.supports import Supports
 from cutflow.truncation.truncation import DEFAULT_CHARGE_ORDER, MAX_ORDER
 
 #: No product on isolated clusters has a higher order.
-_WHOLE_ORDER = 32
+_ORDER_OF_EVERYTHING = 32
+#: The electrons that each local operator adds.
 _ELECTRONS = local.UP_CHANGE + local.DN_CHANGE
+
+
+def _way_back(factors: Factors, distances: Distances) -> int:
+    """The fewest orders of hopping that return the electrons which a term moves."""
+    gains = [site for site, operator in factors for _ in range(_ELECTRONS[operator])]
+    losses = [site for site, operator in factors for _ in range(-_ELECTRONS[operator])]
+    return min(
+        sum(min(distances.between(gain, loss), MAX_ORDER) for gain, loss in zip(gains, partners, strict=True))
+        for partners in set(permutations(losses))
+    )
 
 
 class ObservableSupports:
@@ -35,126 +44,97 @@ class ObservableSupports:
 
     def __init__(self, supports: Supports, observable: Observable) -> None:
         self.supports, self.observable, self.model = supports, observable, supports.model
-        self._highest = supports.highest_bond_order
-        self._spin_exact, self._generator_exact = supports.weighted_orders[0], supports.generator_order
-        self.charge_order = min(observable.order, max(DEFAULT_CHARGE_ORDER, self._generator_exact + 1))
+        #: An operator that adds or removes electrons has no part in the spin sector.
         self.has_spin_part = observable.changes(_ELECTRONS) == [0]
-        self.spin_order = max(self.charge_order, min(observable.order, self._spin_exact) * self.has_spin_part)
-        self._growth: KeptPatterns | None = None
-        self._clusters = isolated_clusters(self.model) if small_cluster(self.model, observable.sites) else []
-        if self._clusters:
-            self.spin_order = self.charge_order = _WHOLE_ORDER
+        self._spin_order_of_h = supports.weighted_orders[0]
+        self._isolated_clusters = isolated_clusters(self.model) if small_cluster(self.model, observable.sites) else []
+        if self._isolated_clusters:
+            self.spin_order = self.charge_order = _ORDER_OF_EVERYTHING
+        else:
+            self.charge_order = min(observable.order, max(DEFAULT_CHARGE_ORDER, supports.generator_order + 1))
+            wanted_for_spins = min(observable.order, self._spin_order_of_h) if self.has_spin_part else 0
+            self.spin_order = max(self.charge_order, wanted_for_spins)
+        self._patterns: KeptPatterns | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_growth": None}  # A worker reads it from the plan.
+        return vars(self) | {"_patterns": None}  # A worker reads them from the plan.
 
     @cached_property
-    def whole(self) -> bool:
+    def _truncates_nothing(self) -> bool:
         """Whether the model falls into small clusters on which neither H nor the operator is truncated."""
-        return bool(self._clusters) and all(map(self.supports.keeps_all_on, self._clusters))
+        return bool(self._isolated_clusters) and all(map(self.supports.keeps_all_on, self._isolated_clusters))
 
     @cached_property
     def _transport(self) -> int:
         """The orders that it takes to move the charge back that the operator itself moves."""
-        worst, distances = 0, Distances(self.supports.orders, self._spin_exact)
-        for factors, _ in self.observable.terms if self.has_spin_part else ():
-            gains, losses = ([site for site, op in factors for _ in range(sign * _ELECTRONS[op])] for sign in (1, -1))
-            pairings = (zip(gains, order, strict=True) for order in set(permutations(losses)))
-            worst = max(
-                worst, min(sum(min(distances.between(i, j), MAX_ORDER) for i, j in pairs) for pairs in pairings)
-            )
-        return worst
+        if not self.has_spin_part:
+            return 0
+        distances = Distances(self.supports.orders, self._spin_order_of_h)
+        return max(_way_back(factors, distances) for factors, _ in self.observable.terms)
+
+    def _follows_spin_order(self, sector: str) -> bool:
+        """In a doped ensemble the spin terms hold the mean of those with holes, and are no more exact than these."""
+        return sector == "spin" and not self.model.doping
 
     def _allowed_by_hamiltonian(self, sector: str) -> int:
-        """A term of the generator that meets an operator which keeps D is followed by another, of order 1 at least."""
-        keeps = self.has_spin_part and self.observable.changes(local.D_CHANGE) == [0]
-        with_holes = self._generator_exact + (keeps and sector != "full")
-        if sector == "spin" and not self.model.doping:
-            return max(with_holes, self._spin_exact - self._transport)
-        return with_holes
+        """The order through which the generator is exact enough for the operator within a sector."""
+        order = self.supports.generator_order
+        keeps_d = self.has_spin_part and self.observable.changes(local.D_CHANGE) == [0]
+        if keeps_d and sector != "full":
+            order += 1  # After one term of the generator, it takes a second to return to the sector.
+        if self._follows_spin_order(sector):
+            return max(order, self._spin_order_of_h - self._transport)
+        return order
 
     def exact_order(self, sector: str) -> int:
         """The power of t/U through which the operator has no truncation error within a sector."""
-        if self.whole:
+        if self._truncates_nothing:
             return MAX_ORDER
-        kept = self.spin_order if sector == "spin" and not self.model.doping else self.charge_order
-        return min(kept, self._allowed_by_hamiltonian(sector)) // self._highest
+        kept = self.spin_order if self._follows_spin_order(sector) else self.charge_order
+        return min(kept, self._allowed_by_hamiltonian(sector)) // self.supports.highest_bond_order
 
     def advice(self, sector: str) -> str:
         """What would raise `exact_order`."""
-        if self.whole:
+        if self._truncates_nothing:
             return "nothing is truncated"
-        wanted, needs = (self.exact_order(sector) + 1) * self._highest, []
-        if self.observable.order < wanted and not self._clusters:
+        next_power = self.exact_order(sector) + 1
+        wanted, needs = next_power * self.supports.highest_bond_order, []
+        charge_order_of_h = self.supports.generator_order + 1
+        if self.observable.order < wanted and not self._isolated_clusters:
             needs.append(f"--observable-order {wanted}")
-        if (lack := wanted - self._allowed_by_hamiltonian(sector)) > 0:
-            if sector == "spin" and not self.model.doping:
-                needs.append(f"--scheme target-{max(wanted + self._transport, self._spin_exact)}")
-            else:
-                charge = self._generator_exact + 1 + lack
-                needs.append(f"--scheme target-{max(self._spin_exact, charge + charge % 2)}-charge-{charge}")
-        elif sector != "spin" and self._generator_exact + 1 < wanted:
+        lack = wanted - self._allowed_by_hamiltonian(sector)
+        if lack > 0 and self._follows_spin_order(sector):
+            needs.append(f"--scheme target-{max(wanted + self._transport, self._spin_order_of_h)}")
+        elif lack > 0:
+            charge = charge_order_of_h + lack
+            needs.append(f"--scheme target-{max(self._spin_order_of_h, charge + charge % 2)}-charge-{charge}")
+        elif sector != "spin" and charge_order_of_h < wanted:
             needs.append(f"a charge_order of {wanted}")
-        return f"order {wanted // self._highest} needs {' and '.join(needs)}"
-
-    def _image(self, move: Move) -> dict[tuple[Shape, int], float]:
-        found: dict[tuple[Shape, int], float] = defaultdict(float)
-        for factors, value in self.observable.terms:
-            shape = tuple(site for site, _ in factors)
-            code = sum(op << (codes.BITS * i) for i, (_, op) in enumerate(factors))
-            images, signs = moved_strings(self.model, move, shape, np.array([code, code | codes.IMAGINARY]))
-            for image, part in zip(images.tolist(), signs * (value.real, value.imag), strict=True):
-                if part:
-                    found[tuple(sorted(move.space(site) for site in shape)), image] = float(part)
-        return found
-
-    def _candidates(self) -> Iterator[Move]:
-        """The model's symmetries, each with the one translation that can bring the operator back to its sites."""
-        sites, real = self.observable.sites, self.model.real and self.observable.real
-        for space, flip, conjugate, particle_hole, turn in self.model.group:
-            shift = offset(min(space(site) for site in sites), sites[0])
-            placed = SpaceOp(space.axes, translate(space.images, shift))
-            if tuple(sorted(placed(site) for site in sites)) == sites and not (real and conjugate):
-                yield from (Move(placed, flip, conjugate, particle_hole, adjoint, 1, turn) for adjoint in (False, True))
+        return f"order {next_power} needs {' and '.join(needs)}"
 
     @cached_property
     def moves(self) -> list[Move]:
         """The symmetries of the flow that keep the operator, or turn its sign."""
-        images = {move: self._image(move) for move in self._candidates()}
-        own = self._image(next(move for move in images if not any(move[1:5]) and _stays(move.space)))
-        return [
-            move._replace(sign=sign)
-            for move, image in images.items()
-            for sign in (1, -1)
-            if image.keys() == own.keys()
-            and all(abs(sign * image[key] - own[key]) <= 1e-13 * abs(own[key]) for key in own)
-        ]
+        return moves_keeping(self.model, self.observable)
 
     @property
     def ops(self) -> list[SpaceOp]:
+        """The space operations among the `moves`."""
         return list(dict.fromkeys(move.space for move in self.moves))
 
-    def _generator(self, parallel_map: ParallelMap) -> list[np.ndarray]:
-        """By order, the patterns of H that can lead to a target of the observable."""
-        spin_order = min(self.spin_order + self._transport, max(self._spin_exact, self.spin_order))
-        return self.supports.generator_patterns(spin_order, self.charge_order + 1, parallel_map)
-
     def growth(self, parallel_map: ParallelMap = map) -> KeptPatterns:
+        """The operator's patterns and their products with the generator."""
         from cutflow.truncation.by_order.growth import TooLargeError, observable_growth
 
-        if self._growth is None:
-            own = [pattern_of(factors) for factors, _ in self.observable.terms]
-            with_adjoints = any(move.adjoint for move in self.moves)
-            targets = self.spin_order, self.charge_order
+        if self._patterns is None:
             try:
-                generator = self._generator(parallel_map)
-                self._growth = observable_growth(
+                self._patterns = observable_growth(
                     self.supports.start,
-                    generator,
-                    own,
+                    self.supports.generator_patterns(self.spin_order, self._transport, self.charge_order, parallel_map),
+                    [pattern_of(factors) for factors, _ in self.observable.terms],
                     self.ops,
-                    targets,
-                    with_adjoints=with_adjoints,
+                    (self.spin_order, self.charge_order),
+                    with_adjoints=any(move.adjoint for move in self.moves),
                     parallel_map=parallel_map,
                 )
             except TooLargeError as error:
@@ -162,10 +142,4 @@ class ObservableSupports:
                     f"the observable {self.observable.text[:80]!r} is too large at order {self.observable.order}: "
                     f"{error}; lower --observable-order, or take an operator on fewer sites"
                 ) from None
-        return self._growth
-
-
-def _stays(op: SpaceOp) -> bool:
-    return np.array_equal(op.axes, np.eye(len(op.axes))) and all(
-        not any(site[:-1]) and site[-1] == b for b, site in enumerate(op.images)
-    )
+        return self._patterns

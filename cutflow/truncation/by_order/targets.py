@@ -116,8 +116,10 @@ class TargetSupports(Supports):
     def pattern_counts(self, parallel_map: ParallelMap = map) -> PatternCounts:
         return counting.forecast(self.start, self.targets, lambda targets: self._search(targets, parallel_map))
 
-    def generator_patterns(self, spin_order: int, charge_order: int, parallel_map: ParallelMap) -> list[np.ndarray]:
-        targets = min(spin_order, self.targets[0]), min(charge_order, self.targets[1])
+    def generator_patterns(
+        self, spin_order: int, transport: int, charge_order: int, parallel_map: ParallelMap
+    ) -> list[np.ndarray]:
+        targets = min(spin_order + transport, self.targets[0]), min(charge_order + 1, self.targets[1])
         return self._search(targets, parallel_map).layers
 
     def keeps_all_on(self, cluster: Shape) -> bool:
