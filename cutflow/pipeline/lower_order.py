@@ -14,6 +14,7 @@ from cutflow.pipeline.job_results import Solved
 from cutflow.pipeline.scan import solve_together
 from cutflow.store import results
 from cutflow.store.cache import Cache
+from cutflow.truncation.by_order.targets import effort
 from cutflow.truncation.kinds import supports_of
 from cutflow.truncation.supports import Supports
 from cutflow.truncation.truncation import Truncation
@@ -28,17 +29,21 @@ _MOST_NAMES_IN_A_WARNING = 6
 def truncation_below(model: Model, truncation: Truncation) -> Truncation | None:
     """The highest target order that lacks this one's highest even order; None if there is none.
 
-    An odd order alone would not do. It can be as small as the V or the flux that brings it about.
+    An odd order alone would not do, since it can be as small as the V or the flux that brings it about. A lower
+    order counts weak bonds more fully, and so can be the more costly one. Then still lower orders are taken.
     """
-    if not truncation.target_order:
+    spin_order, charge_order = truncation.target_order, truncation.charge_order
+    if spin_order is None or charge_order is None or spin_order < 4:
         return None
-    highest_even = truncation.target_order - truncation.target_order % 2
-    lower = highest_even - 1 if supports_of(model, truncation).start.has_odd_orders else highest_even - 2
-    if lower < 2:
-        return None
-    given = {key: value for key, value in truncation.describe().items() if key != "name"}
-    given.update(target_order=lower, charge_order=min(truncation.charge_order or 0, lower))
-    return Truncation(**given)
+    even_below = spin_order - spin_order % 2 - 2
+    choices = [(even_below, charge) for charge in range(min(charge_order, even_below), -1, -1)]
+    if supports_of(model, truncation).start.has_odd_orders:
+        choices.insert(0, (even_below + 1, min(charge_order, even_below + 1)))
+    allowed = max(effort(model, (spin_order, charge_order)), 1)
+    spin_order, charge_order = next((orders for orders in choices if effort(model, orders) <= allowed), choices[-1])
+    return Truncation(
+        target_order=spin_order, charge_order=charge_order, max_sites=truncation.max_sites, lattice=truncation.lattice
+    )
 
 
 def job_aside(job: Job, truncation: Truncation, purpose: str = "") -> Job:

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from cutflow import Lattice, Model, Pipeline, Truncation
+from cutflow.pipeline.lower_order import truncation_below
 from cutflow.store import cache
 from cutflow.truncation.kinds import supports_of
 
@@ -49,6 +50,18 @@ def test_no_change_is_far_below_the_error_of_a_weak_bond(derive, caplog, model, 
     else:
         assert "no change is given for J2" in caplog.text
     assert "J1" in changes
+
+
+def test_the_order_below_is_not_the_more_costly_one():
+    """Under target-3 all of these bonds would count as first order."""
+    few, many = (Model("triangular", hopping=[1] + [0.05] * n, repulsion=[1], hopping_sign="minus") for n in (1, 14))
+    assert truncation_below(few, Truncation(target_order=4, charge_order=3)).name == "target-3"
+    assert truncation_below(many, Truncation(target_order=4, charge_order=3)).name == "target-2"
+
+
+def test_an_odd_order_is_not_compared_with_the_even_one_next_to_it():
+    """Their difference would vanish with V."""
+    assert truncation_below(Model("chain", repulsion=[1e-3]), Truncation(target_order=7)).name == "target-5"
 
 
 def test_results_that_version_0_1_stored_stay_in_use(monkeypatch):
