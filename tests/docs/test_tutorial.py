@@ -27,6 +27,7 @@ def _shared_cache(_own_folder, monkeypatch, shared):
     monkeypatch.setenv("CUTFLOW_DATA", str(shared))
 
 
+@FULL
 def test_the_commands_of_the_first_part(cli):
     couplings, check, gap = "".join(code_blocks(PAGE, "sh")).replace("cutflow ", "").splitlines()
     (row,) = cli(couplings, "--format", "json").json()
