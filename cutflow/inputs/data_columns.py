@@ -1,11 +1,14 @@
 """Which column of a table of measured magnons holds what: by its headings, by SpinW's order, or as the user says."""
 
+import logging
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from cutflow.errors import InputError, listed, unknown
+
+log = logging.getLogger("cutflow")
 
 #: Roles in the order of the columns, or the column of each role: "h,k,-,energy,error" or "energy=Center,error=7".
 Columns = str | Sequence[str] | Mapping[str, str | int]
@@ -264,7 +267,11 @@ def _errors_among(candidates: Mapping[str, list[Column]]) -> tuple[Column, ...]:
     lower, upper = (_only(f"energy's {side}", candidates.get(side, [])) for side in _SIDES)
     if lower and upper:
         return lower, upper
-    single = _only("energy's error", candidates.get("error") or candidates.get("difference", [])) or lower or upper
+    one_side = lower or upper
+    both_sides = candidates.get("error") or candidates.get("difference", [])
+    single = _only("energy's error", [*both_sides, one_side] if one_side else both_sides)
+    if one_side:
+        log.warning("only the error on one side, %r, is given; it is taken for both", one_side.heading)
     return (single,) if single else ()
 
 

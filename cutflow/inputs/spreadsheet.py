@@ -94,8 +94,9 @@ def find_numbers(content: str) -> TextTable | None:
             continue
         above = _cells(texts[number - 2].lstrip(_COMMENT + " "), separator) if number > 1 else []
         if len(above) != len(cells) or _count_numbers(above):
-            above = [f"c{place}" for place in range(1, len(cells) + 1)]
-        return _table_below(TableLine(number - 1, above), texts, separator)
+            above = [""] * len(cells)
+        header = [heading or f"c{place}" for place, heading in enumerate(above, 1)]
+        return _table_below(TableLine(number - 1, header), texts, separator)
     return None
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import cutflow
-from tests.helpers import ROOT, page, table_row
+from tests.helpers import ROOT, page
 from tests.spinwaves.spin_models import coldea
 
 POINTS = ROOT / "configs/examples/la2cuo4_calculated.csv"
@@ -152,7 +152,7 @@ def test_the_shifts_are_those_of_the_other_fits(cli, shared, pipeline):
     chain = cutflow.Model("chain")
     for name, scheme, factor in (("theory", "target-2", 2 - 2 / np.pi), ("mapping", "target-4", 1)):
         other = pipeline(chain, scheme).fit(
-            "points.csv", vary="u", t=200, u=4000, factor=factor, columns=None, cell=None
+            "points.csv", vary="u", t=200, u=4000, factor=factor, columns="h,energy,error", cell=[[1]]
         )
         assert row["value"] + row[f"{name}_shift"] == pytest.approx(other.u, rel=1e-4)
         assert row["ut"] + row[f"ut_{name}_shift"] == pytest.approx(other.u / 200, rel=1e-4)
@@ -179,13 +179,27 @@ def test_a_flow_that_ran_away_gives_no_magnons(cli, shared, command):
     assert (outcome.status, "diverged" in outcome.err, outcome.csv()) == (1, True, [])
 
 
+def page_row(label):
+    row = re.search(rf"(?m)^\| {label} \|(.*)", page("docs/examples/la2cuo4.md"))[1]
+    return [float(number) for number in re.findall(r"[\d.]+", row)]
+
+
+@pytest.mark.full
+def test_the_shifts_of_la2cuo4(pipeline):
+    fit = pipeline(cutflow.Model(hopping=[1], hopping_sign="minus"), "target-6").fit(POINTS, t=330, u=2900, factor=1.18)
+    for label, name in (("t", "t"), ("U", "u")):
+        shifts = [fit.theory_shifts.shifts[name], fit.mapping_shifts.shifts[name]]
+        assert page_row(label)[5:] == pytest.approx(shifts, rel=0.02)
+
+
 def test_the_example_of_la2cuo4(cli, shared):
     name = "docs/examples/la2cuo4.md"
     line = f"fit {POINTS} --config la2cuo4 --scheme target-6 --vary t --vary u --factor 1.18 --no-shifts"
     outcome = cli(f"{line} --figure fit.png --format json --data-dir", shared)
     t, u = outcome.json()
-    shown = [t["value"], t["error"], u["value"], u["error"], t["ut"], t["chi2"], t["J1"], t["J_ring"]]
-    assert table_row(name, "fit with `target-6`") == pytest.approx(shown, rel=0.02)
+    for label, row in (("t", t), ("U", u)):
+        shown = [row[key] for key in ("value", "error", "lower", "upper", "series_value")]
+        assert page_row(label)[:5] == pytest.approx(shown, rel=0.005)
     # The points come from couplings that the series gives for t = 0.33 eV and U = 2.9 eV.
     assert (t["series_value"], u["series_value"]) == pytest.approx((330, 2900), rel=0.01)
     assert (t["verdict"], "doubtful" in outcome.err, t["units"]) == ("doubtful", True, "meV")

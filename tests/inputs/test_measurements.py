@@ -73,6 +73,7 @@ def test_the_errors_may_be_missing(text):
         ("Run 7, energy at 10 K\n0,5;0;317;4\n0,25;0,1;290;2\n", ["h", "k", "E", "dE"]),
         ("a b c d\n4 317 0 1\n2 290 0.2 0.5\n", "h (π/a)=4, k (π/a)=3, energy=2, error=1"),
         ("0.5 317 4\n0.25 290 2\n", {"h": 1, "k": "0.2 - 0.4*c1", "energy": 2, "error": 3}),
+        (",,,\n0.5,0,317,4\n0.25,0.1,290,2\n", "h,k,energy,error"),
         ("1 0 317 4\n0.5 0.2 290 2\n", "kx,ky,energy,error"),
         (
             "# \tH(r.l.u.)\tK(r.l.u.)\tAPos(meV)\tAErr(meV)\tBPos(meV)\tBErr(meV)\n"
@@ -161,6 +162,7 @@ def test_reciprocal_lattice_units_belong_to_the_models_cell():
         ("h,k,energy\n0.5,0,300\n#DIV/0!,0,317\n", "line 3: .* is not a number"),
         ("h,k,energy\n0.5,0,inf\n", "line 2: 'inf' is not a number"),
         ("h,k,E,I,error\n0.5,0,317,12,0.5\n", "'error' follows 'I'.*error=5"),
+        ("h,k,E,err,err+\n0.5,0,317,2,8\n", "could both be the energy's error"),
         ("h,k,E,FWHM,err\n0.5,0,317,12,0.5\n", "may not be the energy's error"),
         ("QH QK QL ENlim1 ENlim2 I1 EN1\n0.5 0 0 2 400 1 317\n", "three for each mode"),
         ("h,k,energy,branch\n0.5,0,317,0.5\n", "a branch is a whole number"),

@@ -54,7 +54,7 @@ def test_eight_sites_against_the_hubbard_model(derive):
     levels, ratio = exact()
     assert table_row(PAGE, "Hubbard model") == pytest.approx([*shown(levels), abs(np.degrees(ratio))], rel=1e-3)
     errors = []
-    for scheme in ("target-2", "target-4"):
+    for scheme in ("target-2", "target-4", "target-6"):
         point = derive(MODEL, scheme, ut=U / MODEL.t)
         cluster = point.on_lattice((2, 2), sector="spin", periodic=False, units=U)
         found, magnons = shown(np.linalg.eigvalsh(cluster.to_sparse().toarray())), point.magnons(units=U)
@@ -62,7 +62,8 @@ def test_eight_sites_against_the_hubbard_model(derive):
         _, along_y, along_z = magnons.spins[0, 0, 0]
         assert along_z / along_y == pytest.approx(ratio, rel=1e-3)
         errors.append(np.abs(np.divide(found, shown(levels)) - 1))
-    assert (errors[1] < errors[0] / 3).all()
+    assert (np.diff(errors, axis=0) < 0).all()
+    assert errors[-1].max() < 0.01
 
 
 @pytest.mark.parametrize(("label", "changes"), [("as above", {}), ("K = 10", {"K": 10}), ("hz = 0.5", {"hz": 0.5})])
