@@ -182,6 +182,23 @@ def test_an_observable_on_an_infinite_lattice_is_not_divided_by_the_cell(derive,
         assert "expectation_value" in double.about["normalisation"]
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+def test_an_infinite_cylinder_of_width_two_is_a_ladder_with_doubled_rungs(derive):
+    from tenpy import MPS
+
+    bonds = [[[0, 0], [1, 0], 1], [[0, 1], [1, 1], 1], [[0, 0], [0, 1], 2]]
+    ladder = Model("ladder", bonds=bonds, hopping_sign="minus")
+    finites = [
+        derive(SQUARE, "target-4", ut=30).on_lattice("2x2", sector="spin", periodic="infinite,periodic", winding=True),
+        derive(ladder, "target-4", ut=30 / ladder.t).on_lattice(2, sector="spin", periodic="infinite"),
+    ]
+    energies = []
+    for model in (finite.to_tenpy() for finite in finites):
+        neel = np.reshape(["up", "down", "down", "up"], model.lat.shape).tolist()
+        energies.append(model.H_MPO.expectation_value(MPS.from_lat_product_state(model.lat, neel)))
+    assert energies[0] == pytest.approx(energies[1], rel=1e-5) and energies[0] < 0
+
+
 def test_a_disordered_cluster_errs_with_the_promised_power(derive):
     rng, h = np.random.default_rng(3), square(3, 2)
     h = np.triu(h) * rng.uniform(0.7, 1, h.shape)
