@@ -39,9 +39,6 @@ class Measured(NamedTuple):
     cost: int
     errors: dict[str, float]
 
-    def cells(self) -> list[str]:
-        return [f"`{self.scheme}`", f"{self.cost:,}", *map(written, self.errors.values())]
-
 
 def written(error: float) -> str:
     return f"{error:.1e}" if error > ROUNDING else "0"
@@ -131,18 +128,26 @@ def draw(tables: list[list[Measured]], path: Path) -> None:
     figure.savefig(path, dpi=100)
 
 
+def error_cells(square: Measured | None, ring: Measured, ladder: Measured | None) -> list[str]:
+    """One scheme's row. The largest schemes are measured on the ring alone."""
+    cells = [f"`{ring.scheme}`", f"{square.cost:,}" if square else ""]
+    for measured in (square, ring, ladder):
+        cells += map(written, measured.errors.values()) if measured else ["", ""]
+    return cells
+
+
 def errors_against_cost() -> None:
     charged = ("target-6-charge-5", "target-8-charge-6")
-    tables = []
-    for measure, schemes in (
-        (on_the_square_lattice, (*CLUSTERS, *TARGETS, charged[0])),
-        (on_the_ring, (*CLUSTERS, "order-8", *TARGETS, *charged)),
-        (on_the_ladder, (*CLUSTERS, *TARGETS, charged[0])),
-    ):
-        table = list(map(measure, schemes))
-        show(["scheme", "terms", *table[0].errors], map(Measured.cells, table))
-        tables.append(table)
-    draw(tables, Path("truncation_errors.png"))
+    schemes = (*CLUSTERS, *TARGETS, *charged)
+    square, ring, ladder = (
+        [on_the_square_lattice(scheme) for scheme in schemes[:-1]],
+        [on_the_ring(scheme) for scheme in (*CLUSTERS, "order-8", *TARGETS, *charged)],
+        [on_the_ladder(scheme) for scheme in schemes[:-1]],
+    )
+    by_scheme = [{row.scheme: row for row in table} for table in (square, ring, ladder)]
+    rows = (error_cells(*(table.get(scheme) for table in by_scheme)) for scheme in by_scheme[1])
+    show(["scheme", "terms", "magnon", "hole", "ring", "ring, hole", "ladder", "ladder, hole"], rows)
+    draw([square, ring, ladder], Path("truncation_errors.png"))
 
 
 def weak_hopping(tp: float, order: int) -> tuple[int, float]:
@@ -161,12 +166,11 @@ def weak_hoppings() -> None:
 
 
 class Tally(io.RawIOBase):
-    """A file that counts the bytes and terms of the neutral form, and keeps nothing."""
+    """A file that counts the terms of the neutral form, and keeps nothing."""
 
-    size = terms = 0
+    terms = 0
 
     def write(self, data: bytes) -> int:
-        self.size += len(data)
         self.terms += data.count(b'"coefficient"')
         return len(data)
 
@@ -189,12 +193,12 @@ def cutoff_rows(sector: str, cutoffs: Iterable[float]) -> Iterable[list[str]]:
         finite = on_thirteen_sites(scheme, sector, cutoff)
         finite.dump(file := Tally(), "json")
         shift = abs(lowest_level(finite) - reference) / finite.sites
-        yield [sector, f"`{scheme}`", f"{cutoff:g}", f"{file.terms:,}", f"{file.size / 1e6:.1f}", written(shift)]
+        yield [sector, f"`{scheme}`", f"{cutoff:g}", f"{file.terms:,}", written(shift)]
 
 
 def cost_of_cutoffs() -> None:
-    rows = chain(cutoff_rows("spin", (0, 1e-5, 1e-4, 1e-3)), cutoff_rows("t-J", (3e-4, 1e-3)))
-    show(["sector", "scheme", "cutoff", "terms", "JSON / MB", "shift a site"], rows)
+    rows = chain(cutoff_rows("spin", (0, 1e-4, 1e-3)), cutoff_rows("t-J", (1e-3,)))
+    show(["sector", "scheme", "cutoff", "terms", "shift per site"], rows)
 
 
 PARTS = {"errors": errors_against_cost, "weak": weak_hoppings, "cutoff": cost_of_cutoffs}

@@ -11,16 +11,19 @@ PAGE = "docs/truncations.md"
 
 
 @pytest.mark.parametrize("scheme", ["order-4", "target-6"])
-@pytest.mark.parametrize(
-    "measure",
-    [
-        "on_the_square_lattice",
-        *(pytest.param(name, marks=pytest.mark.full) for name in ("on_the_ring", "on_the_ladder")),
-    ],
-)
-def test_a_row_of_errors_against_cost(monkeypatch, shared, measure, scheme):
+def test_cost_and_errors_on_the_square_lattice(monkeypatch, shared, scheme):
     monkeypatch.setenv("CUTFLOW_DATA", str(shared))
-    assert f"| {' | '.join(getattr(truncation_errors, measure)(scheme).cells())} |" in page(PAGE)
+    _, cost, errors = truncation_errors.on_the_square_lattice(scheme)
+    assert f"| `{scheme}` | {cost:,} | {' | '.join(map(truncation_errors.written, errors.values()))} |" in page(PAGE)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("scheme", ["order-4", "target-6"])
+def test_a_whole_row_of_errors(monkeypatch, shared, scheme):
+    monkeypatch.setenv("CUTFLOW_DATA", str(shared))
+    measures = truncation_errors.on_the_square_lattice, truncation_errors.on_the_ring, truncation_errors.on_the_ladder
+    cells = truncation_errors.error_cells(*(measure(scheme) for measure in measures))
+    assert f"| {' | '.join(cells)} |" in page(PAGE)
 
 
 @pytest.mark.full
