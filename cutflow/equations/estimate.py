@@ -119,7 +119,7 @@ def _of_clusters(supports: Supports, reduce: bool) -> Estimate:
 def _of_patterns(counts: PatternCounts, moves: Sequence[Move], *, real: bool, share_left: float) -> Estimate:
     parts = 1 if real else 2  # A complex coefficient has two real parts.
     # Small patterns have fewer images than there are moves. That adds about one operator for each distinct pattern.
-    operators = parts * counts.strings / len(moves) + counts.patterns / len({move.space for move in moves}) / 2
+    operators = parts * counts.strings / len(moves) + counts.patterns / len({move.space for move in moves})
     distinct_products = parts**2 * counts.string_products / len(moves) * share_left
     terms = _TERMS_A_STRING_PRODUCT * len(moves) ** _MERGING_POWER * distinct_products
     return Estimate(

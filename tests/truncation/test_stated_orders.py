@@ -56,7 +56,8 @@ def test_a_target_order_for_the_spin_model_alone(pipeline, kinds, order):
     assert measured_order(each, cluster) > order - 0.2
 
 
-@pytest.mark.parametrize(("kind", "order"), [("exchange", 3), pytest.param("repulsion", 4, marks=pytest.mark.full)])
+@pytest.mark.full
+@pytest.mark.parametrize(("kind", "order"), [("exchange", 3), ("repulsion", 4)])
 def test_clusters_of_an_order_reach_the_sites_that_an_interaction_adds(pipeline, kind, order):
     cluster = Cluster(CHAIN, 1, only(kind))
     each = pipeline(cluster.model(), f"order-{order}", accuracy=1e-10)

@@ -229,6 +229,17 @@ def test_the_estimate_and_the_names_of_schemes(pipeline):
     assert "does not fit" in pipeline(None, "target-14").estimate().refusal
 
 
+@pytest.mark.parametrize(
+    "model",
+    [Model(size="3x3", energies="uniform"), Model("honeycomb", field=[[0.1, 0, 0.1], [0, 0.2, 0]])],
+    ids=["disorder", "spin flips"],
+)
+def test_the_estimate_without_symmetries(pipeline, model):
+    each = pipeline(model, "target-4-charge-3")
+    guess, size = each.estimate(), each.generate()
+    assert 0.5 < guess.operators / size.operators < 2 and 0.5 < guess.bilinear_terms / size.bilinear_terms < 2
+
+
 def test_max_sites_lowers_what_is_called_exact(pipeline):
     each = pipeline(None, Truncation(target_order=6, max_sites=4))
     assert each.exact_order == 4 and max(term.sites for term in each.solve(ut=12)[0].terms()) == 4

@@ -104,6 +104,9 @@ def forecast(
 
     if isolated_clusters(model):  # There the patterns run out.
         return counted(targets)
+    most_counted = _COUNTED_PRODUCTS
+    if PatternCounts(*_free_counts(start, max(targets[1], spin_order // 2))).products > 10 * _COUNTED_PRODUCTS:
+        most_counted //= 30  # This will hardly fit, and its refusal should come quickly.
     # The spin model's patterns grow steadily from one even or odd order to the next; the charge order's come on top.
     ladder = [*((order, 0) for order in range(4 + spin_order % 2, spin_order, 2)), targets]
     counts: list[np.ndarray] = []
@@ -111,6 +114,6 @@ def forecast(
         guess = _free_counts(start, max(charge, spin // 2))
         if counts:
             guess += counts[-1] * _growth_by_two_orders(start, spin, counts)
-        is_quick = PatternCounts(*guess).products < _COUNTED_PRODUCTS
+        is_quick = PatternCounts(*guess).products < most_counted
         counts.append(np.array(counted((spin, charge)), float) if is_quick else guess)
     return PatternCounts(*counts[-1].tolist())
