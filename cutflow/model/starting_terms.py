@@ -3,15 +3,17 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, reduce
 from itertools import product
 from typing import NamedTuple
+
+import numpy as np
 
 from cutflow.algebra import local
 from cutflow.algebra.ordering import Factors, normal_order
 from cutflow.lattice.lattice import Lattice, Shape, shape_of
 from cutflow.model.hopping import flips_spin, hopping_of
-from cutflow.model.kinds import BY_SYMBOL, SITE_KINDS, NamedProduct
+from cutflow.model.kinds import BY_SYMBOL, SITE_KINDS, Kind, NamedProduct
 from cutflow.model.scaled import ScaledValues
 
 #: Potentials that differ by less than this are equal but for rounding.
@@ -84,6 +86,25 @@ def _expanded(names: tuple[str, ...], places: tuple[int, ...], doping: float) ->
     return found
 
 
+@cache
+def check_kind(kind: Kind) -> None:
+    """Raise `ValueError` if the engine cannot carry a kind's operator. It would otherwise drop parts in silence."""
+    if {len(names) for _, names in kind.operator} not in ({1}, {2}):
+        raise ValueError(f"the products of the kind {kind.symbol} must all act on one site, or all on two")
+    matrix = np.zeros((16, 16) if kind.on_bonds else (4, 4), complex)
+    for weight, names in kind.operator:
+        for places in ((0, 1), (1, 0)) if kind.on_bonds else ((0,),):
+            for factors, part in _expanded(names, places, 0.0):
+                ops = [dict(factors).get(place, local.ONE) for place in range(len(places))]
+                if local.ODD[ops].any() or (local.UP_CHANGE + local.DN_CHANGE)[ops].sum():
+                    raise ValueError(
+                        f"the kind {kind.symbol} must keep the number of electrons, and move no single one"
+                    )
+                matrix += weight * part * reduce(np.kron, local.matrices()[ops])
+    if not np.allclose(matrix, matrix.conj().T):
+        raise ValueError(f"the operator of the kind {kind.symbol} is not Hermitian")
+
+
 def _products(lattice: Lattice, values: ScaledValues, sign: int) -> Iterator[tuple[NamedProduct, Shape, int, bool]]:
     """Each product of the Hamiltonian as the user wrote it, with its sites, its order and whether it is in U."""
     hoppings = [(bond, hopping_of(ratio, sign), order) for bond, ratio, order in values.hoppings]
@@ -112,6 +133,8 @@ def _total(parts: list[complex]) -> complex:
 
 def starting_hamiltonian(lattice: Lattice, values: ScaledValues, sign: int) -> StartingHamiltonian:
     """`sign` multiplies the hoppings."""
+    for symbol in values.symbols:
+        check_kind(BY_SYMBOL[symbol])
     parts: dict[tuple[Factors, bool], list[complex]] = defaultdict(list)
     orders: dict[tuple[Factors, bool], int] = {}
     for (value, names), sites, order, in_u in _products(lattice, values, sign):

@@ -6,6 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cutflow import InputError, Model, Pipeline
+from cutflow.model.kinds import Kind
+from cutflow.model.starting_terms import check_kind
 from tests.helpers import Fock, same
 from tests.model.explicit import PAULI, Cluster, spin_rotation
 
@@ -162,3 +164,18 @@ def test_values_on_the_sites_of_a_patch():
 def test_bad_input_is_named(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize(
+    ("operator", "message"),
+    [
+        (((1, ("pair+",)), (1, ("pair-",))), "number of electrons"),
+        (((1, ("adag_up", "a_up")),), "no single one"),
+        (((1, ("s+",)),), "not Hermitian"),
+        (((1j, ("s+", "s-")),), "not Hermitian"),
+        (((1, ("sz", "sz", "sz")),), "one site, or all on two"),
+    ],
+)
+def test_a_kind_of_term_that_the_engine_cannot_carry_is_refused(operator, message):
+    with pytest.raises(ValueError, match=message):
+        check_kind(Kind("X", "toy", "+ X", operator))
