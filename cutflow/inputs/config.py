@@ -18,6 +18,7 @@ from cutflow.inputs.wannier import WannierModel, read_by_shell, read_model
 from cutflow.inputs.wannier.spinors import SPIN_ORDERS
 from cutflow.lattice.lattice import Lattice, built_in_lattice
 from cutflow.model.hubbard import Model
+from cutflow.model.kinds import KINDS
 from cutflow.truncation.truncation import Truncation
 
 log = logging.getLogger("cutflow")
@@ -42,8 +43,9 @@ KEYS = {
 _NUMERIC = {
     *("hopping", "bonds", "wannier_shells", "doping", "vectors", "sites", "order", "clusters", "max_sites"),
     *("t", "accuracy", "stop", "ell_max", "depth", "threads", "checkpoint_every"),
-    *("repulsion", "energies", "hopping_orders", "repulsion_orders", "target_order", "charge_order"),
-    *("wannier_cutoff", "wannier_noise", "exchange", "exchange_orders", "vacancies", "positions"),
+    *("target_order", "charge_order", "wannier_cutoff", "wannier_noise", "vacancies", "positions"),
+    *(key for key in KEYS["model"] if key.endswith("_orders")),
+    *(kind.argument for kind in KINDS),
 }
 
 

@@ -17,7 +17,7 @@ from cutflow.model import first_release, wording
 from cutflow.model.entries import Entries, frozen, read_parameters, read_patch
 from cutflow.model.hopping import Hopping, Ratio, as_matrix, size
 from cutflow.model.input_warnings import input_warnings
-from cutflow.model.kinds import HOPPING
+from cutflow.model.kinds import BOND_KINDS, HOPPING
 from cutflow.model.matrix_input import arguments_of_matrix
 from cutflow.model.recipe import Recipe, Source
 from cutflow.model.structure import SIGNS, ModelStructure
@@ -241,14 +241,20 @@ class Model(ModelStructure):
         return {bond: hopping[spin] for bond, hopping in self.hoppings.items()}
 
     @cached_property
-    def repulsion(self) -> dict[Shape, float]:
-        """V on each bond that has one."""
-        return self.scaled.of_bonds("V")
+    def _on_bonds(self) -> dict[str, dict[Shape, float]]:
+        return {kind.symbol: self.scaled.of_bonds(kind.symbol) for kind in BOND_KINDS}
 
-    @cached_property
+    def bond_values(self, symbol: str) -> dict[Shape, float]:
+        """For each bond that has one, "V" or "K"."""
+        return self._on_bonds[symbol]
+
+    @property
+    def repulsion(self) -> dict[Shape, float]:
+        return self.bond_values("V")
+
+    @property
     def exchange(self) -> dict[Shape, float]:
-        """K on each bond that has one."""
-        return self.scaled.of_bonds("K")
+        return self.bond_values("K")
 
     def site_values(self, symbol: str) -> tuple[float, ...]:
         """For each site of the cell "e", "hx", "hy" or "hz"; or "u", which is U_i / U."""

@@ -118,9 +118,10 @@ def _field_size(values: Values) -> Parameter | None:
 
 
 def _site_parameters(kind: Kind, values: Values) -> dict[str, Parameter]:
-    """One for each site if the cell has several, and one for all if a component of a vector is uniform."""
+    """One for each site if the cell has several, and one for all if they have the same value."""
     present, found = values.on_sites[kind.symbol], {}
-    if len(components(kind.argument)) > 1 and len(set(present)) == 1:
+    # The same energy on all sites is a mere chemical potential, and the same U_i is U itself.
+    if kind.symbol not in ("e", "u") and len(set(present)) == 1:
         found[kind.symbol] = _on_all_sites(kind, present[0])
     if len(present) > 1:
         found |= {f"{kind.symbol}{b}": _on_site(kind, b, value) for b, value in enumerate(present)}

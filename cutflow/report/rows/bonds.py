@@ -15,6 +15,7 @@ from cutflow.lattice.lattice import Lattice, Shape
 from cutflow.model.bond_table import bond_classes
 from cutflow.model.hubbard import Model
 from cutflow.model.input_warnings import neighbours
+from cutflow.model.kinds import BOND_KINDS
 from cutflow.tables import Row
 
 SITE_LEGEND = "U_eff is the cost of a doublon and a hole, and e_eff multiplies n; a field h stands for −h·S"
@@ -49,10 +50,11 @@ def _given_on_bond(model: Model, bond: Shape, t: float) -> Row:
         row["hopping_dn"] = down
     if model.hopping_flips_spin:
         row |= {"hopping_updn": up_down, "hopping_dnup": down_up}
-    if model.repulsion:
-        row["repulsion"] = t * model.repulsion.get(bond, 0.0)
-    if model.exchange:
-        row["direct_exchange"] = t * model.exchange.get(bond, 0.0)
+    for kind in BOND_KINDS:
+        if kind.symbol in model.kinds:
+            # The column "exchange" is the result, J.
+            column = "direct_exchange" if kind.argument == "exchange" else kind.argument
+            row[column] = t * model.bond_values(kind.symbol).get(bond, 0.0)
     return row
 
 
