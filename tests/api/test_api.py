@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from cutflow import InputError, Model, Pipeline, Truncation
+from cutflow import InputError, Lattice, Model, Pipeline, Truncation
 
 
 def test_units_of_every_reader(derive):
@@ -48,6 +48,10 @@ def test_several_models_in_one_batch(pipeline):
     models = [Model("chain", hopping=1, hopping_sign="minus", repulsion=[v]) for v in (10, 20)]
     found = pipeline(models[0], "target-4").solve_models(models, wu=0.04)
     assert [point.couplings(units="t")["J1"] for (point,) in found] == pytest.approx([4 / 90, 4 / 80], rel=2e-3)
+
+
+def test_a_lattice_is_called_by_its_name():
+    assert str(Model(Lattice([[1, 0], [0, 1.5]], name="oblong"))).startswith("oblong lattice")
 
 
 def test_bad_settings_are_refused():
