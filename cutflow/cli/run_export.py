@@ -10,7 +10,7 @@ from cutflow.api.hamiltonian import EffectiveHamiltonian
 from cutflow.api.observable import EffectiveObservable, observing
 from cutflow.api.pipeline import Pipeline, job_of
 from cutflow.cli.request import Request
-from cutflow.cli.verdicts import warn
+from cutflow.cli.verdicts import exit_status, warn
 from cutflow.cli.waiting import LINE
 from cutflow.errors import InputError, choice
 from cutflow.export.finite import TARGETS, check_target
@@ -147,5 +147,6 @@ def export(request: Request) -> int:
             if given.get("output") in (None, "-"):
                 LINE.stop()
             finite.dump(file, target, particles=filling.particles, sz=filling.sz, **_mpo_choices(request))
-    log.info("exported %s at W/U = %g, %s; %s", what, point.wu, accuracy, request.heading(units=order is None))
-    return 0
+    heading, verdict = request.heading(units=order is None), point.verdict().level
+    log.info("exported %s at W/U = %g, %s; %s; verdict %s", what, point.wu, accuracy, heading, verdict)
+    return exit_status([point])

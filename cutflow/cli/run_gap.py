@@ -17,6 +17,10 @@ from cutflow.tables import Row
 
 log = logging.getLogger("cutflow")
 
+_LEGEND = (
+    "gap is the cost of a doublon and a hole among random spins. The mapping is valid while it and gap_extrapolated "
+    "exceed most_extended, the size of the terms of longest range."
+)
 _LABELS = {
     "gap": "the gap",
     "gap_extrapolated": "its extrapolation in 1/n",
@@ -64,7 +68,9 @@ def gap(request: Request) -> int:
             rows += _summary(request, pipeline, points, depth)
     heading = request.heading() + "; k in π; the gap keeps falling with depth"
     hidden = ["ut", *(f"{name}_closes_wu" for name in _LABELS)]
-    request.show(
-        Table([row | request.labels for row in rows], heading, keys=() if momenta else ("scheme", "wu"), hide=hidden)
-    )
+    labelled = [row | request.labels for row in rows]
+    if momenta:
+        request.show(Table(labelled, heading, hide=hidden))
+    else:
+        request.show(Table(labelled, heading, keys=("scheme", "wu"), hide=hidden, note=_LEGEND))
     return exit_status(everything)
