@@ -90,6 +90,11 @@ class Magnons:
         where = f"{point.scheme} at W/U = {point.wu:.6g}"
         if self.canting > _FAR_FROM_NAMED and not has_field(point.model):
             log.warning("%s: the spins have moved %.0f° from the %s, to another order", where, self.canting, state.name)
+        if self._lattice.dimension == 1 and not self._spectrum.exact:
+            log.warning(
+                "in one dimension quantum fluctuations can destroy the order that spin waves assume, as they do in "
+                "the Heisenberg chain and ladder, so these spin waves are only formal"
+            )
         if theory.factor != 1 and has_field(point.model):
             log.warning(
                 "the factor also multiplies the field's part of each energy, which the true magnons keep as it is"

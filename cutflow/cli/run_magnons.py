@@ -140,7 +140,8 @@ def magnons(request: Request) -> int:
         rows = []
         for point, waves in found.items():
             rows += _energy_rows(waves, k, cell, order, {"verdict": verdicts[point]} | request.labels)
-        heading = f"{request.heading()}; {theory} about the {states[0].name}; kx, … in π, and h, … in r.l.u."
+        heading = f"{request.heading()}; {theory} about the {states[0].name}"
+        heading += "\nThe momentum is kx, ky, … in units of π, or the Miller indices h, k, … in r.l.u."
         if order and found:
             heading += f"\nThe intensity's spin: {transformed_spin(next(iter(found)), order).accuracy('spin')}"
         one_point = len(found) == 1 and not request.in_scan

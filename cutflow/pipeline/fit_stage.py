@@ -41,7 +41,7 @@ _OTHER_UNIT = 30.0
 #: The largest system, in bilinear terms, that is built unasked for the mapping's shift.
 _LARGEST_UNASKED = 1_500_000
 #: About so many times larger is the system two orders higher.
-_GROWTH = 150
+_GROWTH = 60
 
 
 class FitProblem(NamedTuple):

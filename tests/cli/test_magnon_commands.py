@@ -56,7 +56,7 @@ def test_an_unstable_state_is_said_to_be_so(cli, shared):
     Path("c.toml").write_text(FRUSTRATED)
     line = "magnons --config c.toml --scheme target-2 --ut 40 --k 0.75 --format json --state {} --data-dir"
     outcome = cli(line.format("neel"), shared)
-    assert outcome.status == 1
+    assert (outcome.status, "only formal" in outcome.err) == (1, True)
     assert re.search(r"Néel state is not stable: at k = \(0\.\d+, 0\) π", outcome.err)
     assert all(row["stable"] is False and not (row["energy"] or 0) > 0 for row in outcome.json())
     ferro = cli(line.format("ferro"), shared)

@@ -168,15 +168,27 @@ def test_a_finite_system_is_refused(cli, tmp_path):
         assert (outcome.status, "need an infinite lattice" in outcome.err) == (2, True)
 
 
-def test_a_field_and_the_direct_exchange_can_be_fitted(derive, pipeline):
-    model = cutflow.Model("chain", field=[0.03, 0, 0], exchange=0.02)
+IN_A_FIELD = cutflow.Model("chain", field=[0.03, 0, 0], exchange=0.02)
+
+
+def points_in_a_field(derive):
+    """For t = 100 and U = 2000."""
     h = np.linspace(0.02, 0.25, 6)
-    energies = derive(model, "target-2", ut=20).magnons(units=2000).energies(h, rlu=True)
-    data = {"h": np.repeat(h, 2), "energy": energies.ravel(), "error": np.full(12, 1e-3), "branch": [0, 1] * 6}
-    fit = pipeline(cutflow.Model("chain"), "target-2").fit(data, vary="hx,K", t=100, u=2000)
+    energies = derive(IN_A_FIELD, "target-2", ut=20).magnons(units=2000).energies(h, rlu=True)
+    return {"h": np.repeat(h, 2), "energy": energies.ravel(), "error": np.full(12, 1e-4), "branch": [0, 1] * 6}
+
+
+def test_a_field_can_be_held_while_t_varies(derive, pipeline):
+    fit = pipeline(IN_A_FIELD, "target-2").fit(
+        points_in_a_field(derive), vary="t", fix={"hx": 3, "K": 2}, t=120, u=2000
+    )
+    assert (fit.values, fit.notes) == (pytest.approx({"t": 100}, rel=1e-4), [])
+
+
+@pytest.mark.full
+def test_a_field_and_the_direct_exchange_can_be_fitted(derive, pipeline):
+    fit = pipeline(cutflow.Model("chain"), "target-2").fit(points_in_a_field(derive), vary="hx,K", t=100, u=2000)
     assert {name: abs(value) for name, value in fit.values.items()} == pytest.approx({"hx": 3, "K": 2}, rel=1e-3)
-    held = pipeline(model, "target-2").fit(data, vary="t", fix={"hx": 3, "K": 2}, t=120, u=2000)
-    assert (held.values, held.notes) == (pytest.approx({"t": 100}, rel=1e-4), [])
 
 
 @pytest.mark.full

@@ -66,6 +66,7 @@ def test_the_errors_are_the_scatter_over_seeds(derive, pipeline):
     assert np.corrcoef(values.T) == pytest.approx(np.mean([fit.correlations for fit in fits], axis=0), abs=0.3)
 
 
+@pytest.mark.full
 def test_an_error_is_where_chi2_has_risen_by_one(derive, pipeline):
     data, plaquette = points(made_up(derive, None, "plaquette")[:, 0], 0.2), pipeline(truncation="plaquette")
     fit = plaquette.fit(data, t=330, u=3800)
