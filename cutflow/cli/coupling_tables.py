@@ -27,6 +27,7 @@ _GROUP_TITLES = {
     HOLES: "Holes: with the spins, the t-J model",
     DOUBLONS: "Doublons: terms that need a doubly occupied site",
 }
+_WU_AND_UT = "wu is the bandwidth over U, and ut is U/t."
 _NOT_THE_MODELS_V = "The couplings V… belong to the effective model. They are not the Hubbard model's V"
 
 #: For each point its verdict, and what stands beside that.
@@ -92,7 +93,7 @@ def _one_point(request: Request, comparison: Comparison, verdicts: Verdicts, hid
     lattice, couplings = request.model.lattice, comparison.couplings
     columns.append(column("sites i j k l", {each.name: write_sites(lattice, each.sites) for each in couplings}))
     columns.append(column("multiplies", {each.name: each.multiplies for each in couplings}))
-    notes += [_on_v(request.model), _on_what_is_left_out(request), *_what_to_do(verdicts)]
+    notes += [_WU_AND_UT, _on_v(request.model), _on_what_is_left_out(request), *_what_to_do(verdicts)]
     breaks = (*groups, next(iter(verdicts[comparison.points[0]])))
     return Table(columns, request.heading(), hide=list(hidden), note=_lines(notes), upright=True, breaks=breaks)
 
@@ -110,7 +111,7 @@ def _by_group(request: Request, comparison: Comparison, verdicts: Verdicts, hidd
         if group == SPINS:
             rows = [row | verdicts[point] for row, point in zip(rows, comparison.points, strict=True)]
             title = f"{request.heading()}\n{title}"
-            legend += [_on_what_is_left_out(request), *_what_to_do(verdicts)]
+            legend += [_WU_AND_UT, _on_what_is_left_out(request), *_what_to_do(verdicts)]
         elif group == HOLES:
             legend.append(_on_v(request.model))
         tables.append(Table(rows, title, _KEYS, hide=list(hidden), note=_lines(legend)))
@@ -162,7 +163,7 @@ def _short_tables(request: Request, comparison: Comparison, verdicts: Verdicts) 
         for point, values in comparison.values.items()
     ]
     heading = f"{request.heading()}; the largest couplings"
-    table = Table(rows, heading, hide=minor, note=_lines(_what_to_do(verdicts)))
+    table = Table(rows, heading, hide=minor, note=_lines([_WU_AND_UT, *_what_to_do(verdicts)]))
     asides = *_error_tables(comparison, set(minor)), *_bonds_of_a_file(request, comparison.points[-1], set(minor))
     return [table, *asides]
 
@@ -189,21 +190,26 @@ def _finite_tables(request: Request, comparison: Comparison, verdicts: Verdicts,
         rows += [point_row(point) | row | verdicts[point] for row in summary]
     legend = [f"{row['coupling']}: {row.pop('multiplies')}" for row in rows]
     legend += [
-        f"change: the largest from {lower}, which is not an error bound" for lower, _ in comparison.changes.values()
+        f"change: the largest difference from {lower}, which is not an error bound"
+        for lower, _ in comparison.changes.values()
     ]
     legend += [comparison.caveat(point) for point in comparison.changes]
-    legend += ["" if brief else _on_v(model), *_what_to_do(verdicts)]
+    legend.append("" if brief else _on_v(model))
+    on_the_points = [_WU_AND_UT, *_what_to_do(verdicts)]
     title = "The range of each coupling. `couplings --bonds` and `--sites` list every pair and site."
     if brief or len(comparison.points) > 1 or request.in_scan:
-        return [Table(rows, f"{request.heading()}\n{title}", note=_lines(legend))]
+        keys = () if brief else ("scheme", "wu", "coupling", "on")
+        hidden = ("group",) if brief else ()
+        return [Table(rows, f"{request.heading()}\n{title}", keys, hidden, note=_lines([*legend, *on_the_points]))]
     (point,) = comparison.points
-    units = request.units(point)
+    units, about = request.units(point), point_row(point) | verdicts[point]
     sites = [{"scheme": point.scheme} | row for row in site_rows(point, units)]
     bonds = bond_rows(point, units)[: None if request.values["all"] else len(model.links.bonds)]
     return [
         Table(sites, f"{request.heading()}\nSites; {SITE_LEGEND}", ("site",), hide=("scheme",)),
         Table(bonds, f"Bonds; {bond_legend(model)}", BOND_KEYS),
-        Table(rows, title, note=_lines(legend)),
+        Table(rows, title, hide=list(about), note=_lines(legend)),
+        Table([about], "", note=_lines(on_the_points)),
     ]
 
 

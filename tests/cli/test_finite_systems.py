@@ -49,7 +49,7 @@ def test_couplings_lists_sites_bonds_and_ranges(cli):
     assert [row["energy"] for row in sites] == pytest.approx([10, 40, 0, 10, 40])
     out = cli(f"couplings {TRAP}").out
     assert len(re.findall(r"(?m)^\(\d,\d\) ", out)) == 5 + 5
-    assert re.search(rf" J +bonds +5 +{min(exchange.values()):.7g} .* {max(exchange.values()):.7g} ", out)
+    assert re.search(rf" J +bonds +5 +{min(exchange.values()):.7g} .* {max(exchange.values()):.7g}\n", out)
     assert cli(f"couplings {TRAP} --all").out.count(" J_") == len(bonds) > 5
 
 

@@ -18,7 +18,10 @@ from cutflow.model.input_warnings import neighbours
 from cutflow.model.kinds import BOND_KINDS
 from cutflow.tables import Row
 
-SITE_LEGEND = "U_eff is the cost of a doublon and a hole, and e_eff multiplies n; a field h stands for −h·S"
+SITE_LEGEND = (
+    "U_eff is the cost of a doublon and a hole. e_eff multiplies n and, unlike the model's energy, is counted from "
+    "its mean. A field h stands for −h·S"
+)
 
 
 def bond_legend(model: Model) -> str:

@@ -30,11 +30,12 @@ def summary_rows(
         found = np.array([values[each.name] for each in members])
         if np.abs(found).max() < rounding:
             continue
-        row: Row = {"coupling": symbol, "on": place, "count": len(members)}
+        row: Row = {"group": members[0].group, "coupling": symbol, "on": place, "count": len(members)}
         row |= {"least": float(found.min()), "mean": float(found.mean()), "largest": float(found.max())}
         if changes:
             # A coupling whose change is not known makes the largest one unknown.
             largest = np.abs([changes.get(each.name, np.nan) for each in members]).max()
             row["change"] = float(f"{largest:.2g}")
         rows.append(row | {"multiplies": members[0].multiplies})
-    return rows
+    symbols = [symbol for symbol, _ in kinds]
+    return sorted(rows, key=lambda row: symbols.index(row["coupling"]))
