@@ -1,9 +1,10 @@
 """How much each coupling changes from the target order below, as a sign of its truncation error."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from cutflow.algebra import local
 from cutflow.effective.couplings.coupling import Coupling
@@ -82,17 +83,26 @@ def _uncorrected_exchanges(supports: Supports) -> set[Shape]:
 
 
 def _missing_corrections(supports: Supports, below: Supports) -> dict[Shape, float]:
-    """For each weak bond on which neither scheme corrects the exchange, about that correction in units of t⁴/U³.
+    """By bond, about the correction of its exchange that weak bonds keep out of both schemes, in units of t⁴/U³.
 
-    The exchange waits while an electron at either end visits a neighbour k. That is 4 t_ij² (Σ t_ik² + Σ t_jk²)/U³.
+    A weak bond (i, j) lacks about 4 t_ij² (Σ t_ik² + Σ t_jk²)/U³, from the visits of its electrons to their neighbours
+    k. Any other bond lacks about a quarter of that, with only its weak neighbours in the sums.
     """
-    sizes = supports.model.hopping_sizes
-    squares: dict[int, float] = defaultdict(float)
+    weak = _uncorrected_exchanges(supports) & _uncorrected_exchanges(below)
+    if not weak:
+        return {}
+    sizes, sites = supports.model.hopping_sizes, len(supports.model.lattice.sites)
+    all_squares, weak_squares = np.zeros((2, sites))
     for bond, size in sizes.items():
         for site in bond:
-            squares[site[-1]] += size**2
-    bonds = _uncorrected_exchanges(supports) & _uncorrected_exchanges(below)
-    return {(i, j): 4 * sizes[i, j] ** 2 * (squares[i[-1]] + squares[j[-1]]) for i, j in bonds}
+            all_squares[site[-1]] += size**2
+            if bond in weak:
+                weak_squares[site[-1]] += size**2
+    missing = {}
+    for (i, j), size in sizes.items():
+        ends = [i[-1], j[-1]]
+        missing[i, j] = size**2 * (4 * all_squares[ends].sum() if (i, j) in weak else weak_squares[ends].sum())
+    return missing
 
 
 def _is_of_spins(coupling: Coupling) -> bool:

@@ -1,5 +1,6 @@
 """Weak bonds count in full where that is cheap, and else their change is honest or left out."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -45,11 +46,13 @@ def test_no_change_is_far_below_the_error_of_a_weak_bond(derive, caplog, model, 
 
     point, better = derive(counted_as(3), f"target-{order}", ut=8), derive(counted_as(1), "target-6", ut=8)
     changes = point.changes()
-    if "J2" in changes:
-        assert abs(changes["J2"]) > abs(point.couplings()["J2"] - better.couplings()["J2"]) / 2
-    else:
-        assert "no change is given for J2" in caplog.text
-    assert "J1" in changes
+    for name in ("J1", "J2"):
+        if name in changes:
+            assert abs(changes[name]) > abs(point.couplings()[name] - better.couplings()[name]) / 2
+        else:
+            assert re.search(f"no change is given for [^.]*{name}", caplog.text)
+    if (model, weak) == ("chain", 0.03):  # Here the sixth order of the strong bond outweighs what is missing.
+        assert "J1" in changes
 
 
 def test_the_order_below_is_not_the_more_costly_one():
