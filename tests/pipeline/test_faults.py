@@ -24,7 +24,11 @@ def found(pattern):
     return {path: path.stat().st_ino for path in Path("data").rglob(pattern)}
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT], ids=lambda number: number.name)
+@pytest.mark.parametrize(
+    "number",
+    [signal.SIGKILL, pytest.param(signal.SIGTERM, marks=pytest.mark.full), signal.SIGINT],
+    ids=lambda number: number.name,
+)
 def test_a_job_killed_in_each_stage_continues_to_the_same_result(cli, spawn, shared, number):
     def kill_when(line, pattern):
         process = spawn(line, "--checkpoint-every", 0.2)
