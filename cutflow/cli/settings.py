@@ -79,7 +79,7 @@ def merged(defaults: Flags, flags: Flags) -> Flags:
 def tell_meaning_of_t(model: Model) -> None:
     """`--t` is the size of `model.t`. Say so where that is not the size of the parameter t."""
     named = model.parameters
-    if math.isclose(abs(named.get("t", model.t)), model.t, rel_tol=1e-9):
+    if math.isclose(abs(named.get("t", model.t)), model.t, rel_tol=1e-3):
         return
     alike = [
         name for name, value in named.items() if name[0] == "t" and math.isclose(abs(value), model.t, rel_tol=1e-9)
