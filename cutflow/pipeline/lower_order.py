@@ -98,7 +98,7 @@ def _missing_corrections(supports: Supports, below: Supports) -> dict[Shape, flo
             all_squares[site[-1]] += size**2
             if bond in weak:
                 weak_squares[site[-1]] += size**2
-    missing = {}
+    missing: dict[Shape, float] = {}
     for (i, j), size in sizes.items():
         ends = [i[-1], j[-1]]
         missing[i, j] = size**2 * (4 * all_squares[ends].sum() if (i, j) in weak else weak_squares[ends].sum())
