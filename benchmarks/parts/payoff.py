@@ -1,7 +1,8 @@
 """DMRG on a cylinder of width 4: the error against CPU time, for the Hubbard model, the plain model and ours.
 
 Every model starts from the same product state and gets two sweeps at each number of states, which doubles. The
-converged energy is the Hubbard model's, extrapolated linearly in the discarded weight of its last two stages.
+errors refer to the Hubbard model's energy, extrapolated linearly in the discarded weight of its last two stages.
+With holes those stages are far from converged, and the extrapolation is uncertain by up to a percent.
 """
 
 import logging
@@ -90,7 +91,7 @@ def compare(doped: bool, cache: Path) -> None:
             cost = {"discarded weight": f"{stage.discarded_weight:.1e}", "CPU s of DMRG": f"{stage.seconds:.1f}"}
             rows.append({"model": name} | setup | {"states": stage.states} | result | cost)
     filling = "1/8 doping" if doped else "half filling"
-    table(f"{LENGTH}×{WIDTH} cylinder at U = {U:g}t and {filling}; the converged energy is {converged:.4f} t", rows)
+    table(f"{LENGTH}×{WIDTH} cylinder at U = {U:g}t and {filling}; the extrapolated energy is {converged:.4f} t", rows)
 
 
 def run(bench: Bench) -> None:

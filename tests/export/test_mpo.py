@@ -199,3 +199,11 @@ def test_refusals(cli, more, words):
 def test_a_bond_dimension_that_leaves_no_coupling_is_refused(derive, periodic):
     with pytest.raises(InputError, match="at least 5"):
         derive(CHAIN, "target-6", ut=8).on_lattice(8, sector="spin", periodic=periodic).to_tenpy(max_bond=4)
+
+
+@pytest.mark.parametrize(("max_bond", "is_warned"), [(5, True), (12, False)])
+def test_losing_a_leading_coupling_is_warned_of(derive, caplog, max_bond, is_warned):
+    """Two spins on either side of a bond are coupled across it, and need three channels each."""
+    point = derive(Model("chain", hopping=[1, 0.8], hopping_sign="minus"), "target-2", ut=20)
+    point.on_lattice(6, sector="spin", periodic="infinite").to_tenpy(max_bond=max_bond)
+    assert ("as large as the leading couplings" in caplog.text) == is_warned

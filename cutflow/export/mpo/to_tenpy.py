@@ -32,6 +32,8 @@ _NAMES = ["cf_" + name.replace("+", "p").replace("-", "m") for name in local.NAM
 _COPIES = 2
 #: The rounding errors of the coefficients, as a fraction of the largest.
 _ROUNDING = 1e-14
+#: A compression is warned of if the root of its dropped weight exceeds this fraction of the largest coupling.
+_LARGE_LOSS = 0.1
 
 
 def _site(sector: str, conserves_sz: bool) -> Any:
@@ -179,6 +181,9 @@ def _smallest_mpo(
             "is %.3g",
             *(exact_dimension, mpo.dimension, weight),
         )
+        coupling = max((np.abs(block.values).max() for block in operator.blocks if len(block.sites) > 1), default=0.0)
+        if math.sqrt(weight) > _LARGE_LOSS * coupling > 0:
+            log.warning("the compression drops terms about as large as the leading couplings; allow a larger MPO")
     else:
         log.info("the MPO has the bond dimension %d", exact_dimension)
     return mpo, {"bond_dimension": mpo.dimension, "exact_bond_dimension": exact_dimension, "mpo_dropped_weight": weight}
