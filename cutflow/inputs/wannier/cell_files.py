@@ -9,7 +9,7 @@ import numpy as np
 
 from cutflow.errors import InputError, listed, real
 from cutflow.inputs.wannier.companions import Companions
-from cutflow.inputs.wannier.matrix_file import Matrix, number_lines, numbers, text_lines
+from cutflow.inputs.wannier.matrix_file import MatrixFile, number_lines, numbers, text_lines
 
 #: In ångström (CODATA 2018).
 BOHR = 0.529177210903
@@ -157,7 +157,7 @@ def _take_wout(crystal: Crystal, file: Path, functions: int) -> None:
 
 
 def read_crystal(
-    run: Companions, matrix: Matrix, win: Wannier90Input, cell: object, centres: object, notes: list[str]
+    run: Companions, matrix: MatrixFile, win: Wannier90Input, cell: object, centres: object, notes: list[str]
 ) -> Crystal:
     """Cell and centres as given; else from `_tb.dat`, `.win`, `_centres.xyz`, `_geom.dat` or `.wout`, in that order."""
     crystal = Crystal(_given("the cell's vectors", cell), _given("the centres", centres))

@@ -34,7 +34,7 @@ Element = tuple[int, int, int, int, int]
 Line = tuple[int, list[float]]
 
 
-class Matrix(NamedTuple):
+class MatrixFile(NamedTuple):
     """A file's elements, divided by their degeneracies. `_tb.dat` also has the cell and the Cartesian centres."""
 
     functions: int
@@ -158,7 +158,7 @@ def _weighted(
     return {element: value / weight.get(element[:3], 1) for element, value in rows.items()}
 
 
-def read_matrix(path: Path, *, spinors: bool = False) -> Matrix:
+def read_matrix(path: Path, *, spinors: bool = False) -> MatrixFile:
     """The content of a file in either layout. With `spinors` its header may count the sites, as H-wave allows."""
     lines = number_lines(path, text_lines(path, "Wannier90 file"))
     cell, functions, degeneracies = _header(path, lines)
@@ -174,7 +174,7 @@ def read_matrix(path: Path, *, spinors: bool = False) -> Matrix:
         functions *= 2
     elements = _weighted(path, values, functions, degeneracies)
     complete = sorted(centres) == list(range(functions))
-    return Matrix(functions, elements, cell, np.array([centres[m] for m in range(functions)]) if complete else None)
+    return MatrixFile(functions, elements, cell, np.array([centres[m] for m in range(functions)]) if complete else None)
 
 
 def shifted(path: Path, elements: dict[Element, complex]) -> dict[Element, complex]:
