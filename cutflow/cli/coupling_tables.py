@@ -228,6 +228,9 @@ def show_couplings(request: Request, solved: PointsByPipeline, *, brief: bool) -
             point_row(point) | values | verdicts[point] | comparison.error_columns(point) | request.labels
             for point, values in comparison.values.items()
         ]
+        # CSV and JSON have no place for the note that a table has below it.
+        for caveat in dict.fromkeys(filter(None, map(comparison.caveat, comparison.changes))):
+            log.info("%s", caveat)
         request.show(Table(rows, ""))
     elif not request.model.lattice.dimension:
         request.show(*_finite_tables(request, comparison, verdicts, brief=brief))
