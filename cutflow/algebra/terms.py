@@ -292,6 +292,12 @@ class Terms:
         shape = self.shapes[int(np.searchsorted(start, index, side="right")) - 1]
         return tuple(zip(shape, codes.unpack(code[index : index + 1], len(shape))[0].tolist(), strict=True))
 
+    def term_value(self, coefficients: np.ndarray, index: int) -> Any:
+        """The `value` of one of the `listed` terms. A real one needs no search."""
+        if self.is_complex:
+            return self.value(coefficients, self.term(index))
+        return int(self.listed.sign[index]) * float(coefficients[self.listed.orbit[index]])
+
 
 def _with_i(values: np.ndarray, code: np.ndarray) -> np.ndarray:
     return values * np.where(code >= codes.IMAGINARY, 1j, 1)

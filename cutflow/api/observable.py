@@ -70,8 +70,8 @@ class _Expansion:
             for name in sectors
         )
 
-    def _largest(self, terms: Terms, sizes: np.ndarray, count: int | None, sector: str) -> Iterator[tuple[Any, int]]:
-        """The factors and the multiplicity of the largest sets of terms that act within a sector."""
+    def _largest(self, terms: Terms, sizes: np.ndarray, count: int | None, sector: str) -> Iterator[tuple[int, int]]:
+        """Index among the listed terms, and multiplicity, of the largest sets of terms that act within a sector."""
         states = STATES[sector_name(sector)]
         acts = np.array([matrix[np.ix_(states, states)].any() for matrix in local.matrices()])
         inside = np.concatenate([acts[ops].all(axis=1) for _, ops, _, _ in terms.blocks()])
@@ -80,7 +80,7 @@ class _Expansion:
         shown = dict(zip(terms.orbit[first].tolist(), first.tolist(), strict=True))
         for orbit in terms.largest(np.where(images > 0, sizes, 0.0), count).tolist():
             if orbit in shown:
-                yield terms.term(shown[orbit]), int(images[orbit])
+                yield shown[orbit], int(images[orbit])
 
 
 class EffectiveObservable(_Expansion):
@@ -117,10 +117,13 @@ class EffectiveObservable(_Expansion):
     def terms(self, count: int | None = None, *, sector: str = "full") -> list[OperatorTerm]:
         """The `count` largest terms that act within a sector, or all, one of each set of symmetry images."""
         terms, values, lattice = self._terms, self._coefficients, self.model.lattice
-        return [
-            OperatorTerm(write_term(lattice, factors), terms.value(values, factors), len(factors), images)
-            for factors, images in self._largest(terms, values, count, sector)
-        ]
+        found = []
+        for index, images in self._largest(terms, values, count, sector):
+            factors = terms.term(index)
+            found.append(
+                OperatorTerm(write_term(lattice, factors), terms.term_value(values, index), len(factors), images)
+            )
+        return found
 
     def blocks(self) -> Iterator[Block]:
         """Every non-zero term, in the local operators of the model's ensemble. Their sum is the operator."""
@@ -192,10 +195,12 @@ class ObservableSeries(_Expansion):
     def terms(self, count: int | None = None, *, sector: str = "full") -> list[OperatorTerm]:
         """The `count` leading terms that act within a sector, or all, each with its series as the coefficient."""
         sizes = np.abs(self._coefficients.T) @ 0.01 ** np.arange(len(self._coefficients))
-        return [
-            OperatorTerm(write_term(self.model.lattice, factors), self._of(factors), len(factors), images)
-            for factors, images in self._largest(self._terms, sizes, count, sector)
-        ]
+        found = []
+        for index, images in self._largest(self._terms, sizes, count, sector):
+            factors = self._terms.term(index)
+            series = tuple(self._terms.term_value(row, index) + 0.0 for row in self._coefficients)
+            found.append(OperatorTerm(write_term(self.model.lattice, factors), series, len(factors), images))
+        return found
 
 
 def observing(job: Job, text: str, order: int) -> Job:
