@@ -6,7 +6,6 @@ with `--list-unused`, which lists what that selection leaves out.
 """
 
 import functools
-import importlib
 import importlib.util
 import inspect
 import re
@@ -60,7 +59,8 @@ def _public_functions():
     for name in cutflow.__all__:
         thing = getattr(cutflow, name)
         if inspect.isfunction(thing):
-            yield name, importlib.import_module(thing.__module__), name
+            setattr(cutflow, name, thing)  # Users take it from the package, which otherwise loads it on each use.
+            yield name, cutflow, name
         elif name in BUILT_BY_USERS:
             yield name, thing, "__init__"
         for owner in thing.__mro__ if inspect.isclass(thing) else ():
