@@ -14,8 +14,8 @@ FIGURES = {
 }
 
 
-def rows(name):
-    with open(f"report/{name}.csv", encoding="utf-8") as file:
+def rows(name, folder="report"):
+    with open(f"{folder}/{name}.csv", encoding="utf-8") as file:
         return list(csv.DictReader(file))
 
 
@@ -49,10 +49,10 @@ def test_a_chosen_name_stays_plain_text(cli):
         f"[truncation]\norder = 2\nname = '{name}'",
         encoding="utf-8",
     )
-    assert cli("report --config c.toml --wu 0.5 --depth 2").status == 0
-    page = Path("report/index.html").read_text(encoding="utf-8")
+    assert cli("report --config c.toml --wu 0.5 --depth 2 -o runs/ladder").status == 0
+    page = Path("runs/ladder/index.html").read_text(encoding="utf-8")
     assert "<script" not in page and "=&lt;script&gt;_$" in page
-    assert rows("couplings")[0]["scheme"] == "'" + name
+    assert rows("couplings", "runs/ladder")[0]["scheme"] == "'" + name and not Path("report").exists()
 
 
 @pytest.mark.parametrize(
