@@ -21,25 +21,33 @@ from numba.core.registry import cpu_target
 
 log = logging.getLogger("cutflow")
 
-_IMPORT = re.compile(r"^\s*from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^ *from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@cache
+def _source(root: Path, module: str) -> tuple[bytes, list[str]]:
+    """A module's text, and the names in its own package that it imports. A name that is no module has neither."""
+    path = f"{root}/{module.replace('.', '/')}.py"
+    if not os.path.isfile(path):
+        return b"", []
+    text, imported = Path(path).read_text(encoding="utf-8"), []
+    for parent, names in _IMPORT.findall(text):
+        if parent.partition(".")[0] == module.partition(".")[0]:
+            imported += [parent, *(f"{parent}.{child}" for child in re.findall(r"\w+", names))]
+    return text.encode(), imported
 
 
 @cache
 def _sources_digest(module: str, file: str) -> bytes:
     """A hash of a module and of all that it imports, directly or not, from its own package."""
-    package = module.partition(".")[0]
     root = Path(file).parents[module.count(".")]
     digest, seen, pending = hashlib.sha256(), set(), [module]
     while pending:
-        name = pending.pop()
-        path = root / f"{name.replace('.', '/')}.py"
-        if name in seen or name.partition(".")[0] != package or not path.is_file():
-            continue
-        seen.add(name)
-        text = path.read_text(encoding="utf-8")
-        digest.update(text.encode())
-        for parent, names in _IMPORT.findall(text):
-            pending += [parent, *(f"{parent}.{child}" for child in re.findall(r"\w+", names))]
+        if (name := pending.pop()) not in seen:
+            seen.add(name)
+            text, imported = _source(root, name)
+            digest.update(text)
+            pending += imported
     return digest.digest()
 
 
