@@ -9,7 +9,6 @@ from typing import Any
 from cutflow.errors import InputError
 from cutflow.inputs.arrays import read_matrix_model
 from cutflow.inputs.config import Config, load_config
-from cutflow.inputs.wannier import read_model
 from cutflow.model.hubbard import Model
 
 log = logging.getLogger("cutflow")
@@ -43,6 +42,8 @@ def _with_wannier_file(config: Config, flags: Flags) -> Config:
         return config
     if _gives_a_model(config):
         raise InputError("--wannier and the config both give a model; name the file in the config, as wannier = …")
+    from cutflow.inputs.wannier import read_model  # Other models do not pay for this import.
+
     model, u = read_model(flags["wannier"], **reading, exchange=[] if "wannier_no_exchange" in flags else None)
     return replace(config, model=model, file_u=u)
 

@@ -14,8 +14,6 @@ from cutflow.errors import InputError, choice, unknown
 from cutflow.inputs.arrays import array_of, read_array
 from cutflow.inputs.schemes import config_path, scheme_files
 from cutflow.inputs.text import plain, read_text
-from cutflow.inputs.wannier import WannierModel, read_by_shell, read_model
-from cutflow.inputs.wannier.spinors import SPIN_ORDERS
 from cutflow.lattice.lattice import Lattice, built_in_lattice
 from cutflow.model.hubbard import Model
 from cutflow.model.kinds import KINDS
@@ -119,8 +117,11 @@ def _yes_or_no(key: str, value: object) -> bool:
     return choice(f"value of {key}", str(value), ("true", "yes", "1", "false", "no", "0")) in ("true", "yes", "1")
 
 
-def _from_file(table: dict[str, Any], folder: Path) -> WannierModel:
-    """The model of a table with `wannier`. Its lattice, if any, holds the file's cell and centres."""
+def _from_file(table: dict[str, Any], folder: Path) -> tuple[Model, float | None]:
+    """The model of a table with `wannier`, and the files' U. Its lattice, if any, holds the cell and centres."""
+    from cutflow.inputs.wannier import read_by_shell, read_model  # Other models do not pay for this import.
+    from cutflow.inputs.wannier.spinors import SPIN_ORDERS
+
     if not isinstance(table.get("wannier"), str):
         raise InputError('Wannier90 hoppings need their file, as in wannier = "seed_hr.dat"')
     if "hopping" in table or "bonds" in table:
@@ -153,11 +154,12 @@ def _from_matrix(table: dict[str, Any], folder: Path) -> Model:
     return Model.from_matrix(arrays["matrix"], positions=arrays.get("positions"), spinors=spinors, **table)
 
 
-def _model(table: dict[str, Any], folder: Path) -> WannierModel:
+def _model(table: dict[str, Any], folder: Path) -> tuple[Model, float | None]:
+    """The model of the table [model], and the U that its files give."""
     if table.keys() & {"matrix", "spinors", "positions"}:
         if any(key.startswith("wannier") for key in table):
             raise InputError("give the hoppings by a Wannier90 file or by a matrix, not both; see wannier_spins")
-        return WannierModel(_from_matrix(table, folder), None)
+        return _from_matrix(table, folder), None
     if isinstance(table.get("lattice"), dict):
         table["lattice"] = _table("the lattice", table["lattice"], ("vectors", "sites", "name"))
         if "vectors" not in table["lattice"]:
@@ -166,7 +168,7 @@ def _model(table: dict[str, Any], folder: Path) -> WannierModel:
         return _from_file(table, folder)
     if isinstance(table.get("lattice"), dict):
         table["lattice"] = Lattice(**table["lattice"])
-    return WannierModel(Model(**table), None)
+    return Model(**table), None
 
 
 def _truncation(table: dict[str, Any], stem: str) -> Truncation:
@@ -194,8 +196,8 @@ def load_config(path: str | os.PathLike) -> Config:
             model["parameters"] = sections["parameters"]
         if "data_dir" in run:
             run["data_dir"] = file.parent / Path(str(run["data_dir"])).expanduser()
-        found = _model(model, file.parent)
-        return Config(found.model, _truncation(truncation, file.stem) if truncation else None, run, found.u)
+        found, file_u = _model(model, file.parent)
+        return Config(found, _truncation(truncation, file.stem) if truncation else None, run, file_u)
     except InputError as error:
         raise InputError(f"{file}: {error}") from error
 
