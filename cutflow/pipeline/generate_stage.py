@@ -20,6 +20,9 @@ from cutflow.store.container import Artifact
 
 log = logging.getLogger("cutflow")
 
+#: A system up to this size seldom has a block of SU(2) relations that is large enough to need SciPy.
+_FEW_OPERATORS = 20_000
+
 
 @lru_cache(maxsize=1)
 def forecast(job: Job) -> Estimate:
@@ -61,7 +64,8 @@ def obtain_plan(job: Job) -> EquationSystem:
         return plan
     size = _admit(job)
     log.info("%s: finding the operators of the effective model (about %s)", job.label, _rounded(size.operators))
-    importlib.import_module("scipy.linalg")  # Only a BLAS that is loaded can be held to one thread.
+    if size.operators > _FEW_OPERATORS:
+        importlib.import_module("scipy.linalg")  # Only a BLAS that is loaded can be held to one thread.
     with workers.threads(job.resources.thread_count) as parallel_map:
         if job.observable is not None:
             plan, tables = observable_plan(job.observed, obtain_plan(job.of_hamiltonian).terms, parallel_map)

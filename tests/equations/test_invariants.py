@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from cutflow.algebra import codes, local
+from cutflow.algebra import codes, local, multiplets
 from cutflow.api.point import hamiltonian_of
+from cutflow.equations import singlets
 
 
 def test_su2_holds_without_being_imposed(derive):
@@ -23,3 +24,16 @@ def test_su2_holds_without_being_imposed(derive):
             assert np.abs(commutator).max(initial=0) < 1e-14
     assert checked == terms.multiplicity[h != 0].sum() > 100_000
     assert np.allclose(h, hamiltonian_of(full).coefficients, rtol=0, atol=1e-10)
+
+
+def test_small_and_large_blocks_are_solved_alike(monkeypatch):
+    """Six spin vectors have 15 scalar products, one for each way to pair them."""
+    code = multiplets.strings((multiplets.OF[local.SZ],) * 6, 0, True)
+    matrix = singlets.squared_commutator(code, local.SPLUS, [1] * 6, 0.0)
+    (block,) = (block for members, block in singlets.uncoupled_blocks(matrix, len(code)))
+    by_eigenvalues = singlets.solve_block(block, len(code))
+    monkeypatch.setattr(singlets, "_SMALL_BLOCK", 0)
+    by_cholesky = singlets.solve_block(block, len(code))
+    assert len(by_cholesky.rows) == 15
+    for one, other in zip(by_eigenvalues, by_cholesky, strict=True):
+        assert np.array_equal(one, other)
