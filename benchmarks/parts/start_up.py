@@ -9,9 +9,10 @@ _FIRST_RUNS = {
 }
 
 
-def _compiling(version: Version, number: int, arguments: tuple[str, ...]) -> Run:
-    kernels = str(version.folder / f"kernels-{number}")
-    first, second = (version.command(*arguments, cache=f"{run}-{number}", NUMBA_CACHE_DIR=kernels) for run in "ab")
+def _compiling(version: Version, name: str, arguments: tuple[str, ...]) -> Run:
+    """How much longer a command takes the first time than the second."""
+    kernels = str(version.folder / f"kernels-{name}")
+    first, second = (version.command(*arguments, cache=f"{run}-{name}", NUMBA_CACHE_DIR=kernels) for run in "ab")
     return Run(first.seconds - second.seconds, first.megabytes, "")
 
 
@@ -19,6 +20,7 @@ def run(bench: Bench) -> None:
     helps = [version.command("--help", cache="none")._replace(output="") for version in bench.versions]
     rows = [{"what": "--help"} | bench.compared(helps)]
     for number, (what, arguments) in enumerate(_FIRST_RUNS.items()):
-        runs = [_compiling(version, number, arguments) for version in bench.versions]
+        rounds = [[_compiling(version, f"{number}-{n}", arguments) for version in bench.versions] for n in range(3)]
+        runs = [sorted(repeats)[1] for repeats in zip(*rounds, strict=True)]
         rows.append({"what": what} | bench.compared(runs))
-    table("Start-up", rows)
+    table("Start-up; compilation as the median of three", rows)
