@@ -4,7 +4,7 @@ A string is known by the sum of one random 64-bit number for each of its (site, 
 with a chance of 2⁻⁶⁴, which comes to about 10⁻⁵ for a single wrong entry in the whole of the largest build.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -187,9 +187,12 @@ def build_rows(
 
     If the entries fill `out`, it was too small, and the caller must try again with a larger one.
     """
-    runs = first = end = 0
+    zero: Any = np.int64(0)  # With a plain 0, numba would compile `_apply` three times.
+    runs = first = end = zero
     for done, element in enumerate(rows):
-        used = np.count_nonzero(space.ops[element])
+        used = 0
+        for op in space.ops[element]:
+            used += op != 0
         for entry in range(used):
             work.op_at[space.sites[element, entry]] = space.ops[element, entry]
         for group in range(len(action.hop)):
