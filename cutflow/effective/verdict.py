@@ -19,6 +19,9 @@ _NEAR_ORDER = 0.1
 #: A bond resonates if a pair on it costs less than this many times its hopping, and less than this part of U. On
 #: chains with site energies and V the spin gap was 20 to 60% off below that cost.
 _LEAST_COST_IN_HOPPINGS, _MUCH_CHEAPER = 3.0, 0.5
+#: Charge order mixes in if it costs less than this many exchanges per pair. On those chains the spin gap of ten sites
+#: was up to 60% off below that margin, and within 16% above it.
+_LEAST_MARGIN_IN_EXCHANGES = 2.0
 #: In a finite system a doublon and a hole count as near up to this many hops apart.
 _NEAR_HOPS = 3
 #: Errors on the exact states, in percent, from which the couplings are doubtful, and from which they are no result.
@@ -59,18 +62,31 @@ def _causes(model: Model) -> str:
     return " and ".join(cause for cause, is_there in present.items() if is_there)
 
 
+def _largest_exchange(model: Model, t: float) -> float:
+    """The largest 4|t_ij|² over the cost of a doublon and a hole on that bond, in U."""
+    pairs = pairs_within(model, t, hops=1)
+    return max(4 * (t * model.hopping_sizes[shape_of((doublon, hole))]) ** 2 / cost for cost, doublon, hole in pairs)
+
+
 def _by_charge_order(model: Model, t: float) -> Verdict | None:
     """Compares the singly occupied state with a crystal of doublons and holes, without hopping.
 
-    That holds only to the kinetic energy of second order, Σ_j 4|t_ij|²/U.
+    That holds only to the kinetic energy of second order, Σ_j 4|t_ij|²/U. And if a pair in the crystal costs little
+    more than an exchange, rows of pairs mix into the low states although a single pair is dear.
     """
     saved = savings(model)
-    margin = saved.least_u - t * saved.ordering
-    if not saved.ordering or margin >= max(_NEAR_ORDER, 4 * t**2 * saved.hopping_squares):
+    if not saved.ordering:
         return None
+    margin = saved.least_u - t * saved.ordering
     critical = saved.ordering / saved.least_u
     limit = f"U = {critical:.4g} t, where the Mott state gives way to charge order through {_causes(model)}"
-    return NoResult(INVALID, f"U is not above {limit}") if margin < 1e-12 else Verdict(DOUBTFUL, f"U is near {limit}")
+    if margin < 1e-12:
+        return NoResult(INVALID, f"U is not above {limit}")
+    if margin < _MUCH_CHEAPER and margin < _LEAST_MARGIN_IN_EXCHANGES * _largest_exchange(model, t):
+        return NoResult(INVALID, f"U is less than twice the exchange above {limit}")
+    if margin < max(_NEAR_ORDER, 4 * t**2 * saved.hopping_squares):
+        return Verdict(DOUBTFUL, f"U is near {limit}")
+    return None
 
 
 def _by_resonant_bond(model: Model, t: float) -> NoResult | None:

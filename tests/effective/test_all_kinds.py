@@ -159,6 +159,14 @@ def test_no_command_succeeds_with_a_wrong_exchange(cli, tmp_path, count):
     assert statuses == {0, 1}
 
 
+@pytest.mark.parametrize(("u", "difference", "repulsion"), [(26.5, 20.3, 2.8), (24.7, 12.2, 6.1), (5.6, 0, 2.5)])
+def test_just_above_charge_order_the_exchange_is_no_result(cli, tmp_path, u, difference, repulsion):
+    config = ionic_config(tmp_path / "ionic.toml", difference, repulsion)
+    outcome = cli(f"solve --ut {u} --units t --format json --scheme target-4-charge-2 --config", config)
+    assert outcome.json()[0]["J1"] < 0.7 * exact_exchange(difference, repulsion, u)
+    assert outcome.status == 1 and "twice the exchange above" in outcome.err and "charge order" in outcome.err
+
+
 def test_samples_of_disorder_share_their_equations(tmp_path):
     random, models = np.random.default_rng(0), []
     for _ in range(3):
