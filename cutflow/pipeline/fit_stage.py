@@ -7,7 +7,6 @@ with the other form of spin-wave theory, and one with a neighbouring order of th
 import contextlib
 import logging
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -174,8 +173,9 @@ def series_fit(job: Job, found: FitEstimate, data: Measurements) -> FitEstimate 
     state, theory = found.spectrum.state, found.spectrum.theory
     # Its χ² has the same valleys, so its errors need a profile only where those of the flow did.
     profiled = bool((found.uncertainty.errors != found.uncertainty.linear).any())
+    truncation = Truncation(target_order=SERIES_ORDER, charge_order=2)
     try:
-        with trials(replace(job, truncation=Truncation(target_order=SERIES_ORDER, charge_order=2))) as solver:
+        with trials(lower_order.job_aside(job, truncation, "for the fit with the series")) as solver:
             objective = Objective(found.coordinates, data, [state], theory, _by_series(solver))
             return _estimate(objective, "series fit", profiled=profiled)
     except CutflowError as error:
@@ -249,4 +249,5 @@ def mapping_shifts(job: Job, found: FitEstimate, data: Measurements) -> Shifts:
     """With a neighbouring target order in place of the job's truncation."""
     if (truncation := _neighbouring_truncation(job)) is None:
         return Shifts("the next order is too large to try unasked; fit with it to see the shift")
-    return _shifts(lower_order.job_aside(job, truncation), found, data, found.spectrum.theory, truncation.name)
+    neighbour = lower_order.job_aside(job, truncation, "for the shift by the mapping")
+    return _shifts(neighbour, found, data, found.spectrum.theory, truncation.name)

@@ -144,6 +144,14 @@ def test_a_name_means_one_bond_in_a_file_whose_largest_hopping_is_not_the_shorte
     assert "|tpp| = 0.4" in outcome.err
 
 
+def test_a_fit_leaves_no_scheme_behind_that_was_not_asked_for(cli):
+    Path("points.csv").write_text("h,k,energy,error\n0.5,0,80,1\n0.25,0.25,80,1\n")
+    fit = cli("fit points.csv --scheme target-2 --t 200 --u 4000 --vary u")
+    assert "target-4-charge-2 (for the fit with the series)" in fit.err
+    assert "target-4 (for the shift by the mapping)" in fit.err
+    assert [row["scheme"] for row in cli("solve --ut 20 --format json").json()] == ["target-2"]
+
+
 def test_the_shifts_are_those_of_the_other_fits(cli, shared, pipeline):
     """On a chain the first correction is Oguchi's factor, and the order above target-2 is target-4."""
     Path("points.csv").write_text("h,energy,error\n0.1,60,1\n0.25,100,1\n")

@@ -49,8 +49,7 @@ def test_three_parameters_come_back_from_one_system(derive):
     assert fit.hamiltonian.ut == pytest.approx(fit.u / fit.t)
     assert fit.series_values["u"] > fit.values["u"]
     assert [note for note in fit.notes if "sign of tp" not in note] == [] != fit.notes
-    # The other system is the series'.
-    assert (len(list(Path("data/systems").iterdir())), len(list(Path("data").rglob("point-*")))) == (2, 1)
+    assert (len(list(Path("data/systems").iterdir())), len(list(Path("data").rglob("point-*")))) == (1, 1)
 
 
 @pytest.mark.full
