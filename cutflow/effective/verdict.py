@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from cutflow.algebra.notation import write_sites
-from cutflow.effective.charge_costs import density_couplings, pairs_within, savings
+from cutflow.effective.charge_costs import Pair, density_couplings, pairs_within, savings
 from cutflow.effective.gap.basis import TELLING_DEPTH
 from cutflow.effective.gap.summary import Gap
 from cutflow.lattice.lattice import shape_of
@@ -62,10 +62,15 @@ def _causes(model: Model) -> str:
     return " and ".join(cause for cause, is_there in present.items() if is_there)
 
 
+def _pairs_on_bonds(model: Model, t: float) -> list[tuple[Pair, float]]:
+    """Each doublon and hole on a bond, the cheapest first, with the hopping between them in U."""
+    pairs = sorted(pairs_within(model, t, hops=1))
+    return [(pair, t * model.hopping_sizes[shape_of((pair.doublon, pair.hole))]) for pair in pairs]
+
+
 def _largest_exchange(model: Model, t: float) -> float:
     """The largest 4|t_ij|² over the cost of a doublon and a hole on that bond, in U."""
-    pairs = pairs_within(model, t, hops=1)
-    return max(4 * (t * model.hopping_sizes[shape_of((doublon, hole))]) ** 2 / cost for cost, doublon, hole in pairs)
+    return max(4 * hopping**2 / pair.cost for pair, hopping in _pairs_on_bonds(model, t))
 
 
 def _by_charge_order(model: Model, t: float) -> Verdict | None:
@@ -91,8 +96,7 @@ def _by_charge_order(model: Model, t: float) -> Verdict | None:
 
 def _by_resonant_bond(model: Model, t: float) -> NoResult | None:
     """Looks for a bond on which little of U is left, so that no expansion in its hopping holds."""
-    for cost, doublon, hole in sorted(pairs_within(model, t, hops=1)):
-        hopping = t * model.hopping_sizes[shape_of((doublon, hole))]
+    for (cost, doublon, hole), hopping in _pairs_on_bonds(model, t):
         if cost < min(_LEAST_COST_IN_HOPPINGS * hopping, _MUCH_CHEAPER):
             doublon_site, hole_site = (write_sites(model.lattice, [site]) for site in (doublon, hole))
             return NoResult(
